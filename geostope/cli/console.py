@@ -1,0 +1,108 @@
+"""What the commands share: their common arguments, and how they speak."""
+
+import io
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from geostope.errors import InputError, log
+
+if TYPE_CHECKING:
+    from geostope.optimizer import Progress
+    from geostope.plan import Plan
+
+PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, a TOML file.")]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Folder for the results. Default: named after the plan, in this folder."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the plan, as in economics.mining_cost=60."),
+]
+ReportOption = Annotated[bool, typer.Option("--no-report", help="Do not write the HTML report.")]
+
+
+def split_setting(text: str) -> tuple[str, str]:
+    """Split KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'"{text}" is not KEY=VALUE. Write it as in economics.mining_cost=60.')
+    return key.strip(), value
+
+
+def read_plan(path: Path, settings: Iterable[str] | None) -> "Plan":
+    """Load a plan with the command line's changes."""
+    from geostope.plan_file import load_plan, parse_value
+
+    return load_plan(path, {key: parse_value(value) for key, value in map(split_setting, settings or ())})
+
+
+def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+    """Print a table to stdout. Cells are plain text, never markup, and are never cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False, pad_edge=False)
+    rows = list(rows)
+    for column in range(len(header) or len(rows[0])):
+        numeric = bool(header) and all(row[column].lstrip("-")[:1].isdigit() or row[column] in "-" for row in rows)
+        table.add_column(
+            Text(header[column] if header else ""), justify="right" if numeric else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+@contextmanager
+def live_progress(label: str) -> Iterator[Callable[["Progress"], None]]:
+    """Yield a listener that keeps the value, bound and gap on one line of a terminal."""
+    from rich.console import Console
+    from rich.text import Text
+
+    from geostope.optimizer import gap_between
+
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    with Console(stderr=True).status(Text(label)) as status:
+
+        def show(point: "Progress") -> None:
+            gap = gap_between(point.value, point.upper_bound)
+            proof = "" if gap is None else f"  bound {point.upper_bound:,.0f}  gap {gap:.3%}"
+            status.update(Text(f"{label}  {point.seconds:.0f} s  value {point.value:,.0f}{proof}"))
+
+        yield show
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def show_log() -> Iterator[None]:
+    """Send geostope's notes, warnings and errors to stderr."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A Windows pipe cannot hold every field name.
+    handler, level = _Stderr(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -1,0 +1,121 @@
+"""geostope optimize"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from geostope.cli.console import (
+    OutOption,
+    PlanArgument,
+    ReportOption,
+    SetOption,
+    live_progress,
+    print_table,
+    read_plan,
+)
+from geostope.errors import log
+
+if TYPE_CHECKING:
+    from geostope.layout import Layout
+
+RESULTS = ("layout.omf", "stopes.csv", "summary.json", "stopes.dxf")
+
+
+def optimize(
+    plan_file: PlanArgument,
+    out: OutOption = None,
+    optimizer: Annotated[str | None, typer.Option(metavar="NAME", help="Use this optimizer, not the plan's.")] = None,
+    settings: SetOption = None,
+    no_report: ReportOption = False,
+    also: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Also write the layout under this name, as in stopes.obj."),
+    ] = None,
+    blocks: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Also write the source blocks with their stope and mined share, as in blocks.csv.",
+        ),
+    ] = None,
+    cells: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Also write the result on the working cells, as in cells.vti."),
+    ] = None,
+) -> None:
+    """Choose the stopes for a plan and write the layout."""
+    from geostope import run
+    from geostope.files import check_targets
+    from geostope.registry import Plugins
+    from geostope.writing import write_files, writer_for
+
+    plan, plugins = read_plan(plan_file, settings), Plugins()
+    folder = out or Path(f"{plan_file.stem}-results")
+    names = list(dict.fromkeys([*RESULTS, *([] if no_report else ["report.html"]), *(also or ())]))
+    models = [name for name in (blocks, cells) if name]
+    for name in names + models:
+        writer_for(name, "write_model" if name in models else "write_layout", plugins)
+    check_targets(folder, names + models, [plan_file, *plan.model.files()])
+
+    with live_progress("Optimizing") as progress:
+        layout = run.optimize(plan, optimizer=optimizer, plugins=plugins, progress=progress)
+    for note in layout.model.notes:
+        log.info(f"Note: {note}")
+    contents: list[tuple[str, object]] = [(name, layout) for name in names]
+    contents += [(blocks, layout.mark())] if blocks else []
+    contents += [(cells, layout.cells())] if cells else []
+    write_files(folder, contents, layout.inputs, plugins)
+    if "report.html" not in names and (folder / "report.html").exists():
+        log.warning(f"{folder / 'report.html'} is from an earlier run and does not show this layout.")
+    if not len(layout.stopes):
+        print(layout.warnings[-1])
+    print_table([*describe(layout), ("Written", f"{folder}: {', '.join(names + models)}")])
+
+
+def describe(layout: "Layout") -> list[tuple[str, str]]:
+    """Return a layout's headline figures as labels and text."""
+    summary = layout.summary()
+    units = {metal.name.casefold(): metal.unit for metal in layout.plan.economics.metals if isinstance(metal.unit, str)}
+    diluted = summary["undiluted"]["tonnes"] != layout.tonnes
+    rows = [("Stopes", f"{len(layout.stopes):,} on {len(set(layout.levels))} levels")]
+    rows.append(
+        (
+            "Tonnes",
+            f"{layout.tonnes:,.0f}" + (f" ({summary['undiluted']['tonnes']:,.0f} undiluted)" * diluted),
+        )
+    )
+    if layout.plan.economics.loss:
+        rows.append(("Tonnes after loss", f"{summary['recovered_tonnes']:,.0f}"))
+    for name, grade in layout.grades.items():
+        if grade is not None:
+            before = f" ({summary['undiluted']['grades'][name] or 0:,.4g} undiluted)" if diluted else ""
+            rows.append((name, f"{grade:,.4g} {units.get(name.casefold(), '')}".strip() + before))
+    rows.append(
+        (
+            "Value",
+            f"{layout.value:,.2f}" + (" (grade above cut-off x tonnes)" if layout.plan.economics.cutoff else ""),
+        )
+    )
+    if risk := summary["risk"]:
+        rows.append(("P10, P50, P90", "; ".join(f"{risk[key]:,.0f}" for key in ("p10", "p50", "p90"))))
+    if layout.optimizer:
+        proof = (
+            "no bound was proved"
+            if layout.gap is None
+            else f"{layout.gap:.3%} (no layout passes {layout.upper_bound:,.2f})"
+        )
+        ending = {"interrupted": ", interrupted", "time_limit": ", stopped at the time limit"}.get(layout.status, "")
+        step = " x ".join(f"{meters:g}" for meters in layout.grid.step)
+        rows.append(("Gap", proof))
+        rows.append(
+            (
+                "Search",
+                f"{layout.optimizer}, {layout.plan.framework}, cells of {step} m, {layout.seconds:.1f} s{ending}",
+            )
+        )
+    rows.append(("Absent rock mined", f"{layout.absent_tonnes:,.0f} t"))
+    candidates = layout.details.get("candidates", {})
+    for name, count in candidates.get("removed", {}).items():
+        rows.append((f"Removed by {name}", f"{count:,} of {candidates['paying']:,} paying candidates"))
+    return rows

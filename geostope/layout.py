@@ -1,0 +1,222 @@
+"""The result: the chosen stopes, their figures, the bound and the search's history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers
+from geostope.blame import name_of
+from geostope.checker import Violation, violations
+from geostope.constraint import Constraint
+from geostope.grid import EconomicGrid
+from geostope.model import BlockModel
+from geostope.optimizer import Progress, gap_between
+from geostope.overlap import overlaps
+from geostope.plan import Plan
+from geostope.registry import Plugins
+from geostope.stopes import Stopes
+from geostope.writing import write_files
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    """Stopes and all that is known of them. Every figure comes from the source blocks."""
+
+    stopes: Stopes
+    grid: EconomicGrid
+    numbers: Integers
+    """Each stope's number, from 1."""
+    constraints: Sequence[Constraint] = ()
+    optimizer: str | None = None
+    upper_bound: float | None = None
+    """A value that no layout under the plan, on its steps, can pass. None when nothing was proved."""
+    status: str = "done"
+    """Why the search ended: "done", "time_limit" or "interrupted"."""
+    seconds: float = 0.0
+    history: Sequence[Progress] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What the optimizer has to add, and how many candidates each constraint removed."""
+    cell_fields: Mapping[str, Floats] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    plugins: Plugins | None = None
+
+    def __repr__(self) -> str:
+        gap = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
+        return f"Layout({len(self.stopes):,} stopes, {self.tonnes:,.0f} t, value {self.value:,.0f}, {gap})"
+
+    @property
+    def plan(self) -> Plan:
+        """The plan that values the stopes."""
+        return self.grid.rock.plan
+
+    @property
+    def model(self) -> BlockModel:
+        """The source blocks."""
+        return self.grid.rock.model
+
+    @property
+    def value(self) -> float:
+        """Net money, not discounted. Under economics.cutoff it is grade above the cut-off times tonnes."""
+        return float(self.stopes.value.sum())
+
+    @property
+    def gap(self) -> float | None:
+        """1 - value / upper_bound."""
+        return gap_between(self.value, self.upper_bound)
+
+    @property
+    def tonnes(self) -> float:
+        """Tonnes in place, with dilution and before any loss."""
+        return float(self.stopes.tonnes.sum())
+
+    @property
+    def absent_tonnes(self) -> float:
+        """Tonnes mined from rock that is in no block of the model."""
+        return float(self.stopes.absent_share @ self.stopes.volume) * self.grid.rock.absent_density
+
+    @cached_property
+    def grades(self) -> dict[str, float | None]:
+        """The tonnage-weighted mean of each grade that the plan uses."""
+        return self._grades(self.stopes)
+
+    @cached_property
+    def levels(self) -> Integers:
+        """Each stope's level: the rank of its floor, from 1 at the bottom."""
+        floors = self.stopes.local_corners[:, :, 2].min(axis=1)
+        distinct = np.unique(floors)
+        return np.asarray(np.digitize(floors, distinct[np.diff(distinct, prepend=-np.inf) > 0.01]))
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """The rules that the layout breaks, with the stopes by their numbers."""
+        found = violations(self.stopes, self.constraints)
+        return [each._replace(stopes=tuple(int(self.numbers[place]) for place in each.stopes)) for each in found]
+
+    def table(self) -> dict[str, Floats | Integers]:
+        """Return each stope's figures as columns, ready for `pandas.DataFrame`."""
+        stopes, rock = self.stopes, self.grid.rock
+        columns: dict[str, Floats | Integers] = {"stope": self.numbers, "level": self.levels}
+        columns |= {name: getattr(stopes, name) for name in ("value", "tonnes", "volume", "length", "width", "height")}
+        rest: dict[str, Floats] = {"absent_share": stopes.absent_share}
+        rest["hangingwall_dip"], rest["footwall_dip"] = stopes.dips.T
+        if rock.realizations:
+            rest["chance"] = stopes.chance
+        if stopes.undiluted is not stopes:
+            rest |= {"undiluted_tonnes": stopes.undiluted.tonnes, "undiluted_width": stopes.undiluted.width}
+            rest |= {f"undiluted_{column}": stopes.undiluted.mean(name) for name, column in self.grade_columns.items()}
+        return columns | {column: stopes.mean(name) for name, column in self.grade_columns.items()} | rest
+
+    @cached_property
+    def grade_columns(self) -> dict[str, str]:
+        """The column of `table()` for each grade: its own name, unless a fixed column has that name."""
+        fixed = {"stope", "level", "value", "tonnes", "volume", "length", "width", "height", "chance"}
+        fixed |= {"absent_share", "hangingwall_dip", "footwall_dip"}
+        fixed |= {f"{axis}{corner}" for axis in "xyz" for corner in range(8)}
+        return {name: f"{name}_grade" if name.casefold() in fixed else name for name in self.grid.rock.grade_fields}
+
+    def summary(self) -> dict[str, Any]:
+        """Return what summary.json holds."""
+        rock, stopes = self.grid.rock, self.stopes
+        plan = self.plan.to_table()
+        plan["stopes"]["framework"] = self.plan.framework
+        plan["constraints"] = [
+            {"name": name_of(each), **each.model_dump(mode="json", exclude_none=True, fallback=repr)}
+            for each in self.constraints
+        ]
+        risk = None
+        if rock.realizations:
+            totals = stopes.simulated_values.sum(axis=0)
+            percentiles = zip(("p10", "p50", "p90"), np.percentile(totals, [10, 50, 90]).tolist(), strict=True)
+            risk = {"realizations": rock.realizations, **dict(percentiles)}
+        return {
+            "format_version": FORMAT_VERSION,
+            "optimizer": self.optimizer,
+            "status": self.status,
+            "value": self.value,
+            "upper_bound": self.upper_bound,
+            "gap": self.gap,
+            "stopes": len(stopes),
+            "tonnes": self.tonnes,
+            "recovered_tonnes": self.tonnes * (1 - self.plan.economics.loss),
+            "absent_tonnes": self.absent_tonnes,
+            "grades": self.grades,
+            "undiluted": {
+                "tonnes": float(stopes.undiluted.tonnes.sum()),
+                "grades": self._grades(stopes.undiluted),
+            },
+            "risk": risk,
+            "seconds": self.seconds,
+            "step": self.grid.step.tolist(),
+            "model": {
+                "name": self.model.name,
+                "blocks": len(self.model),
+                "tonnes": float(rock.tonnes.sum()),
+                "positive_value": float(rock.value.clip(min=0).sum()),
+                "missing": rock.missing,
+                "notes": list(self.model.notes),
+                "checksum": self.model.checksum,
+            },
+            "warnings": list(self.warnings),
+            "details": dict(self.details),
+            "history": [point._asdict() for point in self.history],
+            "plan": plan,
+        }
+
+    def cells(self) -> BlockModel:
+        """Return the working cells with their `stope` (0 for none), `mined_share` and `value`."""
+        grid = self.grid
+        edges = [np.arange(count + 1) * step for count, step in zip(grid.shape, grid.step, strict=True)]
+        fields = {"value": grid.value, **self.cell_fields}
+        source = self.model
+        return self.mark(
+            BlockModel.from_edges(
+                edges,
+                fields,
+                frame=grid.frame,
+                name="cells",
+                coordinate_system=source.coordinate_system,
+                path=source.path,
+            )
+        )
+
+    def mark(self, model: BlockModel | None = None) -> BlockModel:
+        """Return a model, the source by default, with each block's `mined_share` and the `stope` that takes most."""
+        model = self.model if model is None else model
+        stopes = self.stopes
+        solid, block, share = stopes._overlaps if model is self.model else overlaps(model, stopes._solids, stopes.frame)
+        number, order = np.zeros(len(model)), np.argsort(share, kind="stable")
+        number[block[order]] = self.numbers[solid[order]]
+        added = {
+            "stope": number,
+            "mined_share": np.bincount(block, share, len(model)).astype(float).round(12),
+        }
+        # A source that was marked before keeps its old columns beside the new ones.
+        kept = {name: f"source_{name}" if name.casefold() in added else name for name in model.fields}
+        return replace(
+            model,
+            fields={kept[name]: values for name, values in model.fields.items()} | added,
+            categories={kept[name]: labels for name, labels in model.categories.items()},
+        )
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that this layout was made from, which nothing may overwrite."""
+        named = [path for options in (self.plan.model, *self.constraints) for path in options.files()]
+        return [*filter(None, (self.plan.path, self.model.path)), *named]
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the layout in the format that the file's suffix names."""
+        path = Path(path)
+        write_files(path.parent, [(path.name, self)], self.inputs, self.plugins or Plugins())
+
+    def _grades(self, stopes: Stopes) -> dict[str, float | None]:
+        total = stopes.tonnes.sum()
+        fields = self.grid.rock.grade_fields
+        return {name: float(stopes.mean(name) @ stopes.tonnes / total) if total else None for name in fields}

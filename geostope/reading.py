@@ -1,0 +1,44 @@
+"""Picking the reader for a file."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from geostope.blame import blamed, fault
+from geostope.errors import InputError
+from geostope.model import BlockModel
+from geostope.plan import Plan
+from geostope.registry import Plugins
+from geostope.source import ReadOptions
+
+
+def read_model(path: str | PathLike[str], *, plugins: Plugins | None = None, **options: Any) -> BlockModel:
+    """Read a block model in any known format. `options` are the reading keys of a plan's [model] table."""
+    path, plugins = Path(path), plugins or Plugins()
+    stated = ReadOptions.from_table(options, str(path))
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except OSError as error:
+        raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from None
+    for kind in plugins.classes("reader"):
+        with blamed(kind):
+            reader = kind()
+            if not reader.recognizes(path, head):
+                continue
+            plugins.named("reader", kind.name)
+            model = reader.read(path, stated)
+        if not isinstance(model, BlockModel):
+            raise fault(kind, f"returned {type(model).__name__} from read(), which must give a BlockModel")
+        return replace(model, path=path.resolve())
+    suffixes = sorted({suffix for kind in plugins.classes("reader") for suffix in kind.suffixes})
+    raise InputError(f"{path} is in no format that geostope reads. Export it as one of: {', '.join(suffixes)}.")
+
+
+def model_of(plan: Plan, plugins: Plugins | None = None) -> BlockModel:
+    """Read the model that a plan names."""
+    if plan.model.path is None:
+        raise InputError(f'{plan.where}: the key "model.path" is missing. Name the block model\'s file.')
+    options = plan.model.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
+    return read_model(plan.model.path, plugins=plugins, **options)

@@ -1,0 +1,113 @@
+"""Finding plugins by name."""
+
+from collections.abc import Iterable
+from importlib import import_module, metadata
+from typing import Any, Literal
+
+import pluggy
+
+from geostope import hooks
+from geostope.blame import fault, package_of
+from geostope.constraint import Constraint
+from geostope.errors import InputError, PluginError, log, suggest
+from geostope.file_format import Reader, Writer
+from geostope.optimizer import Optimizer
+from geostope.plan import Plan
+
+Kind = Literal["constraint", "optimizer", "reader", "writer"]
+BASES: dict[Kind, type] = {
+    "constraint": Constraint,
+    "optimizer": Optimizer,
+    "reader": Reader,
+    "writer": Writer,
+}
+BUILT_IN = (
+    "geostope.constraints",
+    "geostope.optimizers",
+    "geostope.formats",
+    "geostope.formats.layouts",
+    "geostope.report",
+)
+
+
+class Plugins:
+    """The built-ins, installed packages with a `geostope` entry point, and `extra` modules or objects with hooks."""
+
+    def __init__(self, extra: Iterable[object] = (), *, installed: bool = True) -> None:
+        self.failures: list[str] = []
+        self._found: dict[Kind, dict[str, list[Any]]] = {}
+        self._manager = pluggy.PluginManager("geostope")
+        self._manager.add_hookspecs(hooks)
+        for module in BUILT_IN:
+            self._manager.register(import_module(module))
+        for entry in metadata.entry_points(group="geostope") if installed else ():
+            label = f'"{entry.name}" of the package {entry.dist.name if entry.dist else entry.module}'
+            try:
+                self._manager.register(entry.load(), label)
+            except (Exception, SystemExit) as error:
+                self._fail(label, error)
+        for plugin in extra:
+            self._manager.register(plugin)
+
+    def classes(self, kind: Kind) -> list[Any]:
+        """Return every class of one kind, other packages' before the built-in ones."""
+        return [part for name in self._by_name(kind) for part in self._by_name(kind)[name]]
+
+    def named(self, kind: Kind, name: str) -> Any:
+        """Return the one class of a kind that has this name."""
+        found = self._by_name(kind)
+        if name not in found:
+            raise InputError(" ".join([f'There is no {kind} "{name}".', suggest(name, sorted(found)), *self.failures]))
+        if len(found[name]) > 1:
+            packages = " and ".join(map(package_of, found[name]))
+            raise PluginError(f'The packages {packages} both offer the {kind} "{name}". Uninstall one of them.')
+        return found[name][0]
+
+    def constraints_for(self, plan: Plan) -> list[Constraint]:
+        """Build the plan's constraints."""
+        return [
+            self._build("constraint", table.name, table.model_extra, plan, f"constraints.{number}")
+            for number, table in enumerate(plan.constraints)
+        ]
+
+    def optimizer_for(self, plan: Plan, name: str | None = None) -> Optimizer:
+        """Build the plan's optimizer, or the one named with those of the plan's options that it knows."""
+        options = plan.optimizer.model_extra or {}
+        if name and name != plan.optimizer_name:
+            own, other = (self._find("optimizer", each, plan).model_fields for each in (name, plan.optimizer_name))
+            options = {key: value for key, value in options.items() if key in own or key not in other}
+        built: Optimizer = self._build("optimizer", name or plan.optimizer_name, options, plan, "optimizer")
+        return built
+
+    def _build(self, kind: Kind, name: str, options: dict[str, Any] | None, plan: Plan, key: str) -> Any:
+        return self._find(kind, name, plan).from_table(options or {}, plan.where, plan.folder, key)
+
+    def _find(self, kind: Kind, name: str, plan: Plan) -> Any:
+        try:
+            return self.named(kind, name)
+        except InputError as error:
+            raise type(error)(f"{plan.where}: {error}") from None
+
+    def _by_name(self, kind: Kind) -> dict[str, list[Any]]:
+        if kind not in self._found:
+            found: dict[str, list[Any]] = {}
+            # One call per plugin, so that one that fails does not take the others with it.
+            for hook in reversed(getattr(self._manager.hook, f"geostope_{kind}s").get_hookimpls()):
+                try:
+                    parts = list(hook.function())
+                    for part in parts:
+                        if not (isinstance(part, type) and issubclass(part, BASES[kind]) and hasattr(part, "name")):
+                            raise fault(part, f"is not a subclass of geostope.{BASES[kind].__name__} with a name")
+                except Exception as error:
+                    self._fail(hook.plugin_name, error)
+                    continue
+                for part in parts:
+                    found.setdefault(part.name, []).append(part)
+            self._found[kind] = found
+        return self._found[kind]
+
+    def _fail(self, label: str, error: BaseException) -> None:
+        self.failures.append(
+            f"The plugin {label} failed to load ({type(error).__name__}: {error}). Mend or uninstall it."
+        )
+        log.warning(self.failures[-1])
