@@ -1,0 +1,89 @@
+"""Limits on what a file may ask for, and plain refusals of files that are damaged."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from geostope.errors import InputError, listing, suggest
+
+MOST_CELLS = 500_000_000
+MOST_BYTES = 32 * 2**30
+"""The most that one file may unpack to."""
+BYTES_PER_BLOCK = 48
+"""A center and three sizes."""
+
+
+def check_size(counts: Iterable[int], fields: int = 0) -> int:
+    """Return the cells of a grid with these counts, or refuse one past the limit or the machine's memory."""
+    counts = [int(count) for count in counts]
+    cells, shape = math.prod(counts), " x ".join(f"{count:,}" for count in counts)
+    if min(counts) < 1:
+        raise InputError(f"a grid of {shape} cells holds no blocks. Export the model again.")
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"{shape} cells are more than the limit of {MOST_CELLS:,}. Cut the model down to the ore and its walls."
+        )
+    check_bytes(cells * (BYTES_PER_BLOCK + 8 * fields), f"{shape} cells need")
+    return cells
+
+
+def check_bytes(count: int, what: str = "it unpacks to at least") -> None:
+    """Refuse to hold more bytes than the limit or the machine's memory."""
+    import psutil
+
+    room = min(MOST_BYTES, psutil.virtual_memory().total)
+    if count > room:
+        raise InputError(
+            f"{what} {count / 2**30:,.1f} GB, and the limit on this machine is {room / 2**30:,.1f} GB. "
+            "Export fewer blocks or fields."
+        )
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Turn what parsers and libraries raise on a broken file, which is no fixed set, into one refusal."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).strip().partition("\n")[0][:200]
+        raise InputError(
+            f"this {kind} file is damaged or cut short ({reason or type(error).__name__}). Copy or export it again."
+        ) from error
+
+
+def choose(names: Sequence[str], wanted: str | None, what: str = "block model") -> int:
+    """Return the place of the one element to read. Elements that share a name are told apart as "name (2)"."""
+    if not names:
+        raise InputError(f"it holds no {what}. Export the block model itself.")
+    names = distinct(names)
+    if wanted is None:
+        if len(names) > 1:
+            raise InputError(
+                f"it holds {len(names)} {what}s: {listing(map(quoted, names), 40)}. "
+                "Choose one with model.element, or --element on the command line."
+            )
+        return 0
+    close = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    if wanted not in names and len(close) != 1:
+        raise InputError(f'it holds no {what} "{wanted}" (model.element). {suggest(wanted, names)}')
+    return names.index(wanted if wanted in names else close[0])
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Number the names that repeat, so that none hides another."""
+    taken: dict[str, None] = {}
+    for name in names:
+        own, number = name, 1
+        while own in taken:
+            number += 1
+            own = f"{name} ({number})"
+        taken[own] = None
+    return list(taken)
+
+
+def quoted(text: object) -> str:
+    """Put text from a file in quotes for a message, cut short and with no control characters."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in str(text)[:60])
+    return f'"{shown}"'
