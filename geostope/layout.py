@@ -14,6 +14,7 @@ from geostope.blame import name_of
 from geostope.checker import Violation, violations
 from geostope.constraint import Constraint
 from geostope.grid import EconomicGrid
+from geostope.mesh import Mesh
 from geostope.model import BlockModel
 from geostope.optimizer import Progress, gap_between
 from geostope.overlap import overlaps
@@ -98,6 +99,12 @@ class Layout:
         """The rules that the layout breaks, with the stopes by their numbers."""
         found = violations(self.stopes, self.constraints)
         return [each._replace(stopes=tuple(int(self.numbers[place]) for place in each.stopes)) for each in found]
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        """The stopes' surfaces in world coordinates."""
+        local = Mesh.from_triangles(*self.stopes._solids)
+        return local._replace(points=self.stopes.frame.to_world(local.points))
 
     def table(self) -> dict[str, Floats | Integers]:
         """Return each stope's figures as columns, ready for `pandas.DataFrame`."""

@@ -1,1 +1,15 @@
-"""Built-ins."""
+"""The files that hold a layout."""
+
+from geostope.file_format import Writer
+from geostope.hooks import hookimpl
+
+
+@hookimpl
+def geostope_writers() -> list[type[Writer]]:
+    """Offer the built-in writers of layouts."""
+    from geostope.formats.layouts.dxf import DxfWriter
+    from geostope.formats.layouts.omf_layout import OmfLayoutWriter
+    from geostope.formats.layouts.stope_table import StopeTableWriter
+    from geostope.formats.layouts.summary import SummaryWriter
+
+    return [OmfLayoutWriter, StopeTableWriter, SummaryWriter, DxfWriter]
