@@ -1,6 +1,7 @@
 """Exact overlap volumes: of blocks with the cells of a grid, and of blocks with closed surfaces."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,18 +82,12 @@ def overlaps(model: BlockModel, solids: Solids, frame: Frame) -> Overlaps:
         first[owner].T + np.array([rank // (wide * high), rank // high % wide, rank % high]), shape
     )
     order = np.argsort(bins, kind="stable")
-    index: tuple[Any, ...] = (
-        origin,
-        size,
-        shape,
-        np.searchsorted(bins[order], np.arange(shape.prod() + 1)),
-        owner[order],
-    )
+    bin_starts = np.searchsorted(bins[order], np.arange(shape.prod() + 1))
+    find = partial(_find_pairs, model.centers, model.sizes, lower, upper, origin, size, shape, bin_starts, owner[order])
 
     def intersect(span: tuple[int, int]) -> tuple[Integers, Integers, Floats]:
-        blocks = (model.centers, model.sizes)
         pairs = np.empty((span[1] - span[0], 2), np.int64)
-        while (found := _find_pairs(*blocks, *span, lower, upper, *index, pairs)) > len(pairs):
+        while (found := find(*span, pairs)) > len(pairs):
             pairs = np.empty((found, 2), np.int64)
         solid, block = pairs[:found].T
         low = model.centers[block] - model.sizes[block] / 2
@@ -196,8 +191,6 @@ def _spread_turned(
 def _find_pairs(
     centers: Floats,
     sizes: Floats,
-    start: int,
-    stop: int,
     lower: Floats,
     upper: Floats,
     origin: Floats,
@@ -205,6 +198,8 @@ def _find_pairs(
     shape: Integers,
     bin_starts: Integers,
     members: Integers,
+    start: int,
+    stop: int,
     pairs: Integers,
 ) -> int:
     """Count the (solid, block) pairs whose bounding boxes overlap, and store as many as fit in `pairs`."""
