@@ -8,8 +8,9 @@ from geostope.hooks import hookimpl
 def geostope_writers() -> list[type[Writer]]:
     """Offer the built-in writers of layouts."""
     from geostope.formats.layouts.dxf import DxfWriter
+    from geostope.formats.layouts.meshes import ObjWriter, StlWriter
     from geostope.formats.layouts.omf_layout import OmfLayoutWriter
     from geostope.formats.layouts.stope_table import StopeTableWriter
     from geostope.formats.layouts.summary import SummaryWriter
 
-    return [OmfLayoutWriter, StopeTableWriter, SummaryWriter, DxfWriter]
+    return [OmfLayoutWriter, StopeTableWriter, SummaryWriter, DxfWriter, ObjWriter, StlWriter]

@@ -1,6 +1,6 @@
-"""stopes.dxf: closed solids and floor outlines for CAD, with a layer for each level.
+"""DXF: closed solids and floor outlines for CAD, and the surfaces in any drawing.
 
-The file is DXF R12, the oldest and plainest form, whose polyface meshes and 3D polylines need no solid modeler.
+What is written is DXF R12, the plainest form, whose polyface meshes and 3D polylines need no solid modeler.
 It is put together as text because importing ezdxf alone takes longer than a small run's whole search.
 """
 
@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geostope.arrays import Floats, Integers
+from geostope.errors import InputError
 from geostope.file_format import Writer
+from geostope.formats.guards import quoted
+from geostope.formats.layouts.parts import Part
 
 if TYPE_CHECKING:
     from geostope.layout import Layout
@@ -40,6 +43,40 @@ class DxfWriter(Writer):
                 file.write(_polyface(layers[level], number, points, triangles))
                 file.write(_polyline(layers[level], number, f"70\n{CLOSED_3D_LINE}\n", floor, LINE_VERTEX))
             file.write("0\nENDSEC\n0\nEOF\n")
+
+
+def read_parts(path: Path) -> list[Part]:
+    """Return each mesh of a drawing, and each layer's loose faces, named after their layers."""
+    from ezdxf import disassemble, entities, filemanagement, render
+
+    parts: list[Part] = []
+    loose: dict[str, list[list[tuple[float, float, float]]]] = {}
+    for entity in disassemble.recursive_decompose(filemanagement.readfile(path).modelspace()):
+        layer = entity.dxf.get("layer", "0")
+        if isinstance(entity, entities.Body):
+            raise InputError(
+                f"the layer {quoted(layer)} holds a {entity.dxftype()}, which only a solid modeler can read. "
+                "Export it as a polyface mesh or as 3D faces."
+            )
+        if isinstance(entity, entities.Face3d):
+            loose.setdefault(layer, []).append([point.xyz for point in entity.wcs_vertices()])
+            continue
+        if isinstance(entity, entities.Polyface | entities.Polymesh):
+            mesh = render.MeshBuilder.from_polyface(entity)
+            points, polygons = mesh.vertices, mesh.faces
+        elif isinstance(entity, entities.Mesh):
+            points, polygons = list(entity.vertices), list(entity.faces)
+        else:
+            continue
+        part = Part.from_polygons(layer, [tuple(point) for point in points], polygons)
+        tags = entity.get_xdata(APPLICATION) if entity.has_xdata(APPLICATION) else ()
+        number = next((value for code, value in tags if code == 1071), np.nan)
+        parts.append(part._replace(figures={"stope": number}))
+    for layer, corners in loose.items():
+        ends = np.cumsum([len(face) for face in corners])
+        rings = [range(end - len(face), end) for face, end in zip(corners, ends, strict=True)]
+        parts.append(Part.from_polygons(layer, np.concatenate(corners), rings))
+    return parts
 
 
 def _preamble(layers: dict[int, str], points: Floats) -> Iterator[str]:
