@@ -1,4 +1,4 @@
-"""Make platreef.csv.gz: a synthetic model with the statistics of Table 1 in Nhleko and Musingwini (2022).
+"""Make platreef.csv.xz: a synthetic model with the statistics of Table 1 in Nhleko and Musingwini (2022).
 
 Their model is not public. Table 1 fixes the extent, the counts of ore and waste blocks, and the grades'
 range and totals. The outline, the correlation ranges and the shape of the poor middle are our own.
@@ -6,7 +6,7 @@ range and totals. The outline, the correlation ranges and the shape of the poor 
     python sample_models/make_platreef.py
 """
 
-import gzip
+import lzma
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +66,7 @@ def blocks() -> tuple[np.ndarray, np.ndarray]:
 def main() -> None:
     rows = [f"{x:.1f},{y:.1f},{z:.1f},{DENSITY},{grade:g}" for (x, y, z), grade in zip(*blocks(), strict=True)]
     text = "\n".join(["x,y,z,density,grade_4e", *rows, ""])
-    Path(__file__).with_name("platreef.csv.gz").write_bytes(gzip.compress(text.encode("ascii"), mtime=0))
+    Path(__file__).with_name("platreef.csv.xz").write_bytes(lzma.compress(text.encode("ascii")))
 
 
 if __name__ == "__main__":
