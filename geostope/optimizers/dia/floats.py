@@ -1,0 +1,156 @@
+"""Floating a stope through the free rock of a region: how the swarm and the GA both make new stopes."""
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers
+from geostope.machine import compiled
+from geostope.optimizers.dia.space import ACROSS, ALONG, UP, Space, aligned
+
+
+@compiled
+def fill(space: Space, kept: Integers, region: Integers, first: int, by_sections: bool, prices: Floats) -> Integers:
+    """Return `kept` and the stopes that floating adds between the corners `region`, level by level or by sections.
+
+    The sheet of the stope `first` goes first, then those that stack on it without a gap, then the others: upward
+    and then downward. A stope counts for its value less its coefficients at `prices`; the limits are not checked.
+    """
+    lower, upper, tubes, sheets = space.lower, space.upper, space.tubes, space.sheets
+    fixed, moving = (ALONG, UP) if by_sections else (UP, ALONG)
+    most = 1
+    for axis in range(3):
+        most *= (region[1, axis] - region[0, axis]) // space.smallest[axis]
+    layout = np.empty(len(kept) + min(most, len(lower)), np.int64)
+    for place in range(len(kept)):
+        layout[place] = kept[place]
+    count, noted = len(kept), 0
+    near, near_count = np.empty(len(layout), np.int64), 0
+    # One stope of each level stands for it. On an empty grid, the first stope sets the spacing.
+    levels, has_level = np.empty(space.shape[UP] + 1, np.int64), np.zeros(space.shape[UP], np.int64)
+    levels[0] = first
+    level_count = 1 if space.on_grid and count == 0 else 0
+
+    start, stop = (space.level_count, len(sheets) - 1) if by_sections else (0, space.level_count)
+    middle, thickness = start, upper[first, fixed] - lower[first, fixed]
+    while middle < stop and lower[tubes[sheets[middle], 0], fixed] < lower[first, fixed]:
+        middle += 1
+    for turn in range(2 * (stop - start)):
+        sheet = middle + turn % (stop - start)
+        sheet = sheet if sheet < stop else middle - 1 - (sheet - stop)
+        sample = tubes[sheets[sheet], 0]
+        bottom, top = lower[sample, fixed], upper[sample, fixed]
+        if bottom < region[0, fixed] or top > region[1, fixed]:
+            continue
+        stacks = top - bottom == thickness and (bottom - lower[first, fixed]) % thickness == 0
+        if stacks != (turn < stop - start):
+            continue
+        for stope in layout[noted:count]:
+            if space.on_levels and not has_level[lower[stope, UP]]:
+                has_level[lower[stope, UP]], levels[level_count] = 1, stope
+                level_count += 1
+            near[near_count] = stope
+            near_count += overlaps(lower, upper, stope, region)
+        noted = count
+        rows = _open_tubes(space, tubes[sheets[sheet] : sheets[sheet + 1]], region, moving, levels[:level_count])
+        if len(rows):
+            clear = _clearance(lower, upper, near[:near_count], region, moving, bottom, top)
+            count += _float_sheet(space, rows, clear, region, moving, prices, layout[count:])
+    return layout[:count]
+
+
+@compiled
+def overlaps(lower: Integers, upper: Integers, stope: int, region: Integers) -> bool:
+    """Whether a stope reaches into a region."""
+    meets = True
+    for axis in range(3):
+        meets &= (lower[stope, axis] < region[1, axis]) & (upper[stope, axis] > region[0, axis])
+    return meets
+
+
+@compiled
+def _open_tubes(space: Space, tubes: Integers, region: Integers, moving: int, levels: Integers) -> Integers:
+    """Return those of a sheet's tubes that lie in the region and keep to the framework."""
+    lower, upper = space.lower, space.upper
+    rows, count = np.empty((len(tubes), 2), np.int64), 0
+    for row in range(_first_from(lower, tubes, moving, region[0, moving]), len(tubes)):
+        stope = tubes[row, 0]
+        if lower[stope, moving] >= region[1, moving]:
+            break
+        fits = upper[stope, moving] <= region[1, moving]
+        for level in range(len(levels)):
+            fits = fits and aligned(lower, upper, stope, levels[level], space.on_grid, space.given_floors)
+        rows[count, 0], rows[count, 1] = stope, tubes[row, 1]
+        count += fits
+    return rows[:count]
+
+
+@compiled
+def _first_from(lower: Integers, tubes: Integers, axis: int, cell: int) -> int:
+    low, high = 0, len(tubes)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if lower[tubes[middle, 0], axis] < cell else (low, middle)
+    return low
+
+
+@compiled
+def _clearance(
+    lower: Integers, upper: Integers, stopes: Integers, region: Integers, moving: int, bottom: int, top: int
+) -> Integers:
+    """Return how many cells are free ahead of each cell of a sheet, counted from the region's corner."""
+    start, right = region[0, moving], region[0, ACROSS]
+    length, width = region[1, moving] - start, region[1, ACROSS] - right
+    clear = np.zeros((length + 1, width), np.int64)
+    for stope in stopes:
+        if lower[stope, UP - moving] < top and upper[stope, UP - moving] > bottom:
+            for i in range(max(lower[stope, moving] - start, 0), min(upper[stope, moving] - start, length)):
+                for j in range(max(lower[stope, ACROSS] - right, 0), min(upper[stope, ACROSS] - right, width)):
+                    clear[i, j] = -1
+    for i in range(length - 1, -1, -1):
+        for j in range(width):
+            clear[i, j] = 0 if clear[i, j] else clear[i + 1, j] + 1
+    return clear
+
+
+@compiled
+def _float_sheet(
+    space: Space, tubes: Integers, clear: Integers, region: Integers, moving: int, prices: Floats, found: Integers
+) -> int:
+    """Find the best row of stopes across each tube, then the best row of tubes. Store and count their stopes."""
+    lower, upper, value, coefficients = space.lower, space.upper, space.value, space.coefficients
+    start, right, length, width = region[0, moving], region[0, ACROSS], len(clear) - 1, clear.shape[1]
+    # Both are solved from the far end: the most that lies beyond a cell, and the choice there that earns it.
+    across, stope_at = np.zeros(width + 1), np.empty((len(tubes), width), np.int64)
+    onward, tube_at = np.zeros(length + 1), np.empty(length, np.int64)
+    tube = len(tubes) - 1
+    for i in range(length - 1, -1, -1):
+        onward[i], tube_at[i] = onward[i + 1], -1
+        while tube >= 0 and lower[tubes[tube, 0], moving] == start + i:
+            first, stope, free = tubes[tube, 0], tubes[tube, 1] - 1, 0
+            end = upper[first, moving] - start
+            for j in range(width - 1, -1, -1):
+                best, choice = across[j + 1], -1
+                free = free + 1 if clear[i, j] >= end - i else 0
+                while free >= space.smallest[ACROSS] and stope >= first and lower[stope, ACROSS] >= right + j:
+                    wall = upper[stope, ACROSS] - right
+                    if lower[stope, ACROSS] == right + j and wall <= j + free:
+                        worth = value[stope] + across[wall]
+                        for limit in range(len(prices)):
+                            worth -= prices[limit] * coefficients[limit, stope]
+                        if worth > best:
+                            best, choice = worth, stope
+                    stope -= 1
+                across[j], stope_at[tube, j] = best, choice
+            if across[0] > 0 and across[0] + onward[end] > onward[i]:
+                onward[i], tube_at[i] = across[0] + onward[end], tube
+            tube -= 1
+    count = i = 0
+    while i < length:
+        tube, j = tube_at[i], 0
+        while tube >= 0 and j < width:
+            stope = stope_at[tube, j]
+            if stope >= 0:
+                found[count] = stope
+                count += 1
+            j = j + 1 if stope < 0 else upper[stope, ACROSS] - right
+        i = i + 1 if tube < 0 else upper[tubes[tube, 0], moving] - start
+    return count

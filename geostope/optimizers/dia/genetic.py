@@ -1,0 +1,146 @@
+"""The genetic algorithm. A chromosome is a layout, and its genes are stopes."""
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers, Mask
+from geostope.machine import compiled
+from geostope.optimizers.dia.floats import fill, overlaps
+from geostope.optimizers.dia.population import Habitat, Member, fittest
+from geostope.optimizers.dia.space import ACROSS, ALONG, UP, Space, aligned, trim
+
+STALL = 1e-5
+"""A generation that raises the best value by less than this share is the last."""
+MUTATIONS = 8
+REBUILDS = 0.1
+
+
+def evolve(habitat: Habitat, population: list[Member], elite: Member) -> list[Member]:
+    """Breed generations until one stalls. `elite`, the best layout so far, takes the place of the worst."""
+    population = list(population)
+    population[int(np.argmin([member.fitness for member in population]))] = elite
+    while True:
+        before = fittest(population).fitness
+        population = _generation(habitat, population)
+        if fittest(population).fitness <= before * (1 + STALL):
+            return population
+
+
+def _generation(habitat: Habitat, parents: list[Member]) -> list[Member]:
+    """Give each layout a mate by tournament, and let their mutated child replace it unless it is worse."""
+    space, count = habitat.space, len(parents)
+    rivals = habitat.random.integers(count, size=(count, 2))
+    mutations = MUTATIONS
+    firsts, prices = habitat.draw_stopes(count, mutations), habitat.draw_prices(count, mutations)
+    windows = _draw_windows(habitat, firsts)
+    by_sections = habitat.random.random(firsts.shape) < (0.1 if space.on_levels else 0.5)
+
+    def breed(number: int) -> Member:
+        parent, mate = parents[number], fittest([parents[rival] for rival in rivals[number]])
+        child = cross(space, parent.stopes, mate.stopes, prices[number, 0])
+        child = mutate(space, child, windows[number], firsts[number], by_sections[number], prices[number])
+        return fittest([habitat.judge(child), parent])
+
+    return habitat.each(breed, parents)
+
+
+def _draw_windows(habitat: Habitat, firsts: Integers) -> Integers:
+    """Return the corners of a window around each stope. Most are small, and a few span the model."""
+    space, random = habitat.space, habitat.random
+    lower, upper = space.lower[firsts], space.upper[firsts]
+    reach = 0.5 * (upper - lower) * random.pareto(1, lower.shape)
+    # Only a window that clears whole levels can move them, and only one that clears everything can move a grid.
+    reach[random.random(firsts.shape) < REBUILDS / firsts.shape[1], : 3 if space.on_grid else 2] = np.inf
+    middle = random.integers(lower, upper)
+    return np.stack([middle - reach, middle + reach + 1], axis=-2).round().clip(0, space.shape).astype(np.int64)
+
+
+@compiled
+def mutate(
+    space: Space, layout: Integers, windows: Integers, firsts: Integers, by_sections: Mask, prices: Floats
+) -> Integers:
+    """Clear each window in turn and float new stopes into the gap. A change that loses value is undone."""
+    lower, upper, value = space.lower, space.upper, space.value
+    layout = trim(value, space.coefficients, space.ceilings, layout)
+    gap = np.empty((2, 3), np.int64)
+    for number in range(len(windows)):
+        window, first = windows[number], firsts[number]
+        for axis in range(3):
+            gap[0, axis] = min(window[0, axis], lower[first, axis])
+            gap[1, axis] = max(window[1, axis], upper[first, axis])
+        kept, count, gain = np.empty(len(layout), np.int64), 0, 0.0
+        for stope in layout:
+            gain -= value[stope]
+            if overlaps(lower, upper, stope, window):
+                for axis in range(3):
+                    gap[0, axis] = min(gap[0, axis], lower[stope, axis])
+                    gap[1, axis] = max(gap[1, axis], upper[stope, axis])
+            else:
+                kept[count] = stope
+                count += 1
+        for axis in range(3):
+            gap[0, axis] = max(gap[0, axis] - space.smallest[axis] + 1, 0)
+            gap[1, axis] = min(gap[1, axis] + space.smallest[axis] - 1, space.shape[axis])
+        mutant = fill(space, kept[:count], gap, first, by_sections[number], prices[number])
+        mutant = trim(value, space.coefficients, space.ceilings, mutant)
+        for stope in mutant:
+            gain += value[stope]
+        if gain > -space.token / 2:
+            layout = mutant
+    return layout
+
+
+@compiled
+def cross(space: Space, mother: Integers, father: Integers, prices: Floats) -> Integers:
+    """Return a child that takes each contested place from the parent that mines it better.
+
+    A place is a group of stopes linked by clashes, so no stope of the child clashes with another.
+    """
+    lower, upper, count = space.lower, space.upper, len(mother) + len(father)
+    stopes, group = np.empty(count, np.int64), np.empty(count, np.int64)
+    # The father's stopes as a linked list for each cell along strike. Entries count from 1, and 0 ends a list.
+    head, link, longest = np.zeros(space.shape[ALONG], np.int64), np.empty(count, np.int64), 0
+    levels = np.zeros((2, space.shape[UP]), np.int64)
+    for gene in range(count):
+        side = int(gene >= len(mother))
+        stope = father[gene - len(mother)] if side else mother[gene]
+        stopes[gene], group[gene], levels[side, lower[stope, UP]] = stope, gene, gene + 1
+        if side:
+            link[gene], head[lower[stope, ALONG]] = head[lower[stope, ALONG]], gene + 1
+            longest = max(longest, upper[stope, ALONG] - lower[stope, ALONG])
+    for gene in range(len(mother)):
+        stope = stopes[gene]
+        for cell in range(max(lower[stope, ALONG] - longest + 1, 0), upper[stope, ALONG]):
+            rival = head[cell] - 1
+            while rival >= 0:
+                other, meet = stopes[rival], upper[stopes[rival], ALONG] > lower[stope, ALONG]
+                for axis in (ACROSS, UP):
+                    meet &= (lower[stope, axis] < upper[other, axis]) & (lower[other, axis] < upper[stope, axis])
+                if meet:
+                    group[_root(group, gene)] = _root(group, rival)
+                rival = link[rival] - 1
+    for floor in range(space.shape[UP] if space.on_levels else 0):
+        for side in range(2):
+            rival = levels[side, floor] - 1
+            for gene in range(count if rival >= 0 else 0):
+                if not aligned(lower, upper, stopes[gene], stopes[rival], space.on_grid, space.given_floors):
+                    group[_root(group, gene)] = _root(group, rival)
+    lead = np.zeros(count)
+    for gene in range(count):
+        worth = space.value[stopes[gene]]
+        for limit in range(len(prices)):
+            worth -= prices[limit] * space.coefficients[limit, stopes[gene]]
+        lead[_root(group, gene)] += worth if gene < len(mother) else -worth
+    taken = 0
+    for gene in range(count):
+        if (lead[_root(group, gene)] >= 0) == (gene < len(mother)):
+            stopes[taken] = stopes[gene]
+            taken += 1
+    return stopes[:taken]
+
+
+@compiled
+def _root(group: Integers, gene: int) -> int:
+    while group[gene] != gene:
+        group[gene] = group[group[gene]]
+        gene = group[gene]
+    return gene
