@@ -1,12 +1,15 @@
 """What a constraint is, and how its answers are vetted."""
 
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from geostope.arrays import Floats, Mask
-from geostope.blame import blamed, fault
+from geostope.blame import blamed, fault, name_of, package_of
+from geostope.errors import InputError, PluginError
 from geostope.options import Options
 from geostope.stopes import Stopes
 
@@ -29,6 +32,8 @@ class Constraint(Options):
     """
 
     name: ClassVar[str]
+    _key: str = PrivateAttr("")
+    """Where the plan names this constraint, for messages."""
 
     def allows(self, stopes: Stopes) -> Mask:
         """Return a boolean for each stope: whether it may be mined."""
@@ -41,7 +46,7 @@ class Constraint(Options):
 
 def allowed_by(constraint: Constraint, stopes: Stopes) -> Mask:
     """Call `allows`, and hold the answer to its contract."""
-    with blamed(constraint):
+    with _asking(constraint, stopes):
         mask = np.asarray(constraint.allows(stopes))
     if mask.shape != (len(stopes),) or mask.dtype != bool:
         raise fault(
@@ -54,8 +59,11 @@ def allowed_by(constraint: Constraint, stopes: Stopes) -> Mask:
 
 def limits_of(constraint: Constraint, stopes: Stopes) -> list[Limit]:
     """Call `limits`, and hold the answer to its contract."""
-    with blamed(constraint):
-        limits = [Limit(np.asarray(row, dtype=float), float(top)) for row, top in constraint.limits(stopes)]
+    with _asking(constraint, stopes):
+        given: object = constraint.limits(stopes)
+        if given is None or isinstance(given, Limit):
+            raise fault(constraint, "must return a list from limits(), as in [geostope.Limit(coefficients, ceiling)]")
+        limits = [Limit(np.array(row, dtype=float), float(top)) for row, top in cast(Sequence[Limit], given)]
     for coefficients, ceiling in limits:
         if coefficients.shape != (len(stopes),) or not np.isfinite(coefficients).all():
             raise fault(
@@ -69,6 +77,26 @@ def limits_of(constraint: Constraint, stopes: Stopes) -> list[Limit]:
                 f"returned the ceiling {ceiling:g}. It must be zero or more, so that mining nothing is allowed",
             )
     return limits
+
+
+@contextmanager
+def _asking(constraint: Constraint, stopes: Stopes) -> Iterator[None]:
+    """Blame a constraint for its failures, and say where the plan names it when it refuses the input."""
+    if not isinstance(constraint, Constraint):
+        raise fault(constraint, "is not an instance of a subclass of geostope.Constraint. Pass one, as in MyRule()")
+    kind = type(constraint)
+    if kind.allows is Constraint.allows and kind.limits is Constraint.limits:
+        raise fault(constraint, "defines neither allows(stopes) nor limits(stopes), so it would forbid nothing")
+    try:
+        with blamed(constraint):
+            yield
+    except PluginError:
+        raise
+    except InputError as error:
+        where, package = stopes._rock.plan.where, package_of(constraint)
+        label = name_of(constraint) + ("" if package == "geostope" else f", of the package {package}")
+        key = constraint._key or "constraint"
+        raise InputError(f"{where}: {key} ({label}): {str(error).removeprefix(f'{where}: ')}") from None
 
 
 def within_limits(coefficients: Floats, ceilings: Floats) -> Mask:

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import pluggy
 
 from geostope import hooks
-from geostope.blame import fault, package_of
+from geostope.blame import blamed, package_of, stated_name
 from geostope.constraint import Constraint
-from geostope.errors import InputError, PluginError, log, suggest
+from geostope.errors import InputError, PluginError, listing, log, suggest
 from geostope.file_format import Reader, Writer
 from geostope.optimizer import Optimizer
 from geostope.plan import Plan
@@ -36,6 +36,7 @@ class Plugins:
     def __init__(self, extra: Iterable[object] = (), *, installed: bool = True) -> None:
         self.failures: list[str] = []
         self._found: dict[Kind, dict[str, list[Any]]] = {}
+        self._labels: dict[str | None, str] = {}
         self._manager = pluggy.PluginManager("geostope")
         self._manager.add_hookspecs(hooks)
         for module in BUILT_IN:
@@ -43,11 +44,15 @@ class Plugins:
         for entry in metadata.entry_points(group="geostope") if installed else ():
             label = f'"{entry.name}" of the package {entry.dist.name if entry.dist else entry.module}'
             try:
-                self._manager.register(entry.load(), label)
+                self._register(entry.load(), label)
             except (Exception, SystemExit) as error:
                 self._fail(label, error)
         for plugin in extra:
-            self._manager.register(plugin)
+            label = f'"{getattr(plugin, "__name__", type(plugin).__name__)}"'
+            try:
+                self._register(plugin, label)
+            except (ValueError, pluggy.PluginValidationError) as error:
+                raise PluginError(f"The plugin {label} cannot be used: {error}.") from None
 
     def classes(self, kind: Kind) -> list[Any]:
         """Return every class of one kind, other packages' before the built-in ones."""
@@ -65,10 +70,12 @@ class Plugins:
 
     def constraints_for(self, plan: Plan) -> list[Constraint]:
         """Build the plan's constraints."""
-        return [
-            self._build("constraint", table.name, table.model_extra, plan, f"constraints.{number}")
-            for number, table in enumerate(plan.constraints)
-        ]
+        constraints: list[Constraint] = []
+        for number, table in enumerate(plan.constraints):
+            key = f"constraints.{number}"
+            constraints.append(self._build("constraint", table.name, table.model_extra, plan, key))
+            constraints[-1]._key = key
+        return constraints
 
     def optimizer_for(self, plan: Plan, name: str | None = None) -> Optimizer:
         """Build the plan's optimizer, or the one named with those of the plan's options that it knows."""
@@ -80,7 +87,25 @@ class Plugins:
         return built
 
     def _build(self, kind: Kind, name: str, options: dict[str, Any] | None, plan: Plan, key: str) -> Any:
-        return self._find(kind, name, plan).from_table(options or {}, plan.where, plan.folder, key)
+        part = self._find(kind, name, plan)
+        with blamed(part):
+            return part.from_table(options or {}, plan.where, plan.folder, key)
+
+    def _register(self, plugin: object, label: str) -> None:
+        if self._manager.is_registered(plugin):
+            return
+        marked = [name for name in dir(plugin) if self._manager.parse_hookimpl_opts(plugin, name) is not None]
+        known = [f"geostope_{kind}s" for kind in BASES]
+        if not marked:
+            raise ValueError(
+                f"it has no function marked @geostope.hookimpl. Name a module with one of {listing(known)}"
+            )
+        name = self._manager.register(plugin, f"{label} {id(plugin)}")
+        self._labels[name] = label
+        for caller in self._manager.get_hookcallers(plugin) or ():
+            if not caller.has_spec() and not any(each.optionalhook for each in caller.get_hookimpls()):
+                self._manager.unregister(plugin)
+                raise ValueError(f'there is no hook "{caller.name}". {suggest(caller.name, known).rstrip(".")}')
 
     def _find(self, kind: Kind, name: str, plan: Plan) -> Any:
         try:
@@ -94,15 +119,13 @@ class Plugins:
             # One call per plugin, so that one that fails does not take the others with it.
             for hook in reversed(getattr(self._manager.hook, f"geostope_{kind}s").get_hookimpls()):
                 try:
-                    parts = list(hook.function())
-                    for part in parts:
-                        if not (isinstance(part, type) and issubclass(part, BASES[kind]) and hasattr(part, "name")):
-                            raise fault(part, f"is not a subclass of geostope.{BASES[kind].__name__} with a name")
-                except Exception as error:
-                    self._fail(hook.plugin_name, error)
+                    parts = _vetted(kind, hook.function())
+                except (Exception, SystemExit) as error:
+                    self._fail(self._labels.get(hook.plugin_name, hook.plugin_name), error)
                     continue
-                for part in parts:
-                    found.setdefault(part.name, []).append(part)
+                for name, part in parts:
+                    if part not in found.setdefault(name, []):
+                        found[name].append(part)
             self._found[kind] = found
         return self._found[kind]
 
@@ -111,3 +134,20 @@ class Plugins:
             f"The plugin {label} failed to load ({type(error).__name__}: {error}). Mend or uninstall it."
         )
         log.warning(self.failures[-1])
+
+
+def _vetted(kind: Kind, returned: object) -> list[tuple[str, type]]:
+    """Return the names and classes that a hook gave, or raise if it broke its contract."""
+    if isinstance(returned, type) or not isinstance(returned, Iterable):
+        raise TypeError(f"geostope_{kind}s() must return a list of classes")
+    parts = []
+    for part in returned:
+        if not (isinstance(part, type) and issubclass(part, BASES[kind])):
+            raise TypeError(f"{part!r} is not a subclass of geostope.{BASES[kind].__name__}")
+        if not (name := stated_name(part)):
+            raise TypeError(f'{part.__name__} has no name. Give it one, as in name = "my_{kind}"')
+        suffixes = getattr(part, "suffixes", ())
+        if not isinstance(suffixes, tuple) or any(suffix != suffix.lower() for suffix in suffixes):
+            raise TypeError(f'{part.__name__}.suffixes must be a tuple in lower case, as in (".xyz",)')
+        parts.append((name, part))
+    return parts

@@ -1,0 +1,54 @@
+"""Rules on each stope's grade, money and waste."""
+
+from pydantic import Field
+
+from geostope.arrays import Mask
+from geostope.constraint import Constraint
+from geostope.constraints.bounds import ROUNDING, Ranged, Share, between, share_at_most
+from geostope.stopes import Stopes
+
+
+class HeadGrade(Ranged):
+    """Keep each stope's diluted grade above a minimum, or a contaminant below a maximum."""
+
+    name = "head_grade"
+    field: str = Field(description="the field that holds the grade")
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Compare the tonnage-weighted mean, in which blanks and absent rock are zero."""
+        return between(stopes.mean(self.field), self.min, self.max)
+
+
+class MinValue(Constraint):
+    """Mine only stopes that are worth at least a sum of money."""
+
+    name = "min_value"
+    min: float = Field(description="net money per stope")
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Compare the value after dilution, loss and the stope's fixed cost."""
+        # Value is revenue less costs, so its rounding follows the costs even where it is near zero.
+        costs = abs(stopes._rock.absent_value) * stopes.volume
+        return between(stopes.value + ROUNDING * costs, self.min, None)
+
+
+class MaxWaste(Constraint):
+    """Limit the share of each stope's tonnes that does not pay."""
+
+    name = "max_waste"
+    max: Share = Field(description="a share of the stope's tonnes, from 0 to 1")
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Compare the share in blocks that lose money and in absent rock."""
+        return share_at_most(stopes.waste_share, self.max)
+
+
+class Confidence(Constraint):
+    """Mine only stopes that pay in enough of the simulated orebodies."""
+
+    name = "confidence"
+    min: Share = Field(description="the chance that the stope pays, from 0 to 1")
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Compare the share of the realizations in which the stope's value is above zero."""
+        return between(stopes.chance, self.min, None)

@@ -1,0 +1,67 @@
+"""Rules on where a stope lies and on the spans of its faces."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from geostope.arrays import Floats, Mask
+from geostope.constraint import Constraint
+from geostope.constraints.bounds import SLACK, Ranged
+from geostope.hexahedra import FACES, wall_slopes
+from geostope.plan import Positive
+from geostope.stopes import Stopes
+
+
+class Elevation(Ranged):
+    """Keep the whole of each stope above one elevation, below another, or both."""
+
+    name = "elevation"
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Compare the lowest and the highest corner."""
+        elevations = stopes.corners[:, :, 2]
+        low, high = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        return np.asarray(((elevations >= low - SLACK) & (elevations <= high + SLACK)).all(axis=1))
+
+
+class HydraulicRadius(Constraint):
+    """Limit the area over the perimeter of the hangingwall, footwall, roof and ends."""
+
+    name = "hydraulic_radius"
+    max: Positive | None = Field(None, description="meters, for each face that has no limit of its own")
+    hangingwall: Positive | None = Field(None, description="meters")
+    footwall: Positive | None = Field(None, description="meters")
+    roof: Positive | None = Field(None, description="meters")
+    ends: Positive | None = Field(None, description="meters")
+
+    @model_validator(mode="after")
+    def _has_limit(self) -> Self:
+        if not any(value for _, value in self):
+            raise ValueError("give max, or any of hangingwall, footwall, roof and ends")
+        return self
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Measure each face in its own plane. A wall that overhangs is a hangingwall, as for dilution."""
+        hangingwall, footwall, roof, ends = (
+            limit or self.max or np.inf for limit in (self.hangingwall, self.footwall, self.roof, self.ends)
+        )
+        right_hangs = stopes._right_hangs(wall_slopes(stopes.local_corners)[0])
+        limits: dict[str, Floats | float] = {
+            "right": np.where(right_hangs[:, 0], hangingwall, footwall),
+            "left": np.where(right_hangs[:, 1], footwall, hangingwall),
+            "roof": roof,
+            "start": ends,
+            "end": ends,
+        }
+        corners = np.ascontiguousarray(stopes.local_corners.transpose(1, 2, 0))
+        allowed = np.ones(len(stopes), dtype=bool)
+        for face, limit in limits.items():
+            allowed &= _radius(corners[list(FACES[face])]) <= limit + SLACK / 4
+        return allowed
+
+
+def _radius(face: Floats) -> Floats:
+    """Return area over perimeter of flat quadrilaterals (4, 3, stopes)."""
+    area = np.linalg.norm(np.cross(face[2] - face[0], face[3] - face[1], axis=0), axis=0) / 2
+    return np.asarray(area / sum(np.linalg.norm(face[corner] - face[corner - 1], axis=0) for corner in range(4)))

@@ -1,0 +1,31 @@
+"""Rules on the whole layout."""
+
+from pydantic import Field
+
+from geostope.constraint import Constraint, Limit
+from geostope.constraints.bounds import Ranged
+from geostope.stopes import Stopes
+
+
+class MaxTonnes(Constraint):
+    """Limit the tonnes of the whole layout."""
+
+    name = "max_tonnes"
+    max: float = Field(ge=0, description="tonnes in place, with dilution and before any loss")
+
+    def limits(self, stopes: Stopes) -> list[Limit]:
+        """Each stope counts its tonnes."""
+        return [Limit(stopes.tonnes, self.max)]
+
+
+class Blend(Ranged):
+    """Keep the mean grade of the whole layout above a minimum, below a maximum, or both."""
+
+    name = "blend"
+    field: str = Field(description="the field that holds the grade")
+
+    def limits(self, stopes: Stopes) -> list[Limit]:
+        """Each stope counts the metal by which it is on the wrong side of the grade, and the sum is at most zero."""
+        grade = stopes.mean(self.field)
+        ends = [(-1, self.min), (1, self.max)]
+        return [Limit(sign * (grade - end) * stopes.tonnes, 0.0) for sign, end in ends if end is not None]

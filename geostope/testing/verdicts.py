@@ -1,0 +1,22 @@
+"""How the checks fail."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from geostope.blame import fault
+from geostope.errors import PluginError
+
+
+def require(kept: object, part: object, otherwise: str) -> None:
+    """Fail unless a promise was kept."""
+    if not kept:
+        raise fault(part, otherwise)
+
+
+@contextmanager
+def checking(case: str) -> Iterator[None]:
+    """Turn a plugin's fault into a failed assertion that names the case."""
+    try:
+        yield
+    except PluginError as error:
+        raise AssertionError(f"With {case}: {error}") from error
