@@ -67,6 +67,8 @@ def find_candidates(
 ) -> Candidates:
     """Value every box of the given sizes (in cells) on the allowed floors, and keep the useful ones."""
     probe = Boxes(grid, np.zeros((1, 3), np.int32), np.ones((1, 3), np.int32))
+    for constraint in constraints:  # A mistake in its options is an error even if nothing pays.
+        allowed_by(constraint, probe)
     ceilings = [[limit.ceiling for limit in limits_of(constraint, probe)] for constraint in constraints]
     scan = _Scan(grid, sizes, floors)
     tasks = list(product(sizes[0], sizes[2], spans(grid.shape[0], 16)))
@@ -84,7 +86,10 @@ def find_candidates(
             rows += [limit.coefficients for limit in limits]
         coefficients = np.array(rows).reshape(len(rows), len(value))
         keep |= (coefficients < 0).any(axis=0)
-        for number, constraint in enumerate(constraints):
+        if not keep.all():
+            lower, size, value, coefficients = lower[keep], size[keep], value[keep], coefficients[:, keep]
+            boxes, keep = Boxes(grid, lower, size), keep[keep]
+        for number, constraint in enumerate(constraints if len(value) else ()):
             mask = allowed_by(constraint, boxes)
             removed[number] += np.count_nonzero(~mask & (value > 0))
             keep &= mask

@@ -53,6 +53,11 @@ class Rock:
         names += filter(None, [economics.nsr, economics.cutoff.field if economics.cutoff else None])
         return [name if name in self.simulated else self.model.field_name(name) for name in names]
 
+    @cached_property
+    def positive_value(self) -> float:
+        """The value of all blocks that pay, which no layout can pass."""
+        return float(self.value.sum(where=self.value > 0))
+
     def numbers(self, field: str) -> Floats:
         """Return a field with NaN where it is missing. A simulated metal gives its expected grade."""
         if names := self.simulated.get(field):
@@ -203,7 +208,11 @@ class Rock:
 
     def _net(self, revenue: Floats) -> Floats:
         economics = self.plan.economics
-        return (revenue - economics.cost) * self.tonnes * (1 - economics.loss)
+        margin = revenue - economics.cost
+        margin[np.abs(margin) <= 1e-12 * economics.cost] = 0  # Break-even must not be ore or waste by rounding.
+        margin *= self.tonnes
+        margin *= 1 - economics.loss
+        return margin
 
     def _revenue(self, realization: int | None = None) -> Floats:
         """Return money per tonne from all metals: as expected, or in one realization."""

@@ -20,11 +20,11 @@ def first_fit(
     lower = candidates.lower[order]
     taken = np.zeros((lower + grown).max(axis=0), dtype=np.bool_)
     limits = np.ascontiguousarray(candidates.coefficients[:, order]), candidates.ceilings.astype(float)
-    return order[_take(lower, grown, *limits, FRAMEWORKS.index(framework), given_floors, taken)]
+    return order[take(lower, grown, *limits, FRAMEWORKS.index(framework), given_floors, taken)]
 
 
 @compiled
-def _take(
+def take(
     lower: Integers,
     grown: Integers,
     coefficients: Floats,
@@ -33,6 +33,7 @@ def _take(
     given_floors: bool,
     taken: Mask,
 ) -> Integers:
+    """Take each box that fits among the `taken` cells, the framework and the `room` left under the limits."""
     chosen = np.empty(len(lower), np.int64)
     level_floor, level_height = np.full(taken.shape[2], -1), np.full(taken.shape[2], -1)
     count = 0

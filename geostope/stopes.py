@@ -1,7 +1,8 @@
 """Many stopes as arrays."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, wraps
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,18 @@ from geostope.overlap import Overlaps, Solids, overlaps
 
 VERTICAL = 1e-5
 """A wall that moves less than this across strike per meter up is vertical."""
+
+
+def _figure(method: Callable[[Any], Floats]) -> "cached_property[Floats]":
+    """Cache an array and make it read-only, so that no plugin can change a result by accident."""
+
+    @wraps(method)
+    def frozen(self: Any) -> Floats:
+        view = method(self).view()
+        view.flags.writeable = False
+        return view
+
+    return cached_property(frozen)
 
 
 class Stopes:
@@ -37,22 +50,22 @@ class Stopes:
     def __repr__(self) -> str:
         return f"Stopes({len(self):,} stopes, {self.tonnes.sum():,.0f} t, value {self.value.sum():,.0f})"
 
-    @cached_property
+    @_figure
     def local_corners(self) -> Floats:
         """(stopes, 8, 3) in `frame`, whose axes are length, width and height."""
         return self._given_corners
 
-    @cached_property
+    @_figure
     def corners(self) -> Floats:
         """(stopes, 8, 3) world coordinates in VTK's hexahedron order: around the floor, then the roof."""
         return self.frame.to_world(self.local_corners.reshape(-1, 3)).reshape(-1, 8, 3)
 
-    @cached_property
+    @_figure
     def centers(self) -> Floats:
         """(stopes, 3) world coordinates of the mean of the corners."""
         return self.frame.to_world(self.local_corners.mean(axis=1))
 
-    @cached_property
+    @_figure
     def sizes(self) -> Floats:
         """(stopes, 3) length, width and height in meters. Width is horizontal, and the mean of four corners."""
         return mean_edges(self.local_corners).round(9)
@@ -72,39 +85,39 @@ class Stopes:
         """Meters from floor to roof."""
         return self.sizes[:, 2]
 
-    @cached_property
+    @_figure
     def dips(self) -> Floats:
         """(stopes, 2) degrees from horizontal of the hangingwall and the footwall, in a cross section."""
         lean = wall_slopes(self.local_corners)[0]
         dips = np.degrees(np.arctan2(1, np.abs(lean))).round(6)
         return np.where(self._right_hangs(lean.mean(axis=1))[:, None], dips, dips[:, ::-1])
 
-    @cached_property
+    @_figure
     def volume(self) -> Floats:
         """Cubic meters."""
         return _rounded(self._volume, 12)
 
-    @cached_property
+    @_figure
     def tonnes(self) -> Floats:
         """Tonnes in place, before any loss, absent rock included."""
         return _rounded(self._total(TONNES), 12)
 
-    @cached_property
+    @_figure
     def value(self) -> Floats:
         """Net money, after the loss and the stope's fixed cost."""
         return _rounded(self._total(VALUE) - self._rock.plan.economics.stope_cost, 12)
 
-    @cached_property
+    @_figure
     def absent_share(self) -> Floats:
         """The share of the volume that lies in no block of the model."""
         return _share(self._total(ABSENT), self.volume)
 
-    @cached_property
+    @_figure
     def waste_share(self) -> Floats:
         """The share of the tonnes in blocks that lose money, and in absent rock."""
         return _share(self._total(Quantity("waste")), self.tonnes)
 
-    @cached_property
+    @_figure
     def simulated_values(self) -> Floats:
         """(stopes, realizations) net money in each simulated orebody."""
         if not self._rock.realizations:
@@ -112,10 +125,11 @@ class Stopes:
         totals = [self._total(Quantity("value", "", (number,))) for number in range(self._rock.realizations)]
         return _rounded(np.column_stack(totals) - self._rock.plan.economics.stope_cost, 12)
 
-    @cached_property
+    @_figure
     def chance(self) -> Floats:
         """The share of the simulated orebodies in which the stope pays."""
-        return np.asarray((self.simulated_values > 0).mean(axis=1))
+        rounding = 1e-9 * (abs(self._rock.absent_value) * self.volume + self._rock.plan.economics.stope_cost)
+        return np.asarray((self.simulated_values > rounding[:, None]).mean(axis=1))
 
     @cached_property
     def undiluted(self) -> "Stopes":
@@ -155,7 +169,7 @@ class Stopes:
     def _solids(self) -> Solids:
         return Solids.from_corners(self.local_corners)
 
-    @cached_property
+    @_figure
     def _volume(self) -> Floats:
         return self._solids.volumes()
 
@@ -188,22 +202,22 @@ class Boxes(Stopes):
     def __getitem__(self, which: Integers | Mask | slice | int) -> "Boxes":
         return Boxes(self._grid, self._lower[which].reshape(-1, 3), self._size[which].reshape(-1, 3))
 
-    @cached_property
+    @_figure
     def local_corners(self) -> Floats:
         """(stopes, 8, 3) in `frame`, whose axes are length, width and height."""
         right = self._rock.plan.walls.box_dilution[0]
         return box_corners(self._lower * self._grid.step - [0, right, 0], self._extents)
 
-    @cached_property
+    @_figure
     def sizes(self) -> Floats:
         """(stopes, 3) length, width and height in meters."""
         return self._extents.round(9)
 
-    @cached_property
+    @_figure
     def _extents(self) -> Floats:
         return np.asarray(self._size * self._grid.step + [0, sum(self._rock.plan.walls.box_dilution), 0])
 
-    @cached_property
+    @_figure
     def _volume(self) -> Floats:
         return np.asarray(self._extents.prod(axis=1))
 

@@ -1,0 +1,146 @@
+"""The best layout under layout-wide limits.
+
+Put a price on each limit, and the problem is one without limits: for any prices at or above zero, its bound plus
+the price of the ceilings is a true bound. The best mix of the layouts met so far gives the next prices
+(Dantzig-Wolfe). A mix of levels that clash is no layout, so the search branches on one of them.
+"""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers, Mask
+from geostope.constraint import within_limits
+from geostope.optimizer import Search
+from geostope.optimizers.exact.frameworks import Packer, Step
+from geostope.optimizers.exact.highs import MOST_ENTRIES, Rows, maximize
+from geostope.problem import Problem
+
+MOST_PRICINGS = 60
+SMALL = 3000
+"""This few candidates go straight to HiGHS."""
+
+
+class LimitedPacker:
+    """Packs a problem's candidates within its layout-wide limits."""
+
+    def __init__(self, problem: Problem, packer: Packer, gap: float, search: Search) -> None:
+        self._problem, self._packer, self._gap, self._search = problem, packer, max(gap, 1e-9), search
+        self._value, self._level = problem.candidates.value, packer.levels.of_candidate
+        # Limits come in any unit. Scaled alike, they mean the same to HiGHS's tolerances.
+        scale = np.abs(problem.candidates.coefficients).max(axis=1).clip(1e-300)
+        self._coefficients = problem.candidates.coefficients / scale[:, None]
+        self._ceilings = np.minimum(problem.candidates.ceilings, scale * len(self._value)) / scale
+        self._layouts: list[Integers] = [np.zeros(0, np.int64)]
+        self._best = Step(self._layouts[0], 0.0, np.inf)
+
+    def steps(self) -> Iterator[Step]:
+        """Yield ever better layouts and bounds, until they are within the gap or the search is over."""
+        tickets, settled = count(), 0.0
+        # A node is the levels that it allows. The one with the highest bound is next.
+        nodes = [(-np.inf, next(tickets), np.ones(len(self._packer.levels), dtype=bool))]
+        while nodes and not self._search.over and not self._near(-nodes[0][0]):
+            negative, _, allowed = heapq.heappop(nodes)
+            others = max(settled, -nodes[0][0] if nodes else 0.0)
+            bound, children = -negative, list[Mask]()
+            for bound in self._explore(allowed, -negative, children):
+                yield self._best._replace(bound=max(bound, others))
+            for child in children:
+                heapq.heappush(nodes, (-bound, next(tickets), child))
+            settled = settled if children else max(settled, bound)
+        yield self._best._replace(bound=max(settled, -nodes[0][0] if nodes else 0.0))
+
+    def _near(self, bound: float) -> bool:
+        return bound * (1 - self._gap) <= self._best.value
+
+    def _explore(self, allowed: Mask, bound: float, children: list[Mask]) -> Iterator[float]:
+        """Yield a node's falling bound, and add its children if it needs any."""
+        members = allowed[self._level]
+        prices, priced_bound, priced = np.zeros(len(self._ceilings)), np.inf, self._value
+        tolerance, mixed = max(self._gap / 4, 1e-5), list[Integers]()
+        for _ in range(MOST_PRICINGS if members.sum() > SMALL else 0):
+            prices, mix_value, mixed = self._best_mix(allowed)
+            if bound * (1 - tolerance) <= mix_value or self._near(bound) or self._search.over:
+                break
+            values = np.where(members, self._value - prices @ self._coefficients, -1.0)
+            for step in self._packer.steps(values, max(tolerance / 2, min((1 - mix_value / bound) / 20, 0.01))):
+                if step.effort > 4:
+                    break
+            self._layouts.append(step.chosen)
+            self._repair(step.chosen)
+            if step.bound + prices @ self._ceilings < priced_bound:
+                priced_bound, priced = step.bound + prices @ self._ceilings, values
+            bound = min(bound, priced_bound)
+            yield bound
+            if step.value + prices @ self._ceilings <= mix_value * (1 + 1e-9) and step.effort > 4:
+                break
+
+        for widen in (False, True) if mixed else ():
+            if not self._near(bound):
+                self._solve(self._pool(mixed, priced, members, widen), nodes=200)
+                yield bound
+        if self._near(bound) or self._search.over:
+            return
+        if (level := self._clashing_level(mixed)) is not None:
+            children += [allowed & (np.arange(len(allowed)) != level), allowed & ~self._packer.levels.clashes(level)]
+            return
+        useful = np.flatnonzero(members & (priced >= self._best.value - priced_bound))
+        yield max(min(bound, self._solve(useful, nodes=None)), self._best.value)
+
+    def _best_mix(self, allowed: Mask) -> tuple[Floats, float, list[Integers]]:
+        """Return the prices, value and layouts of the best weighted mix that keeps the limits."""
+        from scipy.optimize import linprog
+
+        layouts = [chosen[allowed[self._level[chosen]]] for chosen in self._layouts]
+        values = np.array([self._value[chosen].sum() for chosen in layouts])
+        usage = np.array([[*self._coefficients[:, chosen].sum(axis=1), 1.0] for chosen in layouts])
+        scale = max(values.max(), 1e-300) / 1e4 if values.max() > 0 else 1.0
+        result = linprog(-values / scale, usage.T, np.append(self._ceilings, 1.0))
+        if result.status:
+            return np.zeros(len(self._ceilings)), 0.0, layouts[-1:]
+        mixed = [layouts[number] for number in np.argsort(-result.x, kind="stable") if result.x[number] > 1e-9]
+        return (-result.ineqlin.marginals[:-1] * scale).clip(0), -result.fun * scale, mixed
+
+    def _pool(self, mixed: list[Integers], priced: Floats, members: Mask, widen: bool) -> Integers:
+        """Return the mixed layouts' stopes, and to widen that, other good boxes that start where they do."""
+        pool = np.unique(np.concatenate([*mixed, self._best.chosen]))
+        if not widen or not len(pool):
+            return pool
+        lower, shape = self._problem.candidates.lower, self._problem.grid.shape
+        places = np.ravel_multi_index(lower.T, shape)
+        same = np.flatnonzero(np.isin(places, places[pool]) & members)
+        return np.union1d(pool, same[np.argsort(-priced[same], kind="stable")[: 4 * len(pool) + 500]])
+
+    def _clashing_level(self, mixed: list[Integers]) -> int | None:
+        used = np.concatenate([np.unique(self._level[chosen]) for chosen in [*mixed, self._layouts[0]]])
+        return next((int(level) for level in used if self._packer.levels.clashes(level)[used].any()), None)
+
+    def _repair(self, chosen: Integers) -> None:
+        """Offer a layout if it keeps the limits, and else its stopes that earn the most for what they use."""
+        if not self._offer(chosen):
+            use = self._coefficients[:, chosen].max(axis=0) / np.abs(self._value[chosen]).clip(1e-300)
+            self._offer(self._problem.pack(chosen[np.argsort(use, kind="stable")]))
+
+    def _solve(self, numbers: Integers, nodes: int | None) -> float:
+        """Offer the best layout of these candidates, and return a bound on it."""
+        if not len(numbers):
+            return 0.0
+        if self._packer.levels.boxes(numbers)[1].prod(axis=1).sum() > 2 * MOST_ENTRIES:
+            return np.inf
+        rows, extra = self._packer.levels.rows(numbers)
+        row, column = np.nonzero(self._coefficients[:, numbers])
+        limits = Rows(row, column, self._coefficients[:, numbers][row, column] * 1e3, self._ceilings * 1e3)
+        value = np.append(self._value[numbers], np.zeros(extra))
+        choice, bound = maximize(value, [*rows, limits], self._search, self._gap / 2, nodes)
+        if choice is not None:
+            self._repair(numbers[choice[: len(numbers)]])
+        return bound
+
+    def _offer(self, chosen: Integers) -> bool:
+        if not within_limits(self._coefficients[:, chosen], self._ceilings).all():
+            return False
+        if (value := float(self._value[chosen].sum())) > self._best.value:
+            self._best = Step(chosen, value, np.inf)
+        return True
