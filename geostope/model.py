@@ -41,6 +41,8 @@ class BlockModel:
     coordinate_system: str = ""
     path: Path | None = None
     """Where the blocks were read from, so that no result overwrites them."""
+    companions: Sequence[Path] = ()
+    """The other files that were read, such as a mesh."""
     notes: Sequence[str] = ()
     """What the reader inferred rather than read."""
     warnings: Sequence[str] = ()
@@ -90,6 +92,11 @@ class BlockModel:
     def __repr__(self) -> str:
         extent = " x ".join(f"{meters:g}" for meters in self.bounds[1] - self.bounds[0])
         return f"BlockModel({self.name!r}: {len(self):,} blocks in {extent} m; {listing(self.fields, 12)})"
+
+    @property
+    def files(self) -> list[Path]:
+        """All files that the model was read from."""
+        return [*filter(None, [self.path]), *self.companions]
 
     @cached_property
     def uniform(self) -> bool:
@@ -145,22 +152,29 @@ class BlockModel:
         field is `signed`, as money is.
         """
         name = self.field_name(name)
-        if name in self.categories:
-            words = [label for label in self.categories[name] if not _is_number(label)]
-            raise InputError(
-                f'The field "{name}" of "{self.name}" holds text ({listing(map(repr, words))}) where numbers '
-                "are needed. Name another field, or list the words that mean no data in model.missing."
-            )
         values = self.fields[name]
+        if name in self.categories:
+            if words := [label for label in self.categories[name] if not is_number(label)]:
+                raise InputError(
+                    f'The field "{name}" of "{self.name}" holds text ({listing(map(repr, words))}) where numbers '
+                    "are needed. Name another field, or list the words that mean no data in model.missing."
+                )
+            values = look_up([float(label) for label in self.categories[name]], values)
         missing = np.abs(values) >= 1e29
         if not signed:
             missing |= np.isin(values, MISSING_MARKS)
         return np.where(missing, np.nan, values) if missing.any() else values
 
 
-def _is_number(text: str) -> bool:
+def look_up(table: ArrayLike, codes: Floats) -> Floats:
+    """Return the entry of `table` at each code, and NaN for a blank code."""
+    return np.asarray(np.append(table, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)])
+
+
+def is_number(text: str) -> bool:
+    """Whether a label is a plain number."""
     try:
         float(text)
     except ValueError:
         return False
-    return True
+    return "_" not in text

@@ -5,7 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from geostope.blame import blamed, fault
+from geostope.amend import about, as_stated
+from geostope.blame import blamed, fault, package_of
 from geostope.errors import InputError
 from geostope.model import BlockModel
 from geostope.plan import Plan
@@ -23,15 +24,20 @@ def read_model(path: str | PathLike[str], *, plugins: Plugins | None = None, **o
     except OSError as error:
         raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from None
     for kind in plugins.classes("reader"):
-        with blamed(kind):
+        with about(str(path)), blamed(kind):
             reader = kind()
-            if not reader.recognizes(path, head):
+            # A file of values on a mesh may have any name.
+            if not (
+                kind.name == "ubc" if stated.mesh and package_of(kind) == "geostope" else reader.recognizes(path, head)
+            ):
                 continue
             plugins.named("reader", kind.name)
             model = reader.read(path, stated)
         if not isinstance(model, BlockModel):
             raise fault(kind, f"returned {type(model).__name__} from read(), which must give a BlockModel")
-        return replace(model, path=path.resolve())
+        return replace(as_stated(model, stated), path=path.resolve())
+    if not head:
+        raise InputError(f"{path} is empty. Export the model again.")
     suffixes = sorted({suffix for kind in plugins.classes("reader") for suffix in kind.suffixes})
     raise InputError(f"{path} is in no format that geostope reads. Export it as one of: {', '.join(suffixes)}.")
 

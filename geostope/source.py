@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from geostope.errors import InputError
 from geostope.options import Options
 
 
@@ -74,6 +75,7 @@ class ReadOptions(Options):
         None, description='"local" when x, y, z are measured from the origin along the rotated axes'
     )
     first_index: Literal[0, 1] | None = Field(None, description="the i, j and k of the block at the origin")
+    off_grid: Literal["drop", "snap", "keep"] | None = Field(None, description="what to do with rows off the grid")
     shape: tuple[Count, Count, Count] | None = Field(None, description="the number of blocks along each axis")
     cell_order: Literal["x_fastest", "z_fastest"] | None = Field(None, description="the order of a grid's values")
     separator: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = Field(
@@ -83,3 +85,9 @@ class ReadOptions(Options):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         None, description='the text encoding, such as "cp1252"'
     )
+
+    def allow_only(self, source: str, *keys: str) -> None:
+        """Refuse the keys that this source would not use: ignoring one could misplace the model."""
+        for key in ReadOptions.model_fields:
+            if getattr(self, key) is not None and key not in {"missing", "length_unit", *keys}:
+                raise InputError(f"model.{key} does not apply to {source}. Remove it.")

@@ -1,50 +1,74 @@
-"""Block models as delimited text."""
+"""Block models as CSV and other delimited text."""
 
-import lzma
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from geostope.errors import log
 from geostope.file_format import Reader, Writer
 from geostope.formats.csv_out import write_columns
+from geostope.formats.guards import distinct, refusing_damage
+from geostope.formats.header import Header, describe
+from geostope.formats.text import PACKED, bare_name, read_companion, read_text
 from geostope.model import BlockModel
 from geostope.source import ReadOptions
 
+PLACE = ("x", "y", "z", "dx", "dy", "dz")
+
 
 class CsvReader(Reader):
+    """Delimited text, packed or not, with the headers of Datamine, Leapfrog, Micromine and Vulcan."""
+
     name = "csv"
-    suffixes = (".csv", ".csv.xz")
+    suffixes = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xyz", ".prn", *PACKED)
 
     def read(self, path: Path, options: ReadOptions) -> BlockModel:
-        import pyarrow as pa
-        from pyarrow import csv
+        from dataclasses import replace
 
-        table = csv.read_csv(lzma.open(path) if path.suffix == ".xz" else path)
-        fields, categories = {}, {}
-        for name in table.column_names:
-            column = table[name]
-            if column.type == pa.string():
-                coded = column.combine_chunks().dictionary_encode()
-                categories[name], column = coded.dictionary.to_pylist(), coded.indices
-            fields[name] = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        from geostope.formats.rows import text_model
+        from geostope.formats.table import KEYS
 
-        def take(*choices: str) -> np.ndarray | None:
-            own = {name.casefold(): name for name in fields}
-            for names in map(str.split, choices):
-                if all(name in own for name in names):
-                    return np.column_stack([fields.pop(own[name]) for name in names])
-            return None
-
-        centers, sizes = take("x y z", "xc yc zc"), take("dx dy dz", "xinc yinc zinc")
-        if sizes is None:
-            sizes = np.array([np.diff(np.unique(along)).min() for along in centers.T])
-        return BlockModel(centers, sizes, fields, categories=categories, name=path.name.partition(".")[0])
+        zipped = ["element"] * (path.suffix.lower() == ".zip")
+        options.allow_only("delimited text", *KEYS, "names", "separator", "encoding", *zipped)
+        header = Header(bare_name(path))
+        unpacked = path.with_suffix("") if path.suffix.lower() in PACKED else path
+        companions = [each.resolve() for each in [Path(f"{unpacked}.txt")] if each.is_file()]
+        with refusing_damage("text"):
+            for companion in companions:
+                with companion.open("rb") as file:
+                    read_companion(file.read(2**20), companion.name, header)
+            return replace(text_model(read_text(path, options, header), header, options), companions=companions)
 
 
 class CsvWriter(Writer):
+    """A row per block: its center in the world, its sizes and its fields."""
+
     name = "csv"
     suffixes = (".csv",)
 
     def write_model(self, model: BlockModel, path: Path) -> None:
-        place = dict(zip("x y z dx dy dz".split(), [*model.frame.to_world(model.centers).T, *model.sizes.T]))
-        write_columns(place | dict(model.fields), path)
+        write_columns(block_columns(model), path)
+        companion = Path(f"{path}.txt")
+        plain = np.array_equal(model.frame.axes, np.eye(3)) and model.uniform and model.parent_size is None
+        # The files are moved up one folder, where the companion of an earlier model would misplace this one.
+        if not plain or model.units or model.coordinate_system or (path.parents[1] / companion.name).exists():
+            companion.write_text("".join(f"{line}\n" for line in describe(model)), encoding="utf-8")
+            log.info(
+                f"Note: CSV has no place for a rotation, parent block, units or coordinate system, so they are in "
+                f"{companion.name}. Keep the two files together."
+            )
+
+
+def block_columns(model: BlockModel) -> dict[str, Any]:
+    """Return x, y, z (world centers), dx, dy, dz and the fields. Those with labels are Arrow dictionary arrays."""
+    import pyarrow as pa
+
+    columns = dict(zip(PLACE, [*model.frame.to_world(model.centers).round(8).T, *model.sizes.T], strict=True))
+    names = distinct(f"source_{name}" if name.strip().casefold() in PLACE else name for name in model.fields)
+    for name, (own, values) in zip(names, model.fields.items(), strict=True):
+        columns[name] = values
+        if own in model.categories:
+            codes = pa.array(np.nan_to_num(values).astype(np.int32), mask=np.isnan(values))
+            columns[name] = pa.DictionaryArray.from_arrays(codes, pa.array(list(model.categories[own]), pa.string()))
+    return columns

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geostope.arrays import Floats
 from geostope.errors import InputError, log
 from geostope.formats.guards import check_size, quoted
+from geostope.frame import Frame
 from geostope.model import BlockModel
 
 PRESENT = "in_source_model"
@@ -122,3 +123,12 @@ def with_x_fastest(grid: BlockModel) -> dict[str, Floats]:
     """Return the fields of a whole grid in the order that discretize and VTK use."""
     shape = [len(along) for along in widths_of(grid)]
     return {name: values.reshape(shape).ravel(order="F") for name, values in grid.fields.items()}
+
+
+def right_handed(model: BlockModel) -> BlockModel:
+    """Return the same blocks, with the third axis reversed if the frame is left-handed."""
+    if np.linalg.det(model.frame.axes) > 0:
+        return model
+    flip = np.array([1, 1, -1])
+    frame = Frame(model.frame.origin, model.frame.axes * flip[:, None] + 0.0)
+    return replace(model, centers=model.centers * flip, frame=frame, edges=None)

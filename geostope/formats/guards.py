@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from geostope.errors import InputError, listing, suggest
 
 MOST_CELLS = 500_000_000
-MOST_BYTES = 32 * 2**30
+MOST_BYTES = 16 * 2**30
 """The most that one file may unpack to."""
-BYTES_PER_BLOCK = 48
-"""A center and three sizes."""
+MOST_PACKING = 1100
+"""Deflate packs no tighter than this, so a count that needs more is false."""
+BYTES_PER_CENTER = 24
 
 
 def check_size(counts: Iterable[int], fields: int = 0) -> int:
@@ -23,20 +24,27 @@ def check_size(counts: Iterable[int], fields: int = 0) -> int:
         raise InputError(
             f"{shape} cells are more than the limit of {MOST_CELLS:,}. Cut the model down to the ore and its walls."
         )
-    check_bytes(cells * (BYTES_PER_BLOCK + 8 * fields), f"{shape} cells need")
+    if cells * (BYTES_PER_CENTER + 8 * fields) > (memory := _memory()):
+        raise InputError(
+            f"{shape} cells with {fields} fields do not fit this machine's {memory / 2**30:,.1f} GB. "
+            "Export fewer blocks or fields."
+        )
     return cells
 
 
-def check_bytes(count: int, what: str = "it unpacks to at least") -> None:
-    """Refuse to hold more bytes than the limit or the machine's memory."""
-    import psutil
-
-    room = min(MOST_BYTES, psutil.virtual_memory().total)
-    if count > room:
+def check_bytes(count: int) -> None:
+    """Refuse to unpack more bytes than the limit, or than half of the machine's memory."""
+    if count > (room := min(MOST_BYTES, _memory() // 2)):
         raise InputError(
-            f"{what} {count / 2**30:,.1f} GB, and the limit on this machine is {room / 2**30:,.1f} GB. "
+            f"it unpacks to at least {count / 2**30:,.1f} GB, and the limit on this machine is {room / 2**30:,.1f} GB. "
             "Export fewer blocks or fields."
         )
+
+
+def _memory() -> int:
+    import psutil
+
+    return int(psutil.virtual_memory().total)
 
 
 @contextmanager

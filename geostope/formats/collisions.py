@@ -1,0 +1,97 @@
+"""Finding blocks that share rock, which would count its metal twice."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers
+from geostope.errors import InputError, listing
+
+Rows = Callable[[Sequence[int]], str]
+"""Names rows by their places, as the user would find them: "lines 4, 7"."""
+
+
+def numbered(noun: str, first: int = 1) -> Rows:
+    """Return a way to name rows that counts from `first`."""
+    return lambda places: f"{noun}{'s' * (len(places) > 1)} {listing(int(place) + first for place in places)}"
+
+
+class Occupancy:
+    """The cells of a lattice that hold a block. Memory follows the blocks, however far apart they are."""
+
+    def __init__(self, cells: Sequence[Floats], which: Sequence[Integers]) -> None:
+        """Take, for each axis, the cell of each distinct coordinate and the distinct coordinate of each block."""
+        packed = []
+        for along in cells:
+            distinct, rank = np.unique(along, return_inverse=True)
+            # A long empty stretch becomes one empty cell, which keeps neighbors neighbors.
+            packed.append(np.cumsum(np.minimum(np.diff(distinct, prepend=distinct[0] - 1), 2)).astype(np.int64)[rank])
+        shape = [int(along.max()) + 2 for along in packed]
+        if math.prod(shape) > 2**62:
+            raise InputError("the rows are scattered points, not the centers of blocks. Export a block model.")
+        self.strides = (shape[1] * shape[2], shape[2], 1)
+        self.keys = (packed[0] * self.strides[0])[which[0]]
+        self.keys += (packed[1] * self.strides[1])[which[1]]
+        self.keys += packed[2][which[2]]
+        self._sorted = np.sort(self.keys)
+
+    def refuse_repeats(self, rows: Rows) -> None:
+        """Raise if two blocks are in one cell."""
+        repeated = self._sorted[1:][self._sorted[1:] == self._sorted[:-1]]
+        if len(repeated):
+            first = self.keys[np.isin(self.keys, repeated).argmax()]
+            raise InputError(
+                f"{rows(np.flatnonzero(self.keys == first).tolist())} are the same block, whose metal would count "
+                f"twice (repeated rows in all: {len(repeated):,}). Remove the repeats. If they are sub-blocks, name "
+                "the columns of their sizes in model.columns."
+            )
+
+    def neighbors(self, reach: int = 1) -> Floats:
+        """Return, for a sample of blocks (rows) and each axis, 1 where a block lies `reach` cells away."""
+        keys = self.keys[:: max(len(self.keys) // 5000, 1), None, None]
+        wanted = keys + np.outer(self.strides, [-reach, reach])
+        found = self._sorted[np.searchsorted(self._sorted, wanted).clip(max=len(self.keys) - 1)] == wanted
+        return np.asarray(found.any(axis=2), dtype=float)
+
+
+def refuse_overlaps(centers: Floats, sizes: Floats, rows: Rows, rounding: float = 0.0) -> None:
+    """Raise if two boxes overlap by more than the rounding of their coordinates explains."""
+    margin = np.minimum(np.minimum(rounding, np.maximum(0.05 * sizes, 0.02)), 0.45 * sizes) + 1e-6 * sizes
+    if pair := _overlapping(centers - sizes / 2 + margin, centers + sizes / 2 - margin):
+        raise InputError(
+            f"the blocks of {rows(sorted(pair))} overlap, so their metal would count twice. Remove repeats, and "
+            "parents that are listed beside their sub-blocks. If the model is rotated or its coordinates are "
+            "corners, say so with model.rotation or model.position."
+        )
+
+
+def _overlapping(low: Floats, high: Floats) -> tuple[int, int] | None:
+    """Drop the boxes into upright columns, and compare those of a column whose heights overlap."""
+    upward = np.argsort(low[:, 2])
+    low, high = low[upward], high[upward]
+    corner = low[:, :2].min(axis=0)
+    width = np.maximum(np.median((high - low)[:, :2], axis=0), (high[:, :2].max(axis=0) - corner) / 2**30)
+    while True:
+        first = ((low[:, :2] - corner) / width + 1e-9).astype(np.int64)
+        spans = ((high[:, :2] - corner) / width + 1e-9).astype(np.int64) - first + 1
+        if spans.prod(axis=1, dtype=float).sum() <= 3 * len(low) + 100_000:
+            break
+        width *= 2
+    counts = spans.prod(axis=1)
+    box = np.repeat(np.arange(len(low)), counts)
+    across, along = np.divmod(np.arange(len(box)) - (counts.cumsum() - counts)[box], spans[box, 1])
+    column = (first[box, 0] + across) * 2**31 + first[box, 1] + along
+    order = np.argsort(column, kind="stable")
+    box, column = box[order], column[order]
+    entries, ahead = np.arange(len(box)), 0
+    while len(entries):
+        ahead += 1
+        entries = entries[entries + ahead < len(box)]
+        entries = entries[column[entries + ahead] == column[entries]]
+        entries = entries[low[box[entries + ahead], 2] < high[box[entries], 2]]
+        one, other = box[entries], box[entries + ahead]
+        hits = np.flatnonzero(((low[one, :2] < high[other, :2]) & (low[other, :2] < high[one, :2])).all(axis=1))
+        if len(hits):
+            return int(upward[one[hits[0]]]), int(upward[other[hits[0]]])
+    return None

@@ -1,0 +1,228 @@
+"""Finding the header of delimited text and reading the rows below it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, islice
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from geostope.errors import InputError, listing
+from geostope.formats.collisions import Rows
+from geostope.formats.guards import check_size, distinct, quoted
+from geostope.formats.header import Header
+from geostope.formats.names import find_roles, no_roles
+from geostope.formats.table import table_model
+from geostope.formats.values import BLANK_NUMBERS, marks_shown, without_guard
+from geostope.formats.vendors import read_extra_row
+from geostope.model import BlockModel
+from geostope.source import ReadOptions
+
+SEPARATORS = ("\t", ";", ",", "|", " ")
+NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \xa0\u202f]*([eEdD][-+]?\d+)?")
+LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+MOST_TITLE_LINES = 300
+MOST_RETRIES = 3
+"""Of reading a column as text that began with numbers. After these, all columns are read as text."""
+SPREADSHEET_ROWS = 2**20
+
+
+class _Layout(NamedTuple):
+    separator: str
+    names: list[str]
+    titles: int
+    """The number of lines above the header."""
+    body: int
+    """The number of lines down to the header's end."""
+
+
+def text_model(text: bytes, header: Header, options: ReadOptions, noun: str = "line") -> BlockModel:
+    """Return the blocks of a delimited table in UTF-8."""
+    raw = [match[0] for match in islice(LINE.finditer(text, 0, 2**22), MOST_TITLE_LINES + 200)]
+    lines = [line.decode(errors="replace") for line in raw]
+    separator, names, titles, start = _find_header(lines, options)
+    if header.read_lines(lines[:titles]):
+        header.notes.append("The grid's rotation and parent block were read from the lines above the header.")
+    elif skipped := sum(bool(line.strip(f"{separator}\r\n ")) for line in lines[:titles]):
+        header.notes.append(f"Lines skipped above the header: {skipped}.")
+    while start < len(lines):
+        cells = _split(lines[start : start + 1], separator)[0]
+        if not (lines[start].startswith("#") or read_extra_row(cells, names, _count_numbers(cells) > 0, header)):
+            break
+        start += 1
+    if start == len(lines):
+        raise InputError("it has a header but no blocks. Export the model again.")
+
+    body = memoryview(text)[sum(map(len, raw[:start])) :]
+    first_rows = [_split([line], separator)[0] for line in lines[start:-1] or lines[start:]]
+    mark = options.decimal or ("," if marks_shown(pa.array(list(chain(*first_rows)), pa.string())) == {","} else ".")
+    padded = separator == " " and b"  " in raw[start]
+    table = None if padded else _quickly(body, separator, names, first_rows, "." if mark == separator else mark)
+    if table is None:
+        body = memoryview(_tidy(body, separator, len(names), start, noun))
+        table = _parse(body, separator, dict.fromkeys(names, pa.string()), ".")
+    header.decimal_comma = mark == ","
+    check_size([max(len(table), 1)])
+    if not text.endswith((b"\n", b"\r", b"\x1a")):
+        header.warnings.append("The last line has no line ending. If the file was cut short, blocks are missing.")
+    if len(table) + start == SPREADSHEET_ROWS:
+        header.warnings.append("The table ends at the last row that a spreadsheet holds, so blocks may be missing.")
+    columns = {
+        name: table[name] for name in names if not re.fullmatch(r"column \d+", name) or _holds_anything(table[name])
+    }
+    return table_model(columns, header, options, _line_namer(body, separator, start, noun))
+
+
+def has_header(text: str, options: ReadOptions) -> bool:
+    """Whether text starts a table of blocks."""
+    try:
+        _find_header(text.splitlines(keepends=True), options)
+    except InputError:
+        return False
+    return True
+
+
+def _reader(lines: Any, separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _split(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
+    """Return the cells of the first row, and how many lines they take."""
+    reader = _reader([line.strip().expandtabs() + "\n" for line in lines] if separator == " " else lines, separator)
+    try:
+        return [cell.strip() for cell in next(reader, [])], reader.line_num
+    except csv.Error:
+        return [], 1
+
+
+def _count_numbers(cells: Sequence[str]) -> int:
+    return sum(bool(NUMERIC.fullmatch(cell)) for cell in cells)
+
+
+def _find_header(lines: Sequence[str], options: ReadOptions) -> _Layout:
+    """Return the last line that names the coordinates before numbers begin."""
+    separators = [options.separator] if options.separator else SEPARATORS
+    found, unknown = None, None
+    if not any(line.strip() for line in lines):
+        raise InputError("it is empty. Export the model again.")
+    for number, line in enumerate(lines[:MOST_TITLE_LINES]):
+        for separator in [found.separator] if found and found.separator != " " else separators:
+            cells, taken = _split(
+                [
+                    line.lstrip("#") if line[:2] != f"#{separator}" or separator == " " else line,
+                    *lines[number + 1 : number + 4],
+                ],
+                separator,
+            )
+            is_data = _count_numbers(cells) >= max(3, len(list(filter(None, cells))) / 4) and line[0] != "#"
+            if options.names:
+                if is_data and len(cells) >= len(options.names) and not any(cells[len(options.names) :]):
+                    return _Layout(separator, distinct(options.names), number, number)
+            elif find_roles(cells, options.columns):
+                names = [" ".join(without_guard(cell).split()) for cell in cells]
+                names = [name or f"column {place}" for place, name in enumerate(names, 1)]
+                found = _Layout(separator, distinct(names), number, number + taken)
+                break
+            elif is_data and found:
+                return found
+            elif is_data and unknown is None and (separator != " " or _count_numbers(cells) == len(cells)):
+                above = [each for each in (_split([each], separator)[0] for each in lines[:number]) if len(each) >= 3]
+                unknown = max(above, key=lambda each: len(list(filter(None, each))), default=[])
+    if found:
+        return found
+    if options.names:
+        raise InputError(f"no row has a number of cells to match the {len(options.names)} names of model.names.")
+    if unknown == []:
+        raise InputError('it has no header. Name its columns in order, as in model.names = ["x", "y", "z", "AU"].')
+    first = next(line for line in lines if line.strip())
+    raise no_roles(unknown or max((_split([first], each)[0] for each in separators), key=len), options.columns)
+
+
+def _quickly(body: memoryview, separator: str, names: list[str], first_rows: list[list[str]], mark: str) -> Any:
+    """Read a table whose rows are all whole, with the types that its first rows show, or return None."""
+    types = {}
+    for place, name in enumerate(names):
+        column = [row[place] for row in first_rows if place < len(row)]
+        numeric = all(NUMERIC.fullmatch(cell) or cell.lower() in BLANK_NUMBERS for cell in column)
+        types[name] = pa.float64() if numeric else pa.string()
+    for attempt in count():
+        try:
+            table = _parse(body, separator, types, mark)
+            break
+        except pa.ArrowInvalid as error:
+            column_at_fault = re.match(r"In CSV column #(\d+)", str(error))
+            if column_at_fault is None or attempt > MOST_RETRIES:
+                return None
+            retyped = names if attempt == MOST_RETRIES else [names[int(column_at_fault[1])]]
+            types |= dict.fromkeys(retyped, pa.string())
+    for name in (name for name in names if types[name] == pa.string()):
+        # An unclosed quote takes the rows after it into one cell, and a space hides an opening quote.
+        if pc.any(pc.match_substring_regex(table[name].unique(), r'[\r\n]|^ +"|^#.* ')).as_py():
+            return None
+    return table
+
+
+def _parse(body: memoryview, separator: str, types: dict[str, Any], mark: str) -> Any:
+    blanks = [*BLANK_NUMBERS, "NA", "N/A", "#N/A", "NULL"]
+    return pa.csv.read_csv(
+        pa.py_buffer(body),
+        pa.csv.ReadOptions(column_names=list(types), block_size=2**22),
+        pa.csv.ParseOptions(delimiter=separator),
+        pa.csv.ConvertOptions(column_types=types, null_values=blanks, decimal_point=mark),
+    )
+
+
+def _records(body: memoryview, separator: str, start: int) -> Iterator[tuple[int, int, list[str]]]:
+    """Yield the first and last line of each row, and its cells."""
+    lines: Any = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
+    reader = _reader((line.strip().expandtabs() + "\n" for line in lines) if separator == " " else lines, separator)
+    last = start
+    try:
+        for cells in reader:
+            yield last + 1, start + reader.line_num, cells
+            last = start + reader.line_num
+    except csv.Error:
+        raise InputError(f"line {last + 1}: a quote is never closed, or a cell is huge. Mend that line.") from None
+
+
+def _tidy(body: memoryview, separator: str, width: int, start: int, noun: str) -> bytes:
+    """Return the rows with `width` cells each, each on the line where it was, and nothing on the other lines."""
+    out = io.StringIO(newline="")
+    writer = csv.writer(out, delimiter=separator, lineterminator="\n")
+    for first, last, cells in _records(body, separator, start):
+        joined = "".join(cells)
+        if len(cells) != width or not cells[0] or last > first or joined.startswith("#") or joined.endswith("\n"):
+            if not joined.strip("\x1a \t\xa0") or (joined.startswith("#") and _count_numbers(cells) < 3):
+                out.write("\n" * (last - first + 1))
+                continue
+            if any(part.count(separator) >= width - 2 for cell in cells for part in cell.splitlines()[1:]):
+                raise InputError(f"{noun} {first}: a quote is not closed on its line. Mend that line.")
+            if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+                mend = "The file may be cut short" if len(cells) < width else "A cell may hold an unquoted separator"
+                raise InputError(
+                    f"{noun} {first} has {len(cells)} cells where the header has {width}: "
+                    f"{quoted(separator.join(cells))}. {mend}; mend the row or export the model again."
+                )
+            cells = [" ".join(cell.splitlines()) for cell in cells[:width]]
+        writer.writerow(cells)
+        if last > first:
+            out.write("\n" * (last - first))
+    return out.getvalue().encode()
+
+
+def _holds_anything(column: Any) -> bool:
+    return any(str(value).strip() for value in column.unique().drop_null()[:3].to_pylist())
+
+
+def _line_namer(body: memoryview, separator: str, start: int, noun: str) -> Rows:
+    def name(places: Sequence[int]) -> str:
+        wanted = places[:5]
+        lines = (first for first, _, cells in _records(body, separator, start) if cells)
+        numbers = [line for place, line in enumerate(islice(lines, max(wanted) + 1)) if place in wanted]
+        return f"{noun}{'s' * (len(places) > 1)} {listing([*numbers, *places[5:]])}"
+
+    return name

@@ -1,0 +1,148 @@
+"""From a file, packed or not and in any usual encoding, to UTF-8."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import numpy as np
+
+from geostope.arrays import Floats
+from geostope.errors import InputError
+from geostope.formats.guards import check_bytes, choose, quoted, refusing_damage
+from geostope.formats.header import Header
+from geostope.source import ReadOptions
+
+PACKED = (".gz", ".xz", ".bz2", ".zip")
+OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950")
+PIECE = 2**24
+TIGHTEST = 800
+"""Text of distinct blocks does not pack this many times smaller."""
+
+
+def bare_name(path: Path) -> str:
+    """Return a file's name without its suffix, or two of them if it is packed."""
+    return (path.with_suffix("") if path.suffix.lower() in PACKED else path).stem
+
+
+def read_text(path: Path, options: ReadOptions, header: Header) -> bytes:
+    """Return a file's text as UTF-8. Of a zip, take the one file that model.element names, or its only table."""
+    with path.open("rb") as file:
+        head = file.read(8)
+    with refusing_damage("compressed"):
+        if head.startswith(b"PK\x03\x04"):
+            content = _from_zip(path, options, header)
+        elif opener := next((opener for magic, opener in OPENERS.items() if head.startswith(magic)), None):
+            with opener(path) as stream:
+                content = unpack(stream, path.stat().st_size)
+        else:
+            check_bytes(path.stat().st_size)
+            content = path.read_bytes()
+    return to_utf8(content, options.encoding, header)
+
+
+def unpack(stream: IO[bytes], packed: int) -> bytes:
+    """Read a stream that unpacks from `packed` bytes, and stop as soon as it passes the limits."""
+    pieces: list[bytes] = []
+    while piece := stream.read(PIECE):
+        pieces.append(piece)
+        check_bytes(len(pieces) * PIECE)
+        if len(pieces) > 4 and len(pieces) * PIECE > TIGHTEST * packed:
+            raise InputError(
+                f"it unpacks to over {TIGHTEST} times its size, which is the limit. If it is a block model, unpack it "
+                "and name that file."
+            )
+    return b"".join(pieces)
+
+
+def to_utf8(content: bytes, encoding: str | None, header: Header) -> bytes:
+    """Return text in UTF-8 with no byte-order mark. A code page has to be guessed, and the header notes it."""
+    encoding = encoding or next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
+    head = content[:4096]
+    if encoding is None and b"\0" in head:
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if abs(even - odd) < len(head) / 4:
+            raise InputError("it is not a text file, or it is damaged. Export the model as CSV or OMF.")
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if encoding is None:
+        if content.isascii():
+            return content
+        try:
+            content.decode()
+            return content
+        except UnicodeDecodeError:
+            encoding = _code_page(content)
+            header.notes.append(f"The text is not UTF-8 and was read as {encoding}. model.encoding states another.")
+    try:
+        return content.decode(encoding).removeprefix("\ufeff").encode()
+    except UnicodeError:
+        raise InputError(
+            f"it is not whole {encoding} text. It may be cut short; otherwise state model.encoding, or save it as UTF-8."
+        ) from None
+
+
+def numbers_in(text: bytes, first_line: int = 1) -> Floats:
+    """Return the numbers of free-form text, as Fortran writes them."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    tidy = text.translate(bytes.maketrans(b"dD\x1a", b"ee ")).strip()
+    if not tidy:
+        return np.empty(0)
+    words = pc.ascii_split_whitespace(pa.array([tidy], pa.large_string())).flatten()
+    try:
+        return np.array(words.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        for number, line in enumerate(text.decode().splitlines(), first_line):
+            for word in line.split():
+                if not re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf)", word, re.IGNORECASE | re.ASCII):
+                    raise InputError(
+                        f"line {number}: {quoted(word)} is not a number. Mend it; decimals need a point."
+                    ) from None
+        raise
+
+
+def _from_zip(path: Path, options: ReadOptions, header: Header) -> bytes:
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+        names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+        tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))]
+        tables = tables if tables and not options.element else names
+        name = tables[choose(tables, options.element, "file")]
+        contents = []
+        for member in (name, *([f"{name}.txt"] if f"{name}.txt" in names else [])):
+            check_bytes(archive.getinfo(member).file_size)
+            with archive.open(member) as stream:
+                contents.append(unpack(stream, path.stat().st_size))
+    for beside in contents[1:]:
+        read_companion(beside, f"{name}.txt", header)
+    return contents[0]
+
+
+def read_companion(content: bytes, name: str, header: Header) -> None:
+    """Take what the text file beside a CSV says of its grid."""
+    if header.read_lines(to_utf8(content, None, Header()).decode().splitlines()):
+        header.notes.append(f"The grid's rotation and parent block were read from {name}.")
+
+
+def _code_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    words = list(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:PIECE])))[:500]
+    # A few accents among Latin letters are too little for statistics, and are nearly always Western.
+    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words):
+        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
+    best = from_bytes(b" ".join(words), cp_isolation=list(CODE_PAGES)).best()
+    return best.encoding if best else "latin-1"
