@@ -1,5 +1,7 @@
 """The floating stope: the baseline, with its inner and outer envelopes."""
 
+import math
+
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
@@ -8,8 +10,8 @@ from geostope.machine import compiled, spans
 from geostope.optimizer import Optimizer, Search, Solution
 from geostope.problem import Problem
 
-BATCH = 100_000
-"""How many positions are marked between looks at the clock."""
+BATCH = 100_000_000
+"""How many cells are marked between looks at the clock."""
 
 
 class Floating(Optimizer):
@@ -25,7 +27,7 @@ class Floating(Optimizer):
         search.report(candidates.value[chosen].sum())
         inner, outer = np.zeros((2, *problem.grid.shape), dtype=bool)
         cell_values = problem.grid.value
-        for start, stop in spans(len(order), BATCH):
+        for start, stop in spans(len(order), 1 + BATCH // math.prod(sizes[-1] for sizes in problem.sizes)):
             if search.over:
                 warning = "The search ended before the envelopes were complete, so they are left out."
                 return Solution(problem.stopes(chosen), warnings=[warning])

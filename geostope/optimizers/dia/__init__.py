@@ -7,7 +7,7 @@ from pydantic import Field
 from geostope.arrays import Integers
 from geostope.optimizer import Optimizer, Search, Solution
 from geostope.optimizers.dia.genetic import evolve
-from geostope.optimizers.dia.population import NOTHING, Habitat, fittest
+from geostope.optimizers.dia.habitat import NOTHING, Habitat, fittest
 from geostope.optimizers.dia.swarm import Swarm
 from geostope.problem import Problem
 

@@ -29,19 +29,19 @@ def fill(space: Space, kept: Integers, region: Integers, first: int, by_sections
     levels[0] = first
     level_count = 1 if space.on_grid and count == 0 else 0
 
-    start, stop = (space.level_count, len(sheets) - 1) if by_sections else (0, space.level_count)
-    middle, thickness = start, upper[first, fixed] - lower[first, fixed]
-    while middle < stop and lower[tubes[sheets[middle], 0], fixed] < lower[first, fixed]:
-        middle += 1
+    start, stop = (space.level_count, len(sheets)) if by_sections else (0, space.level_count)
+    start, middle, stop = (
+        _first_from(sheets, 2, region[0, fixed], start, stop),
+        _first_from(sheets, 2, lower[first, fixed], start, stop),
+        _first_from(sheets, 2, region[1, fixed], start, stop),
+    )
+    thickness = upper[first, fixed] - lower[first, fixed]
     for turn in range(2 * (stop - start)):
         sheet = middle + turn % (stop - start)
         sheet = sheet if sheet < stop else middle - 1 - (sheet - stop)
-        sample = tubes[sheets[sheet], 0]
-        bottom, top = lower[sample, fixed], upper[sample, fixed]
-        if bottom < region[0, fixed] or top > region[1, fixed]:
-            continue
+        bottom, top = sheets[sheet, 2], sheets[sheet, 3]
         stacks = top - bottom == thickness and (bottom - lower[first, fixed]) % thickness == 0
-        if stacks != (turn < stop - start):
+        if top > region[1, fixed] or stacks != (turn < stop - start):
             continue
         for stope in layout[noted:count]:
             if space.on_levels and not has_level[lower[stope, UP]]:
@@ -50,7 +50,7 @@ def fill(space: Space, kept: Integers, region: Integers, first: int, by_sections
             near[near_count] = stope
             near_count += overlaps(lower, upper, stope, region)
         noted = count
-        rows = _open_tubes(space, tubes[sheets[sheet] : sheets[sheet + 1]], region, moving, levels[:level_count])
+        rows = _open_tubes(space, tubes[sheets[sheet, 0] : sheets[sheet, 1]], region, moving, levels[:level_count])
         if len(rows):
             clear = _clearance(lower, upper, near[:near_count], region, moving, bottom, top)
             count += _float_sheet(space, rows, clear, region, moving, prices, layout[count:])
@@ -69,27 +69,34 @@ def overlaps(lower: Integers, upper: Integers, stope: int, region: Integers) -> 
 @compiled
 def _open_tubes(space: Space, tubes: Integers, region: Integers, moving: int, levels: Integers) -> Integers:
     """Return those of a sheet's tubes that lie in the region and keep to the framework."""
-    lower, upper = space.lower, space.upper
-    rows, count = np.empty((len(tubes), 2), np.int64), 0
-    for row in range(_first_from(lower, tubes, moving, region[0, moving]), len(tubes)):
-        stope = tubes[row, 0]
-        if lower[stope, moving] >= region[1, moving]:
-            break
-        fits = upper[stope, moving] <= region[1, moving]
-        for level in range(len(levels)):
-            fits = fits and aligned(lower, upper, stope, levels[level], space.on_grid, space.given_floors)
-        rows[count, 0], rows[count, 1] = stope, tubes[row, 1]
-        count += fits
+    start, stop = (
+        _first_from(tubes, 2, region[0, moving], 0, len(tubes)),
+        _first_from(tubes, 2, region[1, moving], 0, len(tubes)),
+    )
+    rows, count = np.empty((stop - start, 4), np.int64), 0
+    fits = True
+    for row in range(start, stop):
+        # Off a grid, the tubes of a level all fit or all do not.
+        if row == start or space.on_grid or moving == UP:
+            fits = True
+            for level in levels:
+                fits = fits and aligned(
+                    space.lower, space.upper, tubes[row, 0], level, space.on_grid, space.given_floors
+                )
+        if fits and tubes[row, 3] <= region[1, moving]:
+            for column in range(4):
+                rows[count, column] = tubes[row, column]
+            count += 1
     return rows[:count]
 
 
 @compiled
-def _first_from(lower: Integers, tubes: Integers, axis: int, cell: int) -> int:
-    low, high = 0, len(tubes)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if lower[tubes[middle, 0], axis] < cell else (low, middle)
-    return low
+def _first_from(table: Integers, column: int, least: int, start: int, stop: int) -> int:
+    """Return the first row from `start` whose entry is at least `least`, or else `stop`. The column is sorted."""
+    while start < stop:
+        middle = (start + stop) // 2
+        start, stop = (middle + 1, stop) if table[middle, column] < least else (start, middle)
+    return start
 
 
 @compiled
@@ -121,18 +128,19 @@ def _float_sheet(
     # Both are solved from the far end: the most that lies beyond a cell, and the choice there that earns it.
     across, stope_at = np.zeros(width + 1), np.empty((len(tubes), width), np.int64)
     onward, tube_at = np.zeros(length + 1), np.empty(length, np.int64)
-    tube = len(tubes) - 1
+    tube, narrowest = len(tubes) - 1, space.smallest[ACROSS]
     for i in range(length - 1, -1, -1):
         onward[i], tube_at[i] = onward[i + 1], -1
-        while tube >= 0 and lower[tubes[tube, 0], moving] == start + i:
-            first, stope, free = tubes[tube, 0], tubes[tube, 1] - 1, 0
-            end = upper[first, moving] - start
+        while tube >= 0 and tubes[tube, 2] == start + i:
+            first, stope, end, free = tubes[tube, 0], tubes[tube, 1] - 1, tubes[tube, 3] - start, 0
             for j in range(width - 1, -1, -1):
                 best, choice = across[j + 1], -1
                 free = free + 1 if clear[i, j] >= end - i else 0
-                while free >= space.smallest[ACROSS] and stope >= first and lower[stope, ACROSS] >= right + j:
+                if free == narrowest:
+                    stope = _first_from(lower, ACROSS, right + j + 1, first, stope + 1) - 1
+                while free >= narrowest and stope >= first and lower[stope, ACROSS] == right + j:
                     wall = upper[stope, ACROSS] - right
-                    if lower[stope, ACROSS] == right + j and wall <= j + free:
+                    if wall <= j + free:
                         worth = value[stope] + across[wall]
                         for limit in range(len(prices)):
                             worth -= prices[limit] * coefficients[limit, stope]
@@ -152,5 +160,5 @@ def _float_sheet(
                 found[count] = stope
                 count += 1
             j = j + 1 if stope < 0 else upper[stope, ACROSS] - right
-        i = i + 1 if tube < 0 else upper[tubes[tube, 0], moving] - start
+        i = i + 1 if tube < 0 else tubes[tube, 3] - start
     return count

@@ -1,17 +1,32 @@
 """The genetic algorithm. A chromosome is a layout, and its genes are stopes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.machine import compiled
 from geostope.optimizers.dia.floats import fill, overlaps
-from geostope.optimizers.dia.population import Habitat, Member, fittest
+from geostope.optimizers.dia.habitat import Habitat, Member, fittest
 from geostope.optimizers.dia.space import ACROSS, ALONG, UP, Space, aligned, trim
 
 STALL = 1e-5
 """A generation that raises the best value by less than this share is the last."""
-MUTATIONS = 8
-REBUILDS = 0.1
+REBUILDS = 0.05
+"""How often, per child, a mutation clears whole levels. On a grid it clears everything."""
+
+
+class Mutations(NamedTuple):
+    """The random choices for a run of mutations, with a row for each."""
+
+    firsts: Integers
+    """The stope from which floating starts."""
+    windows: Integers
+    """The lowest and highest corner of the cells to clear."""
+    by_sections: Mask
+    in_lanes: Mask
+    """Whether the first stope's width is floated first, lane by lane, which lets neighbors start at other ends."""
+    prices: Floats
 
 
 def evolve(habitat: Habitat, population: list[Member], elite: Member) -> list[Member]:
@@ -29,41 +44,43 @@ def _generation(habitat: Habitat, parents: list[Member]) -> list[Member]:
     """Give each layout a mate by tournament, and let their mutated child replace it unless it is worse."""
     space, count = habitat.space, len(parents)
     rivals = habitat.random.integers(count, size=(count, 2))
-    mutations = MUTATIONS
-    firsts, prices = habitat.draw_stopes(count, mutations), habitat.draw_prices(count, mutations)
-    windows = _draw_windows(habitat, firsts)
-    by_sections = habitat.random.random(firsts.shape) < (0.1 if space.on_levels else 0.5)
+    mutations = _draw_mutations(habitat, count, min(6 + len(fittest(parents).stopes) // 100, 100))
 
     def breed(number: int) -> Member:
         parent, mate = parents[number], fittest([parents[rival] for rival in rivals[number]])
-        child = cross(space, parent.stopes, mate.stopes, prices[number, 0])
-        child = mutate(space, child, windows[number], firsts[number], by_sections[number], prices[number])
+        own = Mutations(*(choices[number] for choices in mutations))
+        child = mutate(space, cross(space, parent.stopes, mate.stopes, own.prices[0]), own)
         return fittest([habitat.judge(child), parent])
 
     return habitat.each(breed, parents)
 
 
-def _draw_windows(habitat: Habitat, firsts: Integers) -> Integers:
-    """Return the corners of a window around each stope. Most are small, and a few span the model."""
+def _draw_mutations(habitat: Habitat, children: int, each: int) -> Mutations:
+    """Choose windows around random stopes. Most are a few stopes across, and some span the model."""
     space, random = habitat.space, habitat.random
+    firsts = habitat.draw_stopes(children, each)
     lower, upper = space.lower[firsts], space.upper[firsts]
-    reach = 0.5 * (upper - lower) * random.pareto(1, lower.shape)
-    # Only a window that clears whole levels can move them, and only one that clears everything can move a grid.
-    reach[random.random(firsts.shape) < REBUILDS / firsts.shape[1], : 3 if space.on_grid else 2] = np.inf
+    reach = 0.75 * (upper - lower) * random.pareto(1.5, lower.shape)
+    reach[random.random(firsts.shape) < REBUILDS / each, : 3 if space.on_grid else UP] = np.inf
     middle = random.integers(lower, upper)
-    return np.stack([middle - reach, middle + reach + 1], axis=-2).round().clip(0, space.shape).astype(np.int64)
+    return Mutations(
+        firsts,
+        windows=np.stack([middle - reach, middle + reach + 1], axis=-2).round().clip(0, space.shape).astype(np.int64),
+        by_sections=random.random(firsts.shape) < (0.1 if space.on_levels else 0.5),
+        in_lanes=random.random(firsts.shape) < 0.6,
+        prices=habitat.draw_prices(children, each),
+    )
 
 
 @compiled
-def mutate(
-    space: Space, layout: Integers, windows: Integers, firsts: Integers, by_sections: Mask, prices: Floats
-) -> Integers:
+def mutate(space: Space, layout: Integers, mutations: Mutations) -> Integers:
     """Clear each window in turn and float new stopes into the gap. A change that loses value is undone."""
     lower, upper, value = space.lower, space.upper, space.value
     layout = trim(value, space.coefficients, space.ceilings, layout)
     gap = np.empty((2, 3), np.int64)
-    for number in range(len(windows)):
-        window, first = windows[number], firsts[number]
+    for number in range(len(mutations.firsts)):
+        window, first = mutations.windows[number], mutations.firsts[number]
+        by_sections, prices = mutations.by_sections[number], mutations.prices[number]
         for axis in range(3):
             gap[0, axis] = min(window[0, axis], lower[first, axis])
             gap[1, axis] = max(window[1, axis], upper[first, axis])
@@ -77,10 +94,19 @@ def mutate(
             else:
                 kept[count] = stope
                 count += 1
+        # A new stope may reach from the cleared cells into rock that was free already.
         for axis in range(3):
             gap[0, axis] = max(gap[0, axis] - space.smallest[axis] + 1, 0)
             gap[1, axis] = min(gap[1, axis] + space.smallest[axis] - 1, space.shape[axis])
-        mutant = fill(space, kept[:count], gap, first, by_sections[number], prices[number])
+        mutant, right, left = kept[:count], gap[0, ACROSS], gap[1, ACROSS]
+        width = upper[first, ACROSS] - lower[first, ACROSS]
+        lane = right + (lower[first, ACROSS] - right) % width
+        while mutations.in_lanes[number] and lane + width <= left:
+            gap[0, ACROSS], gap[1, ACROSS] = lane, lane + width
+            mutant = fill(space, mutant, gap, first, by_sections, prices)
+            lane += width
+        gap[0, ACROSS], gap[1, ACROSS] = right, left
+        mutant = fill(space, mutant, gap, first, by_sections, prices)
         mutant = trim(value, space.coefficients, space.ceilings, mutant)
         for stope in mutant:
             gain += value[stope]

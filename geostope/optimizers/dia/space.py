@@ -29,11 +29,11 @@ class Space(NamedTuple):
     coefficients: Floats
     ceilings: Floats
     tubes: Integers
-    """A row per tube of each sheet: its first candidate, and the one after its last."""
+    """A row per tube of each sheet: its span of candidates, then its span of cells along the sheet."""
     sheets: Integers
-    """Where each sheet's rows start in `tubes`, and lastly the number of rows. The levels come first."""
+    """A row per sheet: its span of `tubes`, then the span of cells that it is thick."""
     level_count: int
-    """How many of the sheets are levels."""
+    """How many of the sheets are levels. They come first."""
     shape: Integers
     """The cells that hold every box."""
     smallest: Integers
@@ -46,27 +46,31 @@ class Space(NamedTuple):
 def space_of(problem: Problem) -> Space:
     """Index a problem's candidates, of which there must be at least one."""
     candidates = problem.candidates
-    starts = candidates.tube_starts()
-    lower, size = candidates.lower[starts[:-1]].astype(np.int64), candidates.size[starts[:-1]]
-    span = max(problem.grid.shape) + 1
-    orders, sheets = [], []
-    for fixed, moving in ((UP, ALONG), (ALONG, UP)):
-        sheet = lower[:, fixed] * span + size[:, fixed]
-        orders.append(np.argsort(sheet * span + lower[:, moving], kind="stable"))
-        sheets.append(np.flatnonzero(np.diff(sheet[orders[-1]], prepend=-1)))
-    order = np.concatenate(orders)
+    lower, upper = candidates.lower, candidates.lower + candidates.size + problem.pillars
+    shape, starts = np.array(problem.grid.shape) + problem.pillars, candidates.tube_starts()
+    low, high = lower[starts[:-1]].astype(np.int64), upper[starts[:-1]]
+    tubes, sheets = [], []
+    for fixed, moving, offset in ((UP, ALONG, 0), (ALONG, UP, len(low))):
+        sheet = low[:, fixed] * (shape[fixed] + 1) + high[:, fixed]
+        order = np.argsort(sheet * shape[moving] + low[:, moving], kind="stable")
+        tubes.append(np.column_stack([starts[order], starts[order + 1], low[order, moving], high[order, moving]]))
+        edges = np.flatnonzero(np.diff(sheet[order], prepend=-1, append=-1))
+        sample = order[edges[:-1]]
+        sheets.append(
+            np.column_stack([offset + edges[:-1], offset + edges[1:], low[sample, fixed], high[sample, fixed]])
+        )
     token = 1e-10 * float(np.abs(candidates.value).max())
     return Space(
-        lower=candidates.lower,
-        upper=candidates.lower + candidates.size + problem.pillars,
+        lower=lower,
+        upper=upper,
         value=candidates.value - token,
         token=token,
         coefficients=candidates.coefficients,
         ceilings=candidates.ceilings.astype(float),
-        tubes=np.column_stack([starts[order], starts[order + 1]]),
-        sheets=np.concatenate([sheets[0], len(lower) + sheets[1], [len(order)]]),
+        tubes=np.concatenate(tubes),
+        sheets=np.concatenate(sheets),
         level_count=len(sheets[0]),
-        shape=np.array(problem.grid.shape) + problem.pillars,
+        shape=shape,
         smallest=np.array([sizes[0] for sizes in problem.sizes]) + problem.pillars,
         on_levels=problem.framework != "free",
         on_grid=problem.framework == "grid",

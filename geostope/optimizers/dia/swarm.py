@@ -7,11 +7,14 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.first_fit import first_fit
-from geostope.optimizers.dia.population import Habitat, Member, fittest
+from geostope.machine import compiled
+from geostope.optimizers.dia.habitat import Habitat, Member, fittest
 from geostope.optimizers.dia.space import ALONG
 
 AT_REST = 0.05
 """A velocity under this is forgotten, which keeps velocities about as small as layouts."""
+TURBULENCE = 0.25
+"""The chance that a move starts from a random first stope, to which the other stopes give way."""
 STRETCHES = 4
 """Into how many stretches along strike the model is cut. Each draws its own r1 and r2."""
 
@@ -41,35 +44,55 @@ class Swarm:
         self.personal_bests = [fittest(pair) for pair in zip(self.personal_bests, positions, strict=True)]
         global_best = fittest(self.personal_bests)
         # Neighbors share their random numbers. Else a move would mix stopes that do not fit together.
-        cuts = np.sort(habitat.random.integers(space.shape[ALONG], size=(count, STRETCHES - 1)))
+        cuts = habitat.random.integers(space.shape[ALONG], size=(count, 1, STRETCHES - 1))
+        stretches = (np.arange(space.shape[ALONG])[:, None] >= cuts).sum(axis=2)
         pulls = self.pulls[:, None] * habitat.random.random((count, 2, STRETCHES))
         firsts, prices = habitat.draw_stopes(count), habitat.draw_prices(count)
+        jolted = habitat.random.random(count) < TURBULENCE
 
         def fly(particle: int) -> Member:
-            here, bests = positions[particle], (self.personal_bests[particle], global_best)
-            stopes, ones, speeds = self._accelerate(
-                self.velocities[particle], here, bests, cuts[particle], pulls[particle]
+            here, velocity = positions[particle], self.velocities[particle]
+            layouts = (velocity.stopes, here.stopes, self.personal_bests[particle].stopes, global_best.stopes)
+            stopes, speeds, reached = _accelerate(
+                layouts, self.inertia * velocity.speeds, pulls[particle], stretches[particle], space.lower
             )
             moving = np.abs(speeds) > AT_REST
             self.velocities[particle] = Velocity(stopes[moving], speeds[moving])
-            reached = ones + speeds
-            ranking = stopes[np.argsort(-reached, kind="stable")[: np.count_nonzero(reached > 0.5)]]
-            order = np.concatenate([firsts[particle, None], ranking])
+            taken = reached > 0.5
+            if not jolted[particle] and np.array_equal(stopes[taken], here.stopes):
+                return here
+            order = stopes[taken][np.argsort(-reached[taken], kind="stable")]
+            order = np.append(firsts[particle], order) if jolted[particle] else order
             kept = first_fit(self._unlimited, problem.pillars, problem.framework, space.given_floors, order)
-            return habitat.complete(kept[1:] if space.value[kept[0]] < 0 else kept, firsts[particle], prices[particle])
+            return habitat.complete(kept, firsts[particle], prices[particle])
 
         return habitat.each(fly, positions)
 
-    def _accelerate(
-        self, velocity: Velocity, here: Member, bests: tuple[Member, Member], cuts: Integers, pulls: Floats
-    ) -> tuple[Integers, Floats, Floats]:
-        """Return the stopes in play, the position x over them, and w v + c1 r1 (personal - x) + c2 r2 (global - x)."""
-        parts = [velocity.stopes, here.stopes, bests[0].stopes, bests[1].stopes]
-        stopes = np.sort(np.concatenate(parts))
-        stopes = stopes[np.diff(stopes, prepend=-1) > 0]
-        vectors = np.zeros((4, len(stopes)))
-        for vector, part, entries in zip(vectors, parts, (velocity.speeds, 1, 1, 1), strict=True):
-            vector[stopes.searchsorted(part)] = entries
-        stretch = cuts.searchsorted(self.habitat.space.lower[stopes, ALONG])
-        speeds = self.inertia * vectors[0] + (pulls[:, stretch] * (vectors[2:] - vectors[1])).sum(axis=0)
-        return stopes, vectors[1], speeds
+
+@compiled
+def _accelerate(
+    vectors: tuple[Integers, ...], momentum: Floats, pulls: Floats, stretches: Integers, lower: Integers
+) -> tuple[Integers, Floats, Floats]:
+    """Return the stopes in play, and for each v = w v + c1 r1 (personal - x) + c2 r2 (global - x), and x + v.
+
+    `vectors` are the sorted stopes of the velocity, the position x, the personal best and the global best.
+    """
+    most = len(vectors[0]) + len(vectors[1]) + len(vectors[2]) + len(vectors[3])
+    stopes, speeds, reached = np.empty(most, np.int64), np.empty(most), np.empty(most)
+    places, holds = np.zeros(4, np.int64), np.zeros(4, np.int64)
+    count = 0
+    while True:
+        stope = len(lower)
+        for number in range(4):
+            if places[number] < len(vectors[number]):
+                stope = min(stope, vectors[number][places[number]])
+        if stope == len(lower):
+            return stopes[:count], speeds[:count], reached[:count]
+        for number in range(4):
+            holds[number] = places[number] < len(vectors[number]) and vectors[number][places[number]] == stope
+            places[number] += holds[number]
+        stretch = stretches[lower[stope, ALONG]]
+        speed = momentum[places[0] - 1] if holds[0] else 0.0
+        speed += pulls[0, stretch] * (holds[2] - holds[1]) + pulls[1, stretch] * (holds[3] - holds[1])
+        stopes[count], speeds[count], reached[count] = stope, speed, holds[1] + speed
+        count += 1

@@ -69,7 +69,7 @@ class Habitat:
     def draw_stopes(self, *shape: int) -> Integers:
         """Return random candidates: each the better of two."""
         one, other = self.random.integers(len(self.space.value), size=(2, *shape))
-        return np.where(self.space.value[one] > self.space.value[other], one, other)
+        return np.asarray(np.where(self.space.value[one] > self.space.value[other], one, other))
 
     def draw_prices(self, *shape: int) -> Floats:
         """Return prices about `prices`: most of them near, and some far off."""
