@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,9 +21,14 @@ from geostope.overlap import overlaps
 from geostope.plan import Plan
 from geostope.registry import Plugins
 from geostope.stopes import Stopes
+from geostope.wireframes import Wireframes
 from geostope.writing import write_files
 
+if TYPE_CHECKING:
+    import pyvista
+
 FORMAT_VERSION = 1
+CELLS = "cells"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,10 +52,17 @@ class Layout:
     cell_fields: Mapping[str, Floats] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     plugins: Plugins | None = None
+    source: Path | None = None
+    """The file that the stopes were read from."""
 
     def __repr__(self) -> str:
         gap = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
         return f"Layout({len(self.stopes):,} stopes, {self.tonnes:,.0f} t, value {self.value:,.0f}, {gap})"
+
+    def _repr_html_(self) -> str:
+        from geostope.report.pages import notebook_table
+
+        return notebook_table(self)
 
     @property
     def plan(self) -> Plan:
@@ -97,8 +109,19 @@ class Layout:
     @cached_property
     def violations(self) -> list[Violation]:
         """The rules that the layout breaks, with the stopes by their numbers."""
-        found = violations(self.stopes, self.constraints)
-        return [each._replace(stopes=tuple(int(self.numbers[place]) for place in each.stopes)) for each in found]
+        numbers = self.numbers
+        return [each._replace(stopes=tuple(int(numbers[place]) for place in each.stopes)) for each in self._verdict[0]]
+
+    @property
+    def unchecked(self) -> list[str]:
+        """The rules that could not be held to wireframes of other shapes than the plan's."""
+        return self._verdict[1]
+
+    @cached_property
+    def _verdict(self) -> tuple[list[Violation], list[str]]:
+        if isinstance(self.stopes, Wireframes):
+            return self.stopes.check(self.constraints)
+        return violations(self.stopes, self.constraints), []
 
     @cached_property
     def _mesh(self) -> Mesh:
@@ -124,7 +147,7 @@ class Layout:
     def grade_columns(self) -> dict[str, str]:
         """The column of `table()` for each grade: its own name, unless a fixed column has that name."""
         fixed = {"stope", "level", "value", "tonnes", "volume", "length", "width", "height", "chance"}
-        fixed |= {"absent_share", "hangingwall_dip", "footwall_dip"}
+        fixed |= {"absent_share", "mined_share", "hangingwall_dip", "footwall_dip"}
         fixed |= {f"{axis}{corner}" for axis in "xyz" for corner in range(8)}
         return {name: f"{name}_grade" if name.casefold() in fixed else name for name in self.grid.rock.grade_fields}
 
@@ -177,17 +200,17 @@ class Layout:
         }
 
     def cells(self) -> BlockModel:
-        """Return the working cells with their `stope` (0 for none), `mined_share` and `value`."""
+        """Return the working cells with their `stope` (0 for none), `mined_share`, `value` and grades."""
         grid = self.grid
         edges = [np.arange(count + 1) * step for count, step in zip(grid.shape, grid.step, strict=True)]
-        fields = {"value": grid.value, **self.cell_fields}
+        fields = {"value": grid.value, **self._cell_grades, **self.cell_fields}
         source = self.model
         return self.mark(
             BlockModel.from_edges(
                 edges,
                 fields,
                 frame=grid.frame,
-                name="cells",
+                name=CELLS,
                 coordinate_system=source.coordinate_system,
                 path=source.path,
             )
@@ -212,16 +235,46 @@ class Layout:
             categories={kept[name]: labels for name, labels in model.categories.items()},
         )
 
+    def to_pyvista(self) -> "pyvista.UnstructuredGrid":
+        """Return a cell for each stope, in world coordinates, with the columns of `table()` as cell data."""
+        from geostope.formats.layouts.vtk import solid_cells
+
+        return solid_cells(self)
+
+    def to_discretize(self, mesh: Any = None) -> Any:
+        """Return each cell's `stope` and `mined_share` as a dictionary of arrays in a discretize mesh's order.
+
+        With no mesh, return a `TensorMesh` of the working cells, and a dictionary of the fields of `cells()`.
+        """
+        from geostope.formats.objects import from_discretize, to_discretize
+
+        return to_discretize(self.cells()) if mesh is None else dict(self.mark(from_discretize(mesh, {})).fields)
+
+    def plot(self, screenshot: str | PathLike[str] | None = None) -> None:
+        """Show the stopes and the ore in a window or a notebook, or save a picture of them."""
+        from geostope.report.viewer import Scene, show
+
+        show(Scene.of_layout(self), None if screenshot is None else Path(screenshot))
+
     @property
     def inputs(self) -> list[Path]:
         """The files that this layout was made from, which nothing may overwrite."""
         named = [path for options in (self.plan.model, *self.constraints) for path in options.files()]
-        return [*filter(None, (self.plan.path, self.model.path)), *named]
+        return [*filter(None, (self.plan.path, self.model.path, self.source)), *named]
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the layout in the format that the file's suffix names."""
         path = Path(path)
         write_files(path.parent, [(path.name, self)], self.inputs, self.plugins or Plugins())
+
+    @cached_property
+    def _cell_grades(self) -> dict[str, Floats]:
+        """Each working cell's grades, by their columns. Blanks and absent rock count as zero."""
+        grid = self.grid
+        return {
+            column: np.divide(grid.metal(name), grid.tonnes, out=np.zeros(grid.shape), where=grid.tonnes > 1e-9)
+            for name, column in self.grade_columns.items()
+        }
 
     def _grades(self, stopes: Stopes) -> dict[str, float | None]:
         total = stopes.tonnes.sum()

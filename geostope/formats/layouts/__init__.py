@@ -12,5 +12,6 @@ def geostope_writers() -> list[type[Writer]]:
     from geostope.formats.layouts.omf_layout import OmfLayoutWriter
     from geostope.formats.layouts.stope_table import StopeTableWriter
     from geostope.formats.layouts.summary import SummaryWriter
+    from geostope.formats.layouts.vtk import VtkLayoutWriter
 
-    return [OmfLayoutWriter, StopeTableWriter, SummaryWriter, DxfWriter, ObjWriter, StlWriter]
+    return [OmfLayoutWriter, StopeTableWriter, SummaryWriter, DxfWriter, ObjWriter, StlWriter, VtkLayoutWriter]

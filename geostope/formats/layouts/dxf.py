@@ -41,7 +41,8 @@ class DxfWriter(Writer):
             file.writelines(_preamble(layers, layout._mesh.points))
             for number, level, (points, triangles), floor in stopes:
                 file.write(_polyface(layers[level], number, points, triangles))
-                file.write(_polyline(layers[level], number, f"70\n{CLOSED_3D_LINE}\n", floor, LINE_VERTEX))
+                if not np.isnan(floor).any():
+                    file.write(_polyline(layers[level], number, f"70\n{CLOSED_3D_LINE}\n", floor, LINE_VERTEX))
             file.write("0\nENDSEC\n0\nEOF\n")
 
 

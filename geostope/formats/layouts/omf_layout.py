@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.errors import InputError
 from geostope.file_format import Writer
+from geostope.formats.header import Header
 from geostope.formats.layouts.parts import Part
 from geostope.formats.layouts.summary import as_json
+from geostope.formats.omf1 import MAGIC, OmfFile, volume_element, write_project
 
 if TYPE_CHECKING:
     from geostope.layout import Layout
-
-PROJECT = "geostope layout"
-STOPES = "stopes"
 
 
 class OmfLayoutWriter(Writer):
@@ -27,12 +27,10 @@ class OmfLayoutWriter(Writer):
         """Write the project. Its description is the summary, so that the file can be valued again alone."""
         import omf
 
-        from geostope.formats.omf1 import volume_element, write_project
-
         surfaces = [_surface_element(layout)] if len(layout.stopes) else []  # OMF has no empty surface.
         elements = [*surfaces, volume_element(layout.cells())]
         summary = as_json(layout.summary())
-        write_project(omf.Project(name=PROJECT, description=summary, units="m", elements=elements), path)
+        write_project(omf.Project(name="geostope layout", description=summary, units="m", elements=elements), path)
 
 
 def _surface_element(layout: "Layout") -> Any:
@@ -40,7 +38,7 @@ def _surface_element(layout: "Layout") -> Any:
 
     points, triangles, owners = layout._mesh
     return omf.SurfaceElement(
-        name=STOPES,
+        name="stopes",
         description="A closed surface for each stope, with the stope's figures on its faces",
         geometry=omf.SurfaceGeometry(vertices=np.ascontiguousarray(points), triangles=triangles),
         data=[omf.ScalarData(name=name, location="faces", array=each[owners]) for name, each in layout.table().items()],
@@ -48,37 +46,51 @@ def _surface_element(layout: "Layout") -> Any:
     )
 
 
-def read_parts(path: Path) -> list[Part]:
-    """Return the triangulated surfaces of an OMF 1 file."""
-    return parts_of(open_project(path, "SurfaceElement"))
-
-
-def open_project(path: Path, *kinds: str) -> Any:
-    """Return an OMF 1 project with only the elements of the named classes, so that no volume is read in vain."""
-    import omf
-
-    from geostope.formats.omf1 import MAGIC
-
+def is_omf1(path: Path) -> bool:
+    """Whether a file starts as OMF 1 does."""
     with path.open("rb") as file:
-        if file.read(len(MAGIC)) != MAGIC:
+        return file.read(len(MAGIC)) == MAGIC
+
+
+class Project:
+    """The elements of an OMF 1 file, as the entries of its index. Arrays are read when asked for."""
+
+    def __init__(self, path: Path) -> None:
+        if not is_omf1(path):
             raise InputError("it is not an OMF 1 file. Export the surfaces as OMF 1 or DXF.")
-        reader = omf.OMFReader(file)
-        elements = reader.get_project_overview().elements
-        return reader.get_project([str(each.uid) for each in elements if type(each).__name__ in kinds])
+        self._file = OmfFile(path)
+        self.description = str(self._file.project.get("description", ""))
+
+    def elements(self, *geometries: str) -> list[dict[str, Any]]:
+        """Return the elements whose geometry is of one of the named classes."""
+        index = self._file.index
+        found = [index[uid] for uid in self._file.project["elements"]]
+        return [each for each in found if index[each["geometry"]]["__class__"] in geometries]
+
+    def points(self, element: dict[str, Any]) -> Floats:
+        """Return an element's points in world coordinates."""
+        origins = [each.get("origin", [0, 0, 0]) for each in (self._file.project, self._geometry(element))]
+        return np.asarray(self.rows(element, "vertices", 3) + np.add(*origins, dtype=float))
+
+    def rows(self, element: dict[str, Any], key: str, width: int) -> Any:
+        """Return one array of an element's geometry."""
+        stored = self._file.index[self._geometry(element)[key]]["array"]
+        return self._file.array(stored, None, key).reshape(-1, width)
+
+    def numbers(self, element: dict[str, Any], location: str, count: int) -> dict[str, Floats]:
+        """Return an element's numbers at one kind of location. Labels give their codes."""
+        fields = self._file.fields(element, location, count, Header())
+        return {name: np.asarray(values, dtype=float).reshape(count) for name, values in fields.items()}
+
+    def _geometry(self, element: dict[str, Any]) -> Any:
+        return self._file.index[element["geometry"]]
 
 
-def parts_of(project: Any) -> list[Part]:
-    """Return a project's triangulated surfaces in world coordinates, with the numbers on their faces."""
-    import omf
-
-    parts = []
-    for element in project.elements:
-        geometry = element.geometry
-        if isinstance(geometry, omf.SurfaceGeometry):
-            points = np.array(geometry.vertices.array) + np.array(geometry.origin) + np.array(project.origin)
-            triangles = np.array(geometry.triangles.array)
-            scalars = [each for each in element.data if isinstance(each, omf.ScalarData) and each.location == "faces"]
-            figures = {each.name: np.array(each.array.array, dtype=float) for each in scalars}
-            whole = {name: values for name, values in figures.items() if len(values) == len(triangles)}
-            parts.append(Part(element.name, points, triangles, whole))
+def read_parts(path: Path) -> list[Part]:
+    """Return the triangulated surfaces of an OMF 1 file, with the numbers on their faces."""
+    project, parts = Project(path), []
+    for element in project.elements("SurfaceGeometry"):
+        triangles = project.rows(element, "triangles", 3).astype(np.int64, casting="safe")
+        figures = project.numbers(element, "faces", len(triangles))
+        parts.append(Part(str(element.get("name", "")), project.points(element), triangles, figures))
     return parts

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from geostope.arrays import Floats, Integers
 
+FIGURES = ("stope", "value", "length", "width", "height")
+"""The figures of a file that are read back, to be compared with those of its shapes."""
+
 
 class Part(NamedTuple):
     """A named piece of a file: an element, an entity or an object. It may hold many solids, or part of one."""

@@ -1,9 +1,23 @@
 """stopes.csv: a row per stope, with its figures and its corners."""
 
+import csv
+import io
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from geostope.arrays import Floats
+from geostope.errors import InputError, log
 from geostope.file_format import Writer
+from geostope.formats.csv_out import write_columns
+from geostope.formats.guards import quoted
+from geostope.formats.header import Header
+from geostope.formats.layouts.parts import FIGURES, Part
+from geostope.formats.text import read_text
+from geostope.hexahedra import TRIANGLES
+from geostope.source import ReadOptions
 
 if TYPE_CHECKING:
     from geostope.layout import Layout
@@ -19,7 +33,81 @@ class StopeTableWriter(Writer):
 
     def write_layout(self, layout: "Layout", path: Path) -> None:
         """Write `Layout.table()` and the corners in world coordinates."""
-        from geostope.formats.csv_out import write_columns
-
         corners = layout.stopes.corners.reshape(-1, len(CORNER_COLUMNS)).round(9) + 0.0
         write_columns(layout.table() | dict(zip(CORNER_COLUMNS, corners.T, strict=True)), path)
+
+
+def read_parts(path: Path) -> list[Part]:
+    """Return a part for each row, however a spreadsheet has saved the table."""
+    separator, names, rows = _rows(read_text(path, ReadOptions(), Header()).decode())
+    if not rows:
+        return []
+    cells = {name: [row[names.index(name)] for row in rows.values()] for name in {*CORNER_COLUMNS, *FIGURES} & {*names}}
+    columns = _numbers(cells, separator, [cell for row in list(rows.values())[:200] for cell in row])
+    corners, lines = np.column_stack([columns[name] for name in CORNER_COLUMNS]), list(rows)
+    for row, column in np.argwhere(~np.isfinite(corners))[:1]:
+        name = CORNER_COLUMNS[column]
+        raise InputError(
+            f"line {lines[row]}: {name} is {quoted(cells[name][row])}, which is not a number. Give all eight corners, "
+            "or delete the row. Stopes of other shapes need OMF or DXF."
+        )
+    figures = [name for name in FIGURES if name in columns]
+    return [
+        Part(f"line {line}", corners[row].reshape(8, 3), TRIANGLES, {name: columns[name][row] for name in figures})
+        for row, line in enumerate(lines)
+    ]
+
+
+def _rows(text: str) -> tuple[str, list[str], dict[int, list[str]]]:
+    """Return the separator, the columns' names, and the cells of each stope's row by its line."""
+    found = re.search(r"(?i)\b[xyz][0-7]\W*?([\t;,|])\W*[xyz][0-7]\b", text)
+    separator = found[1] if found else ","
+    reader = csv.reader(io.StringIO(text.rstrip("\x1a"), newline=""), delimiter=separator, skipinitialspace=True)
+    names: list[str] = []
+    rows = {}
+    for given in reader:
+        cells = [cell.strip() for cell in given]
+        if not names:
+            folded = [cell.casefold() for cell in cells]
+            names = folded if sum(name in folded for name in CORNER_COLUMNS) > 3 else []
+            for name in CORNER_COLUMNS if names else ():
+                if names.count(name) != 1:
+                    raise InputError(f'it needs one column "{name}", and has {names.count(name)}. Mend the header.')
+            places = [place for place, name in enumerate(names) if name in CORNER_COLUMNS]
+        elif any(cells[len(names) :]) or (len(cells) <= max(places) and sum(map(bool, cells)) > 1):
+            raise InputError(
+                f"line {reader.line_num} has {len(cells)} cells where the header has {len(names)}. "
+                "The file may be cut short, or a cell may hold an unquoted separator. Mend that line."
+            )
+        else:
+            cells += [""] * (len(names) - len(cells))
+            # A row of totals or a remark has no corners and no stope's number.
+            if any(cells[place] for place in places) or ("stope" in names and cells[names.index("stope")].isdigit()):
+                rows[reader.line_num] = cells
+    if not names:
+        raise InputError("it has no columns x0, y0, z0 to x7, y7, z7, which hold the corners. Name a stopes.csv.")
+    if rows and max(rows) == reader.line_num and not text.endswith(("\n", "\r", "\x1a")):
+        log.warning(f"The last line of the table has no line ending. If it was cut short, line {max(rows)} is wrong.")
+    return separator, names, rows
+
+
+def _numbers(cells: dict[str, list[str]], separator: str, sample: list[str]) -> dict[str, Floats]:
+    """Return columns of text as numbers, with NaN for whatever is none."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from geostope.formats.values import EITHER, marks_shown, number_pattern, to_fields
+
+    corners = [cell for name in CORNER_COLUMNS for cell in cells[name]]
+    marks = marks_shown(pa.array(corners)) or marks_shown(pa.array(sample)) or ({"."} if separator == "," else set())
+    doubtful = next((cell for cell in corners if re.match(EITHER, cell)), None)
+    if len(marks) != 1 and doubtful:
+        raise InputError(
+            f"the corner {quoted(doubtful)} could have a decimal mark or a thousands separator. Save the table with "
+            "one decimal mark and no thousands separators."
+        )
+    options = ReadOptions.model_validate({"decimal": "," if marks == {","} else "."})
+    texts = {name: pa.array(column) for name, column in cells.items()}
+    pattern = number_pattern(options.decimal or ".")
+    numeric = {name: pc.if_else(pc.match_substring_regex(each, pattern), each, "") for name, each in texts.items()}
+    return to_fields(numeric, Header(), options)

@@ -12,7 +12,7 @@ from geostope.arrays import Floats
 from geostope.errors import InputError, suggest
 from geostope.formats.guards import refusing_damage
 from geostope.formats.layouts import dxf, meshes, omf_layout
-from geostope.formats.layouts.parts import Part
+from geostope.formats.layouts.parts import FIGURES, Part
 from geostope.overlap import Solids
 
 READERS = {".omf": omf_layout.read_parts, ".dxf": dxf.read_parts, ".stl": meshes.read_stl, ".obj": meshes.read_obj}
@@ -68,6 +68,6 @@ def surfaces_of(parts: Sequence[Part], element: str | None = None) -> tuple[Surf
         names[place] = f"{name} ({seen[name]})" if totals[name] > 1 else name
     figures = {
         key: np.concatenate([np.broadcast_to(part.figures.get(key, np.nan), len(part.triangles)) for part in parts])
-        for key in ("stope", "value")
+        for key in FIGURES
     }
     return Surfaces(names, solids), {key: values[first] for key, values in figures.items()}
