@@ -9,7 +9,7 @@ from pydantic import PrivateAttr
 
 from geostope.arrays import Floats, Mask
 from geostope.blame import blamed, fault, name_of, package_of
-from geostope.errors import InputError, PluginError
+from geostope.errors import InputError
 from geostope.options import Options
 from geostope.stopes import Stopes
 
@@ -90,9 +90,9 @@ def _asking(constraint: Constraint, stopes: Stopes) -> Iterator[None]:
     try:
         with blamed(constraint):
             yield
-    except PluginError:
-        raise
     except InputError as error:
+        if type(error) is not InputError:  # Subclasses already name their cause, or mean something to the caller.
+            raise
         where, package = stopes._rock.plan.where, package_of(constraint)
         label = name_of(constraint) + ("" if package == "geostope" else f", of the package {package}")
         key = constraint._key or "constraint"

@@ -81,7 +81,10 @@ class Plugins:
         """Build the plan's optimizer, or the one named with those of the plan's options that it knows."""
         options = plan.optimizer.model_extra or {}
         if name and name != plan.optimizer_name:
-            own, other = (self._find("optimizer", each, plan).model_fields for each in (name, plan.optimizer_name))
+            own = self._find("optimizer", name, plan).model_fields
+            # The plan's own optimizer need not be installed when another is asked for.
+            planned = self._by_name("optimizer").get(plan.optimizer_name)
+            other = planned[0].model_fields if planned else options
             options = {key: value for key, value in options.items() if key in own or key not in other}
         built: Optimizer = self._build("optimizer", name or plan.optimizer_name, options, plan, "optimizer")
         return built

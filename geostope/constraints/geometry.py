@@ -20,7 +20,7 @@ class Elevation(Ranged):
 
     def allows(self, stopes: Stopes) -> Mask:
         """Compare the lowest and the highest corner."""
-        elevations = stopes.corners[:, :, 2]
+        elevations = stopes.local_corners @ stopes.frame.axes[:, 2] + stopes.frame.origin[2]
         low, high = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
         return np.asarray(((elevations >= low - SLACK) & (elevations <= high + SLACK)).all(axis=1))
 

@@ -5,7 +5,6 @@ of it meets the zone. So the measure is exact across strike, and too large by pa
 """
 
 import math
-from collections import defaultdict
 from itertools import product
 
 import numpy as np
@@ -37,23 +36,24 @@ class Raster:
 
     def volumes(self, corners: Floats) -> Floats:
         """Return the m3 of each stope (stopes, 8, 3) inside. Floors, roofs and ends must be square to the frame."""
-        low, high = (ends[:, [0, 2]] / self._pixel for ends in (corners.min(axis=1), corners.max(axis=1)))
+        volumes = np.zeros(len(corners))
+        if not len(corners):
+            return volumes
+        low, high = (np.ascontiguousarray(corners[:, corner, ::2]) / self._pixel for corner in (0, 6))
         walls = np.ascontiguousarray(corners[:, [RIGHT_WALL, LEFT_WALL], 1])
-        spans = np.hstack([low + TOUCH, high - TOUCH]) // TILE
-        distinct, kind = np.unique(spans.astype(int), axis=0, return_inverse=True)
-        needs = defaultdict(list)
-        for number, (start, floor, end, roof) in enumerate(distinct.tolist()):
-            for tile in product(range(start, end + 1), range(floor, roof + 1)):
-                needs[tile].append(number)
+        (start, floor), (end, roof) = (np.floor(ends.T / TILE).astype(int) for ends in (low + TOUCH, high - TOUCH))
 
         def measure(tile: tuple[int, int]) -> tuple[Integers, Floats]:
+            which = np.flatnonzero((start <= tile[0]) & (tile[0] <= end) & (floor <= tile[1]) & (tile[1] <= roof))
+            if not len(which):
+                return which, np.zeros(0)
+            first = np.array(tile) * TILE
             if tile not in self._tiles:
-                self._tiles[tile] = self._tile(np.array(tile) * TILE)
-            which, first = np.flatnonzero(np.isin(kind.ravel(), needs[tile])), np.array(tile) * TILE
+                self._tiles[tile] = self._tile(first)
             return which, _overlaps(low[which] - first, high[which] - first, walls[which], *self._tiles[tile])
 
-        volumes = np.zeros(len(corners))
-        for which, part in on_all_cores(measure, sorted(needs)):
+        tiles = product(range(start.min(), end.max() + 1), range(floor.min(), roof.max() + 1))
+        for which, part in on_all_cores(measure, tiles):
             volumes[which] += part * self._pixel**2
         return volumes
 
@@ -139,23 +139,37 @@ def _cover(normals: Floats, least: Floats, most: Floats, counts: Integers, ends:
 
 
 @compiled
+def _holds(counts: Integers, ends: Floats, i: int, k: int, start: float, stop: float) -> bool:
+    """Whether a pixel has an interval that holds this one."""
+    for other in range(counts[i, k] if min(i, k) >= 0 and max(i, k) < len(counts) else 0):
+        if ends[i, k, other, 0] <= start and stop <= ends[i, k, other, 1]:
+            return True
+    return False
+
+
+@compiled
 def _grow(counts: Integers, ends: Floats, growth: Floats, grown_counts: Integers, grown_ends: Floats) -> bool:
-    """Give each pixel the intervals of those around it, each longer by the `growth` for that offset."""
-    for i in range(TILE):
-        for k in range(TILE):
-            # Neighbors mostly overlap, so they are joined here and stored only when one does not.
-            start, stop = np.inf, -np.inf
-            for di in range(len(growth)):
-                for dk in range(len(growth)):
-                    for interval in range(counts[i + di, k + dk] if growth[di, dk] >= 0 else 0):
-                        low = ends[i + di, k + dk, interval, 0] - growth[di, dk]
-                        high = ends[i + di, k + dk, interval, 1] + growth[di, dk]
-                        if start > stop or (low <= stop and start <= high):
-                            start, stop = min(start, low), max(stop, high)
-                        elif not _add(grown_counts, grown_ends, i, k, low, high):
+    """Give each interval to the pixels around it, longer by the `growth` for that offset. The halo is dropped."""
+    halo = len(growth) // 2
+    for i in range(len(counts)):
+        for k in range(len(counts)):
+            for interval in range(counts[i, k]):
+                start, stop = ends[i, k, interval, 0], ends[i, k, interval, 1]
+                # A neighbor that holds the interval does more than it for every pixel on that side.
+                first_i = i - halo if _holds(counts, ends, i - 1, k, start, stop) else i - 2 * halo
+                first_k = k - halo if _holds(counts, ends, i, k - 1, start, stop) else k - 2 * halo
+                last_i = i - halo if _holds(counts, ends, i + 1, k, start, stop) else i
+                last_k = k - halo if _holds(counts, ends, i, k + 1, start, stop) else k
+                for along in range(max(first_i, 0), min(last_i + 1, TILE)):
+                    for up in range(max(first_k, 0), min(last_k + 1, TILE)):
+                        more = growth[i - along, k - up]
+                        if more < 0:
+                            continue
+                        low, high, held = start - more, stop + more, False
+                        for other in range(grown_counts[along, up]):
+                            held |= grown_ends[along, up, other, 0] <= low and high <= grown_ends[along, up, other, 1]
+                        if not held and not _add(grown_counts, grown_ends, along, up, low, high):
                             return False
-            if start <= stop and not _add(grown_counts, grown_ends, i, k, start, stop):
-                return False
     return True
 
 
@@ -174,9 +188,10 @@ def _overlaps(low: Floats, high: Floats, walls: Floats, counts: Integers, ends: 
         total = 0.0
         for i in range(max(int(x0), 0), min(int(np.ceil(x1)), TILE)):
             for k in range(max(int(z0), 0), min(int(np.ceil(z1)), TILE)):
-                for interval in range(counts[i, k]):
-                    start = max(ends[i, k, interval, 0], base[0] + along[0] * i + up[0] * k)
-                    stop = min(ends[i, k, interval, 1], base[1] + along[1] * i + up[1] * k)
-                    total += max(stop - start, 0.0) * (min(x1, i + 1) - max(x0, i)) * (min(z1, k + 1) - max(z0, k))
+                if counts[i, k]:
+                    right, left, across = base[0] + along[0] * i + up[0] * k, base[1] + along[1] * i + up[1] * k, 0.0
+                    for interval in range(counts[i, k]):
+                        across += max(min(ends[i, k, interval, 1], left) - max(ends[i, k, interval, 0], right), 0.0)
+                    total += across * (min(x1, i + 1) - max(x0, i)) * (min(z1, k + 1) - max(z0, k))
         totals[stope] = total
     return totals

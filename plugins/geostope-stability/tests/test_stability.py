@@ -39,8 +39,9 @@ def test_each_face_fails_at_the_quality_worked_out_by_hand(face, dip, turn):
 @pytest.mark.parametrize(("weak", "allowed"), [("hangingwall", False), ("footwall", True)])
 def test_two_walls_that_overhang_are_both_hangingwalls(weak, allowed):
     shape = stope(100)
-    shape.corners[0, [4, 5], 1] += 2
-    shape.corners[0, [6, 7], 1] -= 2
+    tapered = shape.corners.copy()
+    tapered[0, 4:, 1] += [2, 2, -2, -2]
+    shape.corners = tapered
     rule = Stability(field="Q", a=1, b=dict.fromkeys(FACES, 1) | {weak: 0.01}, curve=CURVE)
     assert rule.allows(shape)[0] == allowed
 
