@@ -54,7 +54,8 @@ class BlockModel:
             raise InputError(f"A model needs at least one block, as (blocks, 3) centers, not {centers.shape}.")
         if sizes.shape not in {(3,), centers.shape}:
             raise InputError(f"Give three block sizes, or three for each block, not the shape {sizes.shape}.")
-        if not (np.isfinite(centers).all() and np.isfinite(sizes).all() and sizes.min() > 0):
+        own = sizes[0] if sizes.ndim == 2 and sizes.strides[0] == 0 else sizes
+        if not (np.isfinite(centers).all() and np.isfinite(own).all() and own.min() > 0):
             raise InputError("Every block needs a finite center and sizes above zero.")
         fields = {name: np.asarray(values, dtype=float) for name, values in self.fields.items()}
         for name, values in fields.items():

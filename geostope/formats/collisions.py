@@ -7,6 +7,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.errors import InputError, listing
+from geostope.machine import on_all_cores, spans
 
 Rows = Callable[[Sequence[int]], str]
 """Names rows by their places, as the user would find them: "lines 4, 7"."""
@@ -15,6 +16,11 @@ Rows = Callable[[Sequence[int]], str]
 def numbered(noun: str, first: int = 1) -> Rows:
     """Return a way to name rows that counts from `first`."""
     return lambda places: f"{noun}{'s' * (len(places) > 1)} {listing(int(place) + first for place in places)}"
+
+
+def in_parts(work: Callable[[slice], None], count: int) -> None:
+    """Do work on all rows, in parts that fit the processor's cache."""
+    on_all_cores(work, [slice(*span) for span in spans(count, 2**16)])
 
 
 class Occupancy:
@@ -31,9 +37,13 @@ class Occupancy:
         if math.prod(shape) > 2**62:
             raise InputError("the rows are scattered points, not the centers of blocks. Export a block model.")
         self.strides = (shape[1] * shape[2], shape[2], 1)
-        self.keys = (packed[0] * self.strides[0])[which[0]]
-        self.keys += (packed[1] * self.strides[1])[which[1]]
-        self.keys += packed[2][which[2]]
+        self.keys = np.zeros(len(which[0]), np.int32 if math.prod(shape) < 2**30 else np.int64)
+
+        def add(part: slice) -> None:
+            for along, stride, distinct in zip(packed, self.strides, which, strict=True):
+                self.keys[part] += along.take(distinct[part]) * stride
+
+        in_parts(add, len(self.keys))
         self._sorted = np.sort(self.keys)
 
     def refuse_repeats(self, rows: Rows) -> None:
@@ -50,7 +60,7 @@ class Occupancy:
     def neighbors(self, reach: int = 1) -> Floats:
         """Return, for a sample of blocks (rows) and each axis, 1 where a block lies `reach` cells away."""
         keys = self.keys[:: max(len(self.keys) // 5000, 1), None, None]
-        wanted = keys + np.outer(self.strides, [-reach, reach])
+        wanted = keys + np.outer(self.strides, [-reach, reach]).astype(keys.dtype)
         found = self._sorted[np.searchsorted(self._sorted, wanted).clip(max=len(self.keys) - 1)] == wanted
         return np.asarray(found.any(axis=2), dtype=float)
 
@@ -74,22 +84,22 @@ def _overlapping(low: Floats, high: Floats) -> tuple[int, int] | None:
     width = np.maximum(np.median((high - low)[:, :2], axis=0), (high[:, :2].max(axis=0) - corner) / 2**30)
     while True:
         first = ((low[:, :2] - corner) / width + 1e-9).astype(np.int64)
-        spans = ((high[:, :2] - corner) / width + 1e-9).astype(np.int64) - first + 1
-        if spans.prod(axis=1, dtype=float).sum() <= 3 * len(low) + 100_000:
+        widths = ((high[:, :2] - corner) / width + 1e-9).astype(np.int64) - first + 1
+        if widths.prod(axis=1, dtype=float).sum() <= 3 * len(low) + 100_000:
             break
         width *= 2
-    counts = spans.prod(axis=1)
+    counts = widths.prod(axis=1)
     box = np.repeat(np.arange(len(low)), counts)
-    across, along = np.divmod(np.arange(len(box)) - (counts.cumsum() - counts)[box], spans[box, 1])
+    across, along = np.divmod(np.arange(len(box)) - (counts.cumsum() - counts)[box], widths[box, 1])
     column = (first[box, 0] + across) * 2**31 + first[box, 1] + along
     order = np.argsort(column, kind="stable")
     box, column = box[order], column[order]
+    floor, roof = low[box, 2], high[box, 2]
     entries, ahead = np.arange(len(box)), 0
     while len(entries):
         ahead += 1
         entries = entries[entries + ahead < len(box)]
-        entries = entries[column[entries + ahead] == column[entries]]
-        entries = entries[low[box[entries + ahead], 2] < high[box[entries], 2]]
+        entries = entries[(column[entries + ahead] == column[entries]) & (floor[entries + ahead] < roof[entries])]
         one, other = box[entries], box[entries + ahead]
         hits = np.flatnonzero(((low[one, :2] < high[other, :2]) & (low[other, :2] < high[one, :2])).all(axis=1))
         if len(hits):

@@ -8,7 +8,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.errors import InputError
-from geostope.formats.collisions import Occupancy, Rows, refuse_overlaps
+from geostope.formats.collisions import Occupancy, Rows, in_parts, refuse_overlaps
 from geostope.formats.header import Header
 from geostope.formats.lattice import EXACT, Lattice, fit_lattice, rounding_of, sample
 from geostope.formats.rotation import axes_from, rotation_in_plan
@@ -49,17 +49,24 @@ class _Axis:
     def off(self) -> Mask | None:
         return self.lattice.off if self.lattice else None
 
-    def resolve(self, corners: bool) -> tuple[float, Floats, Floats | float]:
-        """Return the lowest face, the centers from there, and the sizes."""
+    @property
+    def lowest(self) -> float:
+        """The lowest face, if the values are centers."""
+        return self.lattice.corner if self.lattice else float(np.min(self.values - self.sizes / 2))
+
+    @property
+    def sizes(self) -> Floats | float:
+        if self.lattice:
+            return self.lattice.step * (1.0 if self.multiples is None else self.multiples)
+        assert self.size is not None
+        return self.size
+
+    def centers(self, lowest: float, rows: slice) -> Floats:
+        """Return some rows' centers, measured from the lowest face."""
         if self.lattice is None:
-            assert self.size is not None
-            low = self.values if corners else self.values - self.size / 2
-            return float(low.min()), low - low.min() + self.size / 2, self.size
-        corner, step, cells, _, which, _ = self.lattice
-        corner += step / 2 * corners
-        if self.multiples is None:
-            return corner, ((cells + 0.5) * step)[which], step
-        return corner, (cells[which] + self.multiples / 2) * step, self.multiples * step
+            return self.values[rows] - lowest
+        cells = self.lattice.cells.take(self.lattice.which[rows])
+        return (cells + (0.5 if self.multiples is None else self.multiples[rows] / 2)) * self.lattice.step
 
 
 @dataclass
@@ -106,8 +113,14 @@ def place(points: Sequence[Floats], sizes: Sequence[Size], header: Header, rows:
             )
     _settle_off_grid(fit, header, rows, off_grid)
 
-    corners, middles, widths = zip(*on_all_cores(lambda axis: axis.resolve(header.corners), fit.axes), strict=True)
-    centers = np.column_stack(middles)
+    lowest, widths = [axis.lowest for axis in fit.axes], [axis.sizes for axis in fit.axes]
+    centers = np.empty((len(points[0]), 3))
+
+    def fill(part: slice) -> None:
+        for column, axis in enumerate(fit.axes):
+            centers[part, column] = axis.centers(lowest[column], part)
+
+    in_parts(fill, len(centers))
     uniform = not any(isinstance(along, np.ndarray) for along in widths)
     extents = np.array(widths) if uniform else np.column_stack(np.broadcast_arrays(*widths))
     if fit.occupancy:
@@ -119,8 +132,10 @@ def place(points: Sequence[Floats], sizes: Sequence[Size], header: Header, rows:
         slack = 0 if snapped else 0.75 * max(loose, rounding * (not fit.frame.is_aligned_with(Frame())))
         refuse_overlaps(centers, np.broadcast_to(extents, centers.shape), rows, slack)
     _note_lattices(fit.axes, header)
-    _point_out_strays(middles, header, rows)
-    return Placed(fit.frame.shifted(corners), centers, extents)
+    _point_out_strays(centers, fit.axes, header, rows)
+    # A corner was fitted as if it were a center, where the size had to be inferred from the same values.
+    lift = [axis.sizes / 2 * (header.corners and axis.size is None) for axis in fit.axes]
+    return Placed(fit.frame.shifted([a + np.max(b) for a, b in zip(lowest, lift, strict=True)]), centers, extents)
 
 
 def _fit(points: Sequence[Floats], sizes: Sequence[Size], axes: Floats | None, header: Header) -> _Fit:
@@ -148,13 +163,15 @@ def _fit(points: Sequence[Floats], sizes: Sequence[Size], axes: Floats | None, h
 
 
 def _fit_axis(values: Floats, size: Size, rounding: float, turned: bool, corners: bool) -> _Axis:
+    if corners and size is not None:
+        values = values + size / 2
     if not isinstance(size, np.ndarray):
         return _Axis(values, size, fit_lattice(values, rounding, size, turned=turned))
     smallest, largest = size.min(), size.max()
     step = float(largest / np.rint(largest / smallest))
     multiples = np.rint(size / step)
     if np.abs(size - multiples * step).max() <= min(rounding_of(size), 0.02 * step):
-        first_cells = values if corners else values - (multiples - 1) * step / 2
+        first_cells = values - (multiples - 1) * step / 2
         lattice = fit_lattice(first_cells, rounding, step, turned=turned)
         if lattice and lattice.off is None and lattice.errors.max() <= rounding:
             return _Axis(values, size, lattice, multiples)
@@ -214,6 +231,7 @@ def _settle_off_grid(fit: _Fit, header: Header, rows: Rows, choice: str | None) 
         fit._occupancy = None
         for axis in fit.axes:
             if axis.lattice and axis.off is not None:
+                axis.values = axis.values + axis.lattice.step / 2 * (header.corners and axis.size is None)
                 axis.size, axis.lattice = axis.lattice.step, None
 
 
@@ -256,15 +274,16 @@ def _note_lattices(axes: Sequence[_Axis], header: Header) -> None:
         header.notes.append(f"Centers were moved onto the grid, by at most {moved:.2g} along an axis.")
 
 
-def _point_out_strays(centers: Sequence[Floats], header: Header, rows: Rows) -> None:
-    if len(centers[0]) < 8:
+def _point_out_strays(centers: Floats, axes: Sequence[_Axis], header: Header, rows: Rows) -> None:
+    if len(centers) < 8:
         return
-    ordered = np.sort([sample(along) for along in centers])
-    spared = max(ordered.shape[1] // 100, 1)
-    low, high = ordered[:, spared], ordered[:, -1 - spared]
+    ordered = np.sort(sample(centers), axis=0)
+    spared = max(len(ordered) // 100, 1)
+    low, high = ordered[spared], ordered[-1 - spared]
     reach = max(2 * (high - low).max(), 500)
-    if low.max() > reach or any(along.max() > top + reach for along, top in zip(centers, high, strict=True)):
-        beyond = np.max([np.maximum(a - along, along - b) for along, a, b in zip(centers, low, high, strict=True)], 0)
+    extents = [axis.lattice.cells.max() * axis.lattice.step if axis.lattice else np.ptp(axis.values) for axis in axes]
+    if max(extents) > reach:
+        beyond = np.maximum(low - centers, centers - high).max(axis=1)
         if (beyond > reach).any():
             header.warnings.append(
                 f"Far from the other blocks, by up to {beyond.max():,.0f} m: "

@@ -35,7 +35,7 @@ def table_model(columns: Mapping[str, Any], header: Header, options: ReadOptions
     if not set(roles.values()) <= set(fields):
         raise no_roles(list(fields), None)
     position = [roles[role] for role in ("xyz" if "x" in roles and "i" not in roles else "ijk")]
-    if np.isnan(fields[position[0]].sum()):
+    if np.isnan(fields[position[0]]).any():
         fields, rows = _keep(fields, rows, ~np.logical_and.reduce([np.isnan(each) for each in fields.values()]))
     if not len(fields[position[0]]):
         raise InputError("it has a header but no blocks. Export the model again.")

@@ -47,7 +47,7 @@ def to_fields(columns: Mapping[str, Any], header: Header, options: ReadOptions) 
         elif pa.types.is_nested(kind) or pa.types.is_binary(kind) or isinstance(kind, pa.BaseExtensionType):
             header.notes.append(f"The column {quoted(name)} holds neither numbers nor text and was left out.")
         else:
-            texts[name] = pa.chunked_array([column.cast(pa.large_string())]).combine_chunks().dictionary_encode()
+            texts[name] = _chunked(column.cast(pa.large_string())).combine_chunks().dictionary_encode()
     fields = dict(zip(numeric, on_all_cores(floats, numeric.values()), strict=True))
 
     cells = {name: pc.utf8_trim_whitespace(coded.dictionary) for name, coded in texts.items()}
@@ -71,13 +71,17 @@ def floats(column: Any) -> Floats:
     """Return a numeric Arrow column as a new array, with NaN for its nulls."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
-    chunks = pa.chunked_array([column.cast(pa.float64(), safe=False)]).chunks
+    chunks = _chunked(column.cast(pa.float64(), safe=False)).chunks
     return np.concatenate([np.empty(0), *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)])
 
 
 def without_guard(text: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from running a cell as a formula."""
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def _chunked(column: Any) -> Any:
+    return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
 
 
 def _mark(name: str, cells: Any, marks: set[str], own: bool, header: Header) -> str:
