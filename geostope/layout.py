@@ -131,6 +131,10 @@ class Layout:
 
     def table(self) -> dict[str, Floats | Integers]:
         """Return each stope's figures as columns, ready for `pandas.DataFrame`."""
+        return {name: column.copy() for name, column in self._table.items()}
+
+    @cached_property
+    def _table(self) -> dict[str, Floats | Integers]:
         stopes, rock = self.stopes, self.grid.rock
         columns: dict[str, Floats | Integers] = {"stope": self.numbers, "level": self.levels}
         columns |= {name: getattr(stopes, name) for name in ("value", "tonnes", "volume", "length", "width", "height")}
@@ -179,7 +183,7 @@ class Layout:
             "grades": self.grades,
             "undiluted": {
                 "tonnes": float(stopes.undiluted.tonnes.sum()),
-                "grades": self._grades(stopes.undiluted),
+                "grades": self.grades if stopes.undiluted is stopes else self._grades(stopes.undiluted),
             },
             "risk": risk,
             "seconds": self.seconds,
@@ -201,9 +205,12 @@ class Layout:
 
     def cells(self) -> BlockModel:
         """Return the working cells with their `stope` (0 for none), `mined_share`, `value` and grades."""
+        return self._cells_with(self._cell_grades)
+
+    def _cells_with(self, grades: Mapping[str, Floats]) -> BlockModel:
         grid = self.grid
         edges = [np.arange(count + 1) * step for count, step in zip(grid.shape, grid.step, strict=True)]
-        fields = {"value": grid.value, **self._cell_grades, **self.cell_fields}
+        fields = {"value": grid.value, **grades, **self.cell_fields}
         source = self.model
         return self.mark(
             BlockModel.from_edges(

@@ -1,8 +1,9 @@
 """Stopes as one triangulated surface, which is how files and pictures hold them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geostope.arrays import Floats, Integers
 
@@ -30,11 +31,8 @@ class Mesh(NamedTuple):
         return [(self.points[part.min() : part.max() + 1], part - part.min()) for part in parts]
 
 
-def distinct_rows(rows: Floats | Integers) -> tuple[Integers, Integers]:
-    """Return where each distinct row first is, in sorted order, and every row's rank in that order.
-
-    `numpy.unique` does the same ten times more slowly.
-    """
+def distinct_rows(rows: NDArray[Any]) -> tuple[Integers, Integers]:
+    """Return where each distinct row first is, in sorted order, and every row's rank in that order."""
     order = np.lexsort(rows.T[::-1])
     new = np.ones(len(rows), dtype=bool)
     new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)

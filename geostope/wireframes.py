@@ -7,7 +7,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blame import name_of
-from geostope.checker import SLACK, Violation, _close_pairs, _constraint, violations
+from geostope.checker import SLACK, Violation, broken_by, close_pairs, violations
 from geostope.constraint import Constraint
 from geostope.economics import Rock
 from geostope.errors import InputError
@@ -69,10 +69,10 @@ class Wireframes(Stopes):
         whole = list(self._faults())
         for constraint in constraints:
             try:
-                whole += list(_constraint(_Cornerless(self._rock, self.frame, self._solids), constraint))
+                whole += list(broken_by(_Cornerless(self._rock, self.frame, self._solids), constraint))
             except _NoCorners:
                 unchecked.append(name_of(constraint))
-                found += [each for each in _constraint(plain, constraint) if each.stopes] if len(plain) else []
+                found += [each for each in broken_by(plain, constraint) if each.stopes] if len(plain) else []
         renumbered = [each._replace(stopes=tuple(places[list(each.stopes)].tolist())) for each in found]
         return renumbered + whole, unchecked
 
@@ -92,7 +92,7 @@ class Wireframes(Stopes):
         for stope in [] if self.foreign else odd.tolist():
             yield Violation("shape", (stope,), "its floor, roof and ends are not square to the plan's strike")
 
-        pairs = np.sort(_close_pairs(low, high), axis=0)
+        pairs = np.sort(close_pairs(low, high), axis=0)
         first, second = np.hstack([pairs[:, ~self.regular[pairs].all(axis=0)], [odd, odd]])
         shared = shared_volumes(self._solids, first, second) - np.where(first == second, self._volume[first], 0)
         # Faces that touch may cross by the rounding of their corners.

@@ -114,7 +114,15 @@ def test_a_table_that_a_spreadsheet_saved(tmp_path, separator, mark, encoding):
     header, *rows = csv.reader((tmp_path / "stopes.csv").read_text().splitlines())
     rows = [[f"{float(cell):,.3f}".replace(",", " ").replace(".", mark) for cell in row] + ["révisé"] for row in rows]
     with (tmp_path / "stopes.csv").open("w", encoding=encoding, newline="") as file:
-        lines = [["Chantiers"], [], [*map(str.upper, header), "note"], *rows, [""] * 9, ["Total", "", "5", *[""] * 40]]
+        lines = [
+            ["Chantiers"],
+            [],
+            [*map(str.upper, header), "note"],
+            ["m"] * 37,
+            *rows,
+            [""] * 9,
+            ["Total", "", "5", *[""] * 40],
+        ]
         csv.writer(file, delimiter=separator).writerows(lines)
     read = read_layout(tmp_path / "stopes.csv")
     assert read.value == pytest.approx(layout.value, rel=1e-3)

@@ -48,24 +48,29 @@ class DxfWriter(Writer):
 
 def read_parts(path: Path) -> list[Part]:
     """Return each mesh of a drawing, and each layer's loose faces, named after their layers."""
-    from ezdxf import disassemble, entities, filemanagement, render
+    from ezdxf import disassemble, filemanagement
+    from ezdxf.entities.acis import Body
+    from ezdxf.entities.mesh import Mesh
+    from ezdxf.entities.polyline import Polyface, Polymesh
+    from ezdxf.entities.solid import Face3d
+    from ezdxf.render.mesh import MeshBuilder
 
     parts: list[Part] = []
     loose: dict[str, list[list[tuple[float, float, float]]]] = {}
     for entity in disassemble.recursive_decompose(filemanagement.readfile(path).modelspace()):
         layer = entity.dxf.get("layer", "0")
-        if isinstance(entity, entities.Body):
+        if isinstance(entity, Body):
             raise InputError(
                 f"the layer {quoted(layer)} holds a {entity.dxftype()}, which only a solid modeler can read. "
                 "Export it as a polyface mesh or as 3D faces."
             )
-        if isinstance(entity, entities.Face3d):
+        if isinstance(entity, Face3d):
             loose.setdefault(layer, []).append([point.xyz for point in entity.wcs_vertices()])
             continue
-        if isinstance(entity, entities.Polyface | entities.Polymesh):
-            mesh = render.MeshBuilder.from_polyface(entity)
+        if isinstance(entity, Polyface | Polymesh):
+            mesh = MeshBuilder.from_polyface(entity)
             points, polygons = mesh.vertices, mesh.faces
-        elif isinstance(entity, entities.Mesh):
+        elif isinstance(entity, Mesh):
             points, polygons = list(entity.vertices), list(entity.faces)
         else:
             continue

@@ -16,6 +16,9 @@ from geostope.formats.omf1 import MAGIC, OmfFile, volume_element, write_project
 if TYPE_CHECKING:
     from geostope.layout import Layout
 
+MOST_GRADED_CELLS = 4_000_000
+"""A larger volume leaves out the grades, each of which would add seconds to the run."""
+
 
 class OmfLayoutWriter(Writer):
     """The stopes as closed surfaces and the working cells as a volume, in OMF 1."""
@@ -28,7 +31,8 @@ class OmfLayoutWriter(Writer):
         import omf
 
         surfaces = [_surface_element(layout)] if len(layout.stopes) else []  # OMF has no empty surface.
-        elements = [*surfaces, volume_element(layout.cells())]
+        cells = layout.cells() if layout.grid.value.size <= MOST_GRADED_CELLS else layout._cells_with({})
+        elements = [*surfaces, volume_element(cells)]
         summary = as_json(layout.summary())
         write_project(omf.Project(name="geostope layout", description=summary, units="m", elements=elements), path)
 

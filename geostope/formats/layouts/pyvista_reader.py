@@ -9,6 +9,7 @@ import pyvista
 from geostope.formats.guards import distinct
 from geostope.formats.layouts.omf_layout import Project, is_omf1
 from geostope.formats.layouts.surfaces import reading
+from geostope.formats.layouts.vtk import add_figures
 from geostope.formats.vtk import to_pyvista
 from geostope.reading import read_model
 
@@ -47,10 +48,9 @@ def _shape(project: Project, element: dict[str, Any], geometry: str) -> pyvista.
         if cells.min() < 0 or cells.max() >= len(points):
             raise ValueError("a cell uses a point that is not there")
         shape = pyvista.PolyData(points, **{kind: np.insert(cells, 0, width, axis=1)})
-        shape.cell_data.update(project.numbers(element, location, len(cells)))
+        add_figures(shape, project.numbers(element, location, len(cells)))
     else:
         shape = pyvista.PolyData(points)
-    shape.point_data.update(project.numbers(element, "vertices", len(points)))
-    if "value" in shape.cell_data:
-        shape.set_active_scalars("value")
+    for name, values in project.numbers(element, "vertices", len(points)).items():
+        shape.point_data[name] = values
     return shape

@@ -3,6 +3,8 @@
 import csv
 import io
 import re
+import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -63,32 +65,37 @@ def _rows(text: str) -> tuple[str, list[str], dict[int, list[str]]]:
     found = re.search(r"(?i)\b[xyz][0-7]\W*?([\t;,|])\W*[xyz][0-7]\b", text)
     separator = found[1] if found else ","
     reader = csv.reader(io.StringIO(text.rstrip("\x1a"), newline=""), delimiter=separator, skipinitialspace=True)
-    names: list[str] = []
+    lines = ([unicodedata.normalize("NFKC", cell).strip() for cell in cells] for cells in reader)
+    names = _header(lines)
+    places, units_line = [names.index(name) for name in CORNER_COLUMNS], reader.line_num + 1
     rows = {}
-    for given in reader:
-        cells = [cell.strip() for cell in given]
-        if not names:
-            folded = [cell.casefold() for cell in cells]
-            names = folded if sum(name in folded for name in CORNER_COLUMNS) > 3 else []
-            for name in CORNER_COLUMNS if names else ():
-                if names.count(name) != 1:
-                    raise InputError(f'it needs one column "{name}", and has {names.count(name)}. Mend the header.')
-            places = [place for place, name in enumerate(names) if name in CORNER_COLUMNS]
-        elif any(cells[len(names) :]) or (len(cells) <= max(places) and sum(map(bool, cells)) > 1):
+    for cells in lines:
+        if any(cells[len(names) :]) or (len(cells) <= max(places) and sum(map(bool, cells)) > 1):
             raise InputError(
                 f"line {reader.line_num} has {len(cells)} cells where the header has {len(names)}. "
                 "The file may be cut short, or a cell may hold an unquoted separator. Mend that line."
             )
-        else:
-            cells += [""] * (len(names) - len(cells))
-            # A row of totals or a remark has no corners and no stope's number.
-            if any(cells[place] for place in places) or ("stope" in names and cells[names.index("stope")].isdigit()):
-                rows[reader.line_num] = cells
-    if not names:
-        raise InputError("it has no columns x0, y0, z0 to x7, y7, z7, which hold the corners. Name a stopes.csv.")
-    if rows and max(rows) == reader.line_num and not text.endswith(("\n", "\r", "\x1a")):
-        log.warning(f"The last line of the table has no line ending. If it was cut short, line {max(rows)} is wrong.")
+        cells += [""] * (len(names) - len(cells))
+        corners = "".join(cells[place] for place in places)
+        numbered = "stope" in names and cells[names.index("stope")].isdigit()
+        # Rows of totals, remarks and units are no stopes.
+        if numbered or (corners and (reader.line_num != units_line or re.search(r"[\d#]", corners))):
+            rows[reader.line_num] = cells
+    if reader.line_num in rows and not text.endswith(("\n", "\r", "\x1a")):
+        log.warning(f"The table's last line has no line ending. If it was cut short, line {max(rows)} is wrong.")
     return separator, names, rows
+
+
+def _header(lines: Iterator[list[str]]) -> list[str]:
+    """Pass over any titles, and return the columns' names in lower case."""
+    for cells in lines:
+        names = [cell.casefold() for cell in cells]
+        if len({*names} & {*CORNER_COLUMNS}) > 3:
+            for name in CORNER_COLUMNS:
+                if names.count(name) != 1:
+                    raise InputError(f'it needs one column "{name}", and has {names.count(name)}. Mend the header.')
+            return names
+    raise InputError("it has no columns x0, y0, z0 to x7, y7, z7, which hold the corners. Name a stopes.csv.")
 
 
 def _numbers(cells: dict[str, list[str]], separator: str, sample: list[str]) -> dict[str, Floats]:

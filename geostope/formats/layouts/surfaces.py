@@ -70,4 +70,6 @@ def surfaces_of(parts: Sequence[Part], element: str | None = None) -> tuple[Surf
         key: np.concatenate([np.broadcast_to(part.figures.get(key, np.nan), len(part.triangles)) for part in parts])
         for key in FIGURES
     }
-    return Surfaces(names, solids), {key: values[first] for key, values in figures.items()}
+    return Surfaces(names, solids), {
+        key: np.where(np.isinf(each), np.nan, each)[first] for key, each in figures.items()
+    }

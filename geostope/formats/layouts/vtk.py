@@ -40,8 +40,7 @@ def solid_cells(layout: "Layout") -> "pyvista.UnstructuredGrid":
             np.hstack([np.r_[own.size + 1, len(own), own.ravel()] for own in faces]),
         )
     grid = pyvista.UnstructuredGrid(cells, np.full(count, kind), points) if count else pyvista.UnstructuredGrid()
-    grid.cell_data.update(layout.table() if count else {})
-    grid.set_active_scalars("value" if count else None)
+    add_figures(grid, layout.table())
     return grid
 
 
@@ -51,16 +50,18 @@ def stope_surface(layout: "Layout") -> "pyvista.PolyData":
     return surface(points, triangles, {name: column[owners] for name, column in layout.table().items()})
 
 
-def surface(
-    points: Floats, triangles: Integers, figures: Mapping[str, Floats | Integers | float]
-) -> "pyvista.PolyData":
+def surface(points: Floats, triangles: Integers, figures: Mapping[str, Floats | Integers]) -> "pyvista.PolyData":
     """Return triangles with numbers on them."""
     import pyvista
 
-    if not len(triangles):
-        return pyvista.PolyData()
-    mesh = pyvista.PolyData.from_regular_faces(points, triangles)
-    for name, values in figures.items():
-        mesh.cell_data[name] = values
-    mesh.set_active_scalars("value" if "value" in figures else None)
-    return mesh
+    shape = pyvista.PolyData(points, np.insert(triangles, 0, 3, axis=1)) if len(triangles) else pyvista.PolyData()
+    add_figures(shape, figures)
+    return shape
+
+
+def add_figures(dataset: "pyvista.DataSet", figures: Mapping[str, Floats | Integers]) -> None:
+    """Give a dataset's cells their figures, and color it by value."""
+    for name, values in figures.items() if dataset.n_cells else ():
+        dataset.cell_data[name] = values
+    if "value" in dataset.cell_data:
+        dataset.set_active_scalars("value")

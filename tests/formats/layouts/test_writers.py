@@ -75,6 +75,12 @@ def test_every_cell_lands_where_it_came_from_in_omfvista(tmp_path):
     assert cells["mined_share"] == pytest.approx(inside.sum(axis=0))
 
 
+def test_a_very_large_volume_leaves_out_only_the_grades(tmp_path, monkeypatch):
+    monkeypatch.setattr("geostope.formats.layouts.omf_layout.MOST_GRADED_CELLS", GRADES.size - 1)
+    saved_run(tmp_path)
+    assert list(geostope.read_model(tmp_path / "layout.omf").fields) == ["value", "stope", "mined_share"]
+
+
 def test_a_turned_volume_is_placed_as_the_format_says(tmp_path):
     layout = saved_run(tmp_path, 25, inclined=True)
     volume = omf.OMFReader(str(tmp_path / "layout.omf")).get_project().elements[1]
