@@ -68,7 +68,9 @@ class Occupancy:
 def refuse_overlaps(centers: Floats, sizes: Floats, rows: Rows, rounding: float = 0.0) -> None:
     """Raise if two boxes overlap by more than the rounding of their coordinates explains."""
     margin = np.minimum(np.minimum(rounding, np.maximum(0.05 * sizes, 0.02)), 0.45 * sizes) + 1e-6 * sizes
-    if pair := _overlapping(centers - sizes / 2 + margin, centers + sizes / 2 - margin):
+    low, width = centers - sizes / 2, np.median(sizes[:, :2], axis=0)
+    low -= low.min(axis=0)
+    if pair := _overlapping(low + margin, low + sizes - margin, width):
         raise InputError(
             f"the blocks of {rows(sorted(pair))} overlap, so their metal would count twice. Remove repeats, and "
             "parents that are listed beside their sub-blocks. If the model is rotated or its coordinates are "
@@ -76,15 +78,14 @@ def refuse_overlaps(centers: Floats, sizes: Floats, rows: Rows, rounding: float 
         )
 
 
-def _overlapping(low: Floats, high: Floats) -> tuple[int, int] | None:
-    """Drop the boxes into upright columns, and compare those of a column whose heights overlap."""
+def _overlapping(low: Floats, high: Floats, width: Floats) -> tuple[int, int] | None:
+    """Drop the boxes into upright columns of about this width, and compare those of a column whose heights overlap."""
     upward = np.argsort(low[:, 2])
     low, high = low[upward], high[upward]
-    corner = low[:, :2].min(axis=0)
-    width = np.maximum(np.median((high - low)[:, :2], axis=0), (high[:, :2].max(axis=0) - corner) / 2**30)
+    width = np.maximum(width, high[:, :2].max(axis=0) / 2**30)
     while True:
-        first = ((low[:, :2] - corner) / width + 1e-9).astype(np.int64)
-        widths = ((high[:, :2] - corner) / width + 1e-9).astype(np.int64) - first + 1
+        first = (low[:, :2] / width).astype(np.int64)
+        widths = (high[:, :2] / width).astype(np.int64) - first + 1
         if widths.prod(axis=1, dtype=float).sum() <= 3 * len(low) + 100_000:
             break
         width *= 2

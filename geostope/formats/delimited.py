@@ -1,5 +1,6 @@
 """Block models as CSV and other delimited text."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,6 @@ class CsvReader(Reader):
     suffixes = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xyz", ".prn", *PACKED)
 
     def read(self, path: Path, options: ReadOptions) -> BlockModel:
-        from dataclasses import replace
-
         from geostope.formats.rows import text_model
         from geostope.formats.table import KEYS
 

@@ -33,7 +33,7 @@ def from_discretize(mesh: Any, fields: Mapping[str, Any] | None = None) -> Block
     with about("The mesh"):
         if not isinstance(mesh, discretize.TensorMesh | discretize.TreeMesh):
             raise InputError(f"it is a {type(mesh).__name__}, not a discretize TensorMesh or TreeMesh.")
-        if not isinstance(fields or {}, Mapping) if not isinstance(fields, np.ndarray) else True:
+        if not isinstance(fields, Mapping | None):
             raise InputError('give its fields by name, as in {"AU": values}.')
         is_tree = isinstance(mesh, discretize.TreeMesh)
         if is_tree and not mesh.finalized:

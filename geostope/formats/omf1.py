@@ -6,6 +6,7 @@ rejects axes that a file has rounded.
 
 import json
 import struct
+import uuid
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,6 +23,7 @@ from geostope.formats.grids import edges_from, filled, grid_model, whole_grid, w
 from geostope.formats.guards import MOST_PACKING, check_bytes, choose, distinct, quoted, refusing_damage
 from geostope.formats.header import Header, describe
 from geostope.frame import Frame
+from geostope.machine import on_all_cores
 from geostope.model import BlockModel
 from geostope.source import ReadOptions
 
@@ -148,8 +150,6 @@ class OmfFile:
     """The index of a file, whose arrays are read when asked for."""
 
     def __init__(self, path: Path) -> None:
-        import uuid
-
         self.path = path
         with path.open("rb") as file:
             head = file.read(60)
@@ -169,8 +169,6 @@ class OmfFile:
 
     def fields(self, element: dict[str, Any], location: str, count: int, header: Header) -> dict[str, Any]:
         """Return an element's numbers and text at one kind of location. Labels go to the header."""
-        from geostope.machine import on_all_cores
-
         entries = [self.index[data] for data in element.get("data", ())]
         named = dict(zip(distinct(entry.get("name", "") for entry in entries), entries, strict=True))
         kinds = ("ScalarData", "MappedData", "StringData")

@@ -5,7 +5,6 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -184,7 +183,7 @@ def _read_alpha(archive: zipfile.ZipFile, project: dict[str, Any], options: Read
     origin = np.add(project.get("origin", [0, 0, 0]), element.get("corner", [0, 0, 0]))
     frame = Frame(origin, np.array([element[f"axis_{letter}"] for letter in "uvw"]))
     model = grid_model(edges, fields, options.cell_order != "z_fastest", frame=frame, **header.facts(fields))
-    return in_own_unit(replace(model), metadata.get("units", ""), options)
+    return in_own_unit(model, metadata.get("units", ""), options)
 
 
 def _note_skipped(names: list[str], header: Header) -> None:

@@ -11,6 +11,7 @@ from geostope.formats.header import Header
 from geostope.formats.lattice import plainest_between
 from geostope.formats.names import plain
 from geostope.formats.rotation import turned
+from geostope.model import is_number
 
 TYPES = {"double", "float", "real", "numeric", "character", "integer", "int", "short", "long", "string", "text"}
 VULCAN = re.compile(r"variable (description|type|default)s?:?", re.IGNORECASE)
@@ -19,33 +20,27 @@ VULCAN = re.compile(r"variable (description|type|default)s?:?", re.IGNORECASE)
 def read_extra_row(cells: Sequence[str], names: Sequence[str], has_numbers: bool, header: Header) -> bool:
     """Take what a row between the header and the blocks says. Return False if it is the first block instead."""
     words = [cell.casefold() for cell in cells if cell]
-    if len(words) == 7 and words[6] in ("centre", "center", "corner") and _follows_types(header):
-        _micromine_grid(words, header)
+    numbers = [word.replace(",", ".") for word in words[:6]]
+    if len(words) == 7 and words[6] in ("centre", "center", "corner") and all(map(is_number, numbers)):
+        _micromine_grid(np.array(numbers, dtype=float), words[6] == "corner", header)
     elif words and VULCAN.fullmatch(words[0]):
         header.notes += ["The Vulcan rows of descriptions, types and defaults were skipped."] * ("desc" in words[0])
     elif has_numbers:
         return False
     elif words and len(TYPES.intersection(words)) * 2 >= len(set(words)):
-        header.notes.append(SKIPPED_TYPES)
+        header.notes.append("The row of types under the header was skipped.")
     elif words and not any(header.units.values()) and any(len(word.strip("-= ")) for word in words):
         header.units |= {name: cell.strip("()[] ") for name, cell in zip(names, cells, strict=False) if cell != "-"}
         header.notes.append("The row of text under the header was read as units.")
     return True
 
 
-SKIPPED_TYPES = "The row of types under the header was skipped."
-
-
-def _follows_types(header: Header) -> bool:
-    return SKIPPED_TYPES in header.notes
-
-
-def _micromine_grid(words: Sequence[str], header: Header) -> None:
-    """Read x0, dx, y0, dy, z0, dz and whether positions are centers or corners."""
-    start, size = np.array([word.replace(",", ".") for word in words[:6]], dtype=float).reshape(3, 2).T
+def _micromine_grid(numbers: Floats, corners: bool, header: Header) -> None:
+    """Read x0, dx, y0, dy, z0 and dz."""
+    start, size = numbers.reshape(3, 2).T
     if not (np.isfinite(start).all() and (size > 1e-4).all() and (size < 1e6).all()):
         raise InputError("the row of origins and block sizes under the header is not usable. Export the model again.")
-    header.corners = words[6] == "corner"
+    header.corners = corners
     header.block_size, header.origin = size, start if header.corners else start - size / 2
     header.notes.append(
         f"The Micromine grid row gives the block size, and coordinates were read as each block's "

@@ -1,0 +1,162 @@
+"""geostope inspect, init and convert"""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from geostope.cli.console import print_table, split_setting
+from geostope.errors import InputError, listing, log
+
+if TYPE_CHECKING:
+    from geostope.model import BlockModel
+
+ModelArgument = Annotated[Path, typer.Argument(metavar="MODEL", help="The block model, in any format that is read.")]
+ElementOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The block model, sheet or zipped file to take, of several.")
+]
+MeshOption = Annotated[Path | None, typer.Option(metavar="FILE", help="The mesh of a UBC model.")]
+KeyOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="State a reading key of [model], as in model.block_size=[5,5,2]."),
+]
+
+
+def inspect(
+    model_file: ModelArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    element: ElementOption = None,
+    mesh: MeshOption = None,
+    settings: KeyOption = None,
+) -> None:
+    """Show how a block model is understood: its grid, its fields, and all that was guessed."""
+    from geostope.formats.facts import facts_of
+    from geostope.reading import read_model
+
+    facts = facts_of(read_model(model_file, **_keys(element, mesh, settings)))
+    for warning in facts["warnings"]:
+        log.warning(warning)
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    print_table(_describe(facts))
+    if facts["fields"]:
+        print()
+        rows = [_field_row(name, each) for name, each in facts["fields"].items()]
+        print_table(rows, ("Field", "Unit", "Min", "Mean", "Max", "Missing", "Labels"))
+    print("".join(f"\nNote: {note}" for note in facts["notes"]), end="\n" * bool(facts["notes"]))
+
+
+def init(
+    model_file: ModelArgument,
+    out: Annotated[Path | None, typer.Option(metavar="PLAN", help="Write the plan to this new file.")] = None,
+    element: ElementOption = None,
+    mesh: MeshOption = None,
+    settings: KeyOption = None,
+) -> None:
+    """Print a commented starter plan for a block model."""
+    from geostope.cli.starter import starter_plan
+    from geostope.files import staged
+    from geostope.formats.facts import facts_of
+
+    if out and out.exists():
+        raise InputError(f"{out} exists already. Give another name with --out.")
+    keys = {"path": model_file, **_keys(element, mesh, settings)}
+    facts = facts_of(_read(**keys))
+    for key in keys.keys() & {"path", "mesh"}:
+        keys[key] = _seen_from(out.parent if out else Path(), Path(keys[key]))
+    plan = starter_plan(facts, keys)
+    if out is None:
+        print(plan, end="")
+        log.info("Note: save this plan in the current folder, or write it with --out plan.toml.")
+        return
+    with staged(out.parent) as stage:
+        (stage / out.name).write_text(plan, encoding="utf-8")
+    print(f"Wrote {out}. Fill in the lines marked FILL IN, then run: geostope optimize {out}")
+
+
+def convert(
+    model_file: ModelArgument,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write. Its suffix names the format.")],
+    element: ElementOption = None,
+    mesh: MeshOption = None,
+    settings: KeyOption = None,
+) -> None:
+    """Write a block model in another format."""
+    from geostope.formats.facts import with_blanks
+    from geostope.registry import Plugins
+    from geostope.writing import write_files, writer_for
+
+    plugins = Plugins()
+    writer_for(out.name, "write_model", plugins)
+    model = _read(model_file, plugins=plugins, **_keys(element, mesh, settings))
+    write_files(out.parent, [(out.name, with_blanks(model))], model.files, plugins)
+    print(f"Wrote {out}: {len(model):,} blocks; fields: {listing(model.fields, 12) or 'none'}")
+
+
+def _keys(element: str | None, mesh: Path | None, settings: Iterable[str] | None) -> dict[str, Any]:
+    """Return the reading keys that the command line states. A key may leave out "model."."""
+    from geostope.plan_file import parse_value
+    from geostope.source import ReadOptions
+
+    keys: dict[str, Any] = {key: value for key, value in (("element", element), ("mesh", mesh)) if value}
+    for dotted, text in map(split_setting, settings or ()):
+        key, _, part = dotted.removeprefix("model.").partition(".")
+        if part and isinstance(keys.setdefault(key, {}), dict):
+            keys[key][part] = parse_value(text)
+        else:
+            keys[key] = parse_value(text)
+    ReadOptions.from_table(keys, "--set", key="model")
+    return keys
+
+
+def _read(path: Path, **keys: Any) -> "BlockModel":
+    from geostope.reading import read_model
+
+    model = read_model(path, **keys)
+    for note in model.notes:
+        log.info(f"Note: {note}")
+    for warning in model.warnings:
+        log.warning(warning)
+    return model
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return (
+            path.as_posix()
+            if path.is_absolute()
+            else Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+        )
+    except ValueError:  # They are on different drives.
+        return path.resolve().as_posix()
+
+
+def _describe(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    def three(key: str, joint: str = " x ") -> str:
+        return joint.join(f"{number:.10g}" for number in facts[key])
+
+    rows = [("Model", facts["name"]), ("Blocks", f"{facts['blocks']:,}, {facts['kind']}")]
+    if facts["shape"]:
+        rows.append(("Parent grid" if facts["kind"] == "sub-blocked" else "Grid", three("shape")))
+    label = {"regular": "Block size", "sub-blocked": "Parent size", "variable": "Median size"}[facts["kind"]]
+    rows.append((label, f"{three('block_size')} m"))
+    if facts["kind"] != "regular":
+        rows.append(("Sizes", f"from {three('smallest_size')} to {three('largest_size')} m"))
+    rows.append(("Corner", three("corner", ", ")))
+    rows.append(
+        ("Extent", f"{three('extent')} m, {100 * facts['filled_share']:.3g}% filled: {facts['volume']:,.0f} m3")
+    )
+    turns = "azimuth {:.6g}, dip {:.6g}, pitch {:.6g} degrees".format(*facts["rotation"])
+    rows.append(("Rotation", turns if any(facts["rotation"]) else "none"))
+    if facts["coordinate_system"]:
+        rows.append(("Coordinate system", facts["coordinate_system"]))
+    return rows
+
+
+def _field_row(name: str, facts: dict[str, Any]) -> list[str]:
+    numbers = ["-" if facts.get(key) is None else f"{facts[key]:.7g}" for key in ("min", "mean", "max")]
+    return [name, facts["unit"] or "", *numbers, f"{facts['missing']:,}", listing(facts.get("labels", ()), 6)]
