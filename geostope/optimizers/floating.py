@@ -10,8 +10,8 @@ from geostope.machine import compiled, spans
 from geostope.optimizer import Optimizer, Search, Solution
 from geostope.problem import Problem
 
-BATCH = 100_000_000
-"""How many cells are marked between looks at the clock."""
+BATCH = 30_000_000
+"""How many cells of boxes are visited between looks at the clock."""
 
 
 class Floating(Optimizer):
@@ -23,15 +23,19 @@ class Floating(Optimizer):
         """Return the best-first layout, and the envelopes as cell fields of 0 and 1."""
         candidates = problem.candidates
         order = np.argsort(-candidates.value, kind="stable")[: np.count_nonzero(candidates.value > 0)]
-        chosen = problem.pack(order)
-        search.report(candidates.value[chosen].sum())
+        batches = spans(len(order), 1 + BATCH // math.prod(sizes[-1] for sizes in problem.sizes))
+        chosen = order[:0]
+        for start, stop in batches:
+            if start and search.over:
+                break
+            chosen = problem.pack(np.concatenate([chosen, order[start:stop]]))
+            search.report(candidates.value[chosen].sum())
         inner, outer = np.zeros((2, *problem.grid.shape), dtype=bool)
-        cell_values = problem.grid.value
-        for start, stop in spans(len(order), 1 + BATCH // math.prod(sizes[-1] for sizes in problem.sizes)):
+        for start, stop in batches:
             if search.over:
                 warning = "The search ended before the envelopes were complete, so they are left out."
                 return Solution(problem.stopes(chosen), warnings=[warning])
-            _envelop(candidates.lower, candidates.size, order[start:stop], cell_values, inner, outer)
+            _envelop(candidates.lower, candidates.size, order[start:stop], problem.grid.value, inner, outer)
         envelopes = {"inner_envelope": inner.astype(float), "outer_envelope": outer.astype(float)}
         return Solution(problem.stopes(chosen), cell_fields=envelopes)
 

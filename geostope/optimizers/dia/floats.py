@@ -139,13 +139,13 @@ def _float_sheet(
                 if free == narrowest:
                     stope = _first_from(lower, ACROSS, right + j + 1, first, stope + 1) - 1
                 while free >= narrowest and stope >= first and lower[stope, ACROSS] == right + j:
-                    wall = upper[stope, ACROSS] - right
+                    box = np.uint64(stope)  # An unsigned index is not checked for counting from the end.
+                    wall = upper[box, ACROSS] - right
                     if wall <= j + free:
-                        worth = value[stope] + across[wall]
+                        worth = value[box] + across[np.uint64(wall)]
                         for limit in range(len(prices)):
-                            worth -= prices[limit] * coefficients[limit, stope]
-                        if worth > best:
-                            best, choice = worth, stope
+                            worth -= prices[limit] * coefficients[limit, box]
+                        best, choice = (worth, stope) if worth > best else (best, choice)
                     stope -= 1
                 across[j], stope_at[tube, j] = best, choice
             if across[0] > 0 and across[0] + onward[end] > onward[i]:

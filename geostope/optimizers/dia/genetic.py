@@ -12,7 +12,7 @@ from geostope.optimizers.dia.space import ACROSS, ALONG, UP, Space, aligned, tri
 
 STALL = 1e-5
 """A generation that raises the best value by less than this share is the last."""
-REBUILDS = 0.05
+REBUILDS = 0.03
 """How often, per child, a mutation clears whole levels. On a grid it clears everything."""
 
 
@@ -44,7 +44,7 @@ def _generation(habitat: Habitat, parents: list[Member]) -> list[Member]:
     """Give each layout a mate by tournament, and let their mutated child replace it unless it is worse."""
     space, count = habitat.space, len(parents)
     rivals = habitat.random.integers(count, size=(count, 2))
-    mutations = _draw_mutations(habitat, count, min(6 + len(fittest(parents).stopes) // 100, 100))
+    mutations = _draw_mutations(habitat, count, min(5 + len(fittest(parents).stopes) // 200, 100))
 
     def breed(number: int) -> Member:
         parent, mate = parents[number], fittest([parents[rival] for rival in rivals[number]])
@@ -117,29 +117,52 @@ def mutate(space: Space, layout: Integers, mutations: Mutations) -> Integers:
 
 @compiled
 def cross(space: Space, mother: Integers, father: Integers, prices: Floats) -> Integers:
-    """Return a child that takes each contested place from the parent that mines it better.
+    """Return a child that has what its sorted parents share, and takes each contested place from the better.
 
     A place is a group of stopes linked by clashes, so no stope of the child clashes with another.
     """
-    lower, upper, count = space.lower, space.upper, len(mother) + len(father)
-    stopes, group = np.empty(count, np.int64), np.empty(count, np.int64)
-    # The father's stopes as a linked list for each cell along strike. Entries count from 1, and 0 ends a list.
-    head, link, longest = np.zeros(space.shape[ALONG], np.int64), np.empty(count, np.int64), 0
-    levels = np.zeros((2, space.shape[UP]), np.int64)
+    most = len(mother) + len(father)
+    child, contested, sides = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    hers = his = taken = count = 0
+    while hers + his < most:
+        one = mother[hers] if hers < len(mother) else len(space.value)
+        other = father[his] if his < len(father) else len(space.value)
+        child[taken], contested[count], sides[count] = one, min(one, other), other < one
+        taken, count = taken + (one == other), count + (one != other)
+        hers, his = hers + (one <= other), his + (other <= one)
+    places, lead = _places(space, contested[:count], sides), np.zeros(count)
     for gene in range(count):
-        side = int(gene >= len(mother))
-        stope = father[gene - len(mother)] if side else mother[gene]
-        stopes[gene], group[gene], levels[side, lower[stope, UP]] = stope, gene, gene + 1
-        if side:
+        worth = space.value[contested[gene]]
+        for limit in range(len(prices)):
+            worth -= prices[limit] * space.coefficients[limit, contested[gene]]
+        lead[places[gene]] += worth if sides[gene] else -worth
+    for gene in range(count):
+        if (lead[places[gene]] > 0) == sides[gene]:
+            child[taken] = contested[gene]
+            taken += 1
+    return child[:taken]
+
+
+@compiled
+def _places(space: Space, stopes: Integers, sides: Integers) -> Integers:
+    """Number the groups that clashes link, among the stopes of two layouts: side 0 and side 1."""
+    lower, upper, count = space.lower, space.upper, len(stopes)
+    group, levels = np.empty(count, np.int64), np.zeros((2, space.shape[UP]), np.int64)
+    # Side 1 as a linked list for each cell along strike. Here and in `levels`, entries count from 1 and 0 is none.
+    head, link, longest = np.zeros(space.shape[ALONG], np.int64), np.empty(count, np.int64), 0
+    for gene in range(count):
+        stope = stopes[gene]
+        group[gene], levels[sides[gene], lower[stope, UP]] = gene, gene + 1
+        if sides[gene]:
             link[gene], head[lower[stope, ALONG]] = head[lower[stope, ALONG]], gene + 1
             longest = max(longest, upper[stope, ALONG] - lower[stope, ALONG])
-    for gene in range(len(mother)):
+    for gene in range(count):
         stope = stopes[gene]
-        for cell in range(max(lower[stope, ALONG] - longest + 1, 0), upper[stope, ALONG]):
+        for cell in range(max(lower[stope, ALONG] - longest + 1, 0), 0 if sides[gene] else upper[stope, ALONG]):
             rival = head[cell] - 1
             while rival >= 0:
-                other, meet = stopes[rival], upper[stopes[rival], ALONG] > lower[stope, ALONG]
-                for axis in (ACROSS, UP):
+                other, meet = stopes[rival], True
+                for axis in range(3):
                     meet &= (lower[stope, axis] < upper[other, axis]) & (lower[other, axis] < upper[stope, axis])
                 if meet:
                     group[_root(group, gene)] = _root(group, rival)
@@ -150,18 +173,9 @@ def cross(space: Space, mother: Integers, father: Integers, prices: Floats) -> I
             for gene in range(count if rival >= 0 else 0):
                 if not aligned(lower, upper, stopes[gene], stopes[rival], space.on_grid, space.given_floors):
                     group[_root(group, gene)] = _root(group, rival)
-    lead = np.zeros(count)
     for gene in range(count):
-        worth = space.value[stopes[gene]]
-        for limit in range(len(prices)):
-            worth -= prices[limit] * space.coefficients[limit, stopes[gene]]
-        lead[_root(group, gene)] += worth if gene < len(mother) else -worth
-    taken = 0
-    for gene in range(count):
-        if (lead[_root(group, gene)] >= 0) == (gene < len(mother)):
-            stopes[taken] = stopes[gene]
-            taken += 1
-    return stopes[:taken]
+        group[gene] = _root(group, gene)
+    return group
 
 
 @compiled

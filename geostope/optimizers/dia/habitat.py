@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.machine import on_all_cores
+from geostope.machine import cores, on_all_cores
 from geostope.optimizer import Search
 from geostope.optimizers.dia.floats import fill
 from geostope.optimizers.dia.space import space_of, trim
@@ -54,7 +54,15 @@ class Habitat:
 
     def each(self, work: Callable[[int], Member], members: Sequence[Member]) -> list[Member]:
         """Return `work(number)` for each member, or the member itself once the search is over."""
-        return on_all_cores(lambda number: members[number] if self.search.over else work(number), range(len(members)))
+        results, waiting = list(members), iter(range(len(members)))
+
+        # One task for each core: a task for each member would cost as much as a small member's work.
+        def drain(_: int) -> None:
+            while not self.search.over and (number := next(waiting, None)) is not None:
+                results[number] = work(number)
+
+        on_all_cores(drain, range(min(cores(), len(members))))
+        return results
 
     def complete(self, stopes: Integers, first: int, prices: Floats) -> Member:
         """Float stopes into the rock that these leave free."""

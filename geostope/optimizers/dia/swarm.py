@@ -13,7 +13,7 @@ from geostope.optimizers.dia.space import ALONG
 
 AT_REST = 0.05
 """A velocity under this is forgotten, which keeps velocities about as small as layouts."""
-TURBULENCE = 0.25
+TURBULENCE = 0.2
 """The chance that a move starts from a random first stope, to which the other stopes give way."""
 STRETCHES = 4
 """Into how many stretches along strike the model is cut. Each draws its own r1 and r2."""
