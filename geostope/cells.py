@@ -58,7 +58,10 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
             )
 
     floors = _floors(plan, frame)
-    step = np.array(rules.step or [_default_step(block[axis], *rules.sizes[axis]) for axis in range(3)])
+    sizes = np.array(rules.sizes) / np.array([[2], [1], [2]] if rules.partial else 1)
+    step = np.array(rules.step or [_default_step(block[axis], *sizes[axis]) for axis in range(3)])
+    if plan.walls.step and not plan.walls.sloping:
+        step[1] = plan.walls.step
     anchor = np.zeros(3)
     if len(floors):
         step[2] = _floor_step(plan, step[2], floors)

@@ -1,6 +1,7 @@
 """Tests any stopes against a plan, in meters and from the source blocks, with no code from any optimizer."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ def violations(stopes: Stopes, constraints: Sequence[Constraint] = ()) -> list[V
     plan = stopes._rock.plan
     checks = (_shapes, _sizes, _walls, _outside, _floors, _spacing, _levels, _sections)
     found = [violation for check in checks for violation in check(stopes, plan)]
-    return found + [violation for constraint in constraints for violation in _constraint(stopes, constraint)]
+    return found + [violation for constraint in constraints for violation in broken_by(stopes, constraint)]
 
 
 def _each(rule: str, broken: Mask, message: str, *figures: Floats) -> Iterator[Violation]:
@@ -55,13 +56,20 @@ def _shapes(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     yield from _each("shape", ~askew & (twist > 2 * SLACK), "a wall is {:.3f} m out of plane", twist)
 
 
+def _halves(stopes: Stopes, plan: Plan) -> Mask:
+    """Return (stopes, 3) whether each is a permitted half along each axis. A quarter is not one."""
+    full = np.array([plan.stopes.length[0], np.inf, plan.stopes.height[0]])
+    half = (np.abs(stopes.sizes - full / 2) <= SLACK) & plan.stopes.partial
+    return np.asarray(half & (half.sum(axis=1, keepdims=True) == 1))
+
+
 def _sizes(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     across = stopes.undiluted.local_corners[:, :, 1]
     measured = (stopes.sizes[:, :1], across[:, LEFT_WALL] - across[:, RIGHT_WALL], stopes.sizes[:, 2:])
     for name, sizes, (least, most) in zip(AXES, measured, plan.stopes.sizes, strict=True):
         small, large = sizes.min(axis=1), sizes.max(axis=1)
-        half = (np.abs(2 * small - np.clip(2 * small, least, most)) <= 2 * SLACK) & plan.stopes.partial
-        too_small = (small < least - SLACK) & ~(half & (name != "width"))
+        half = _halves(stopes, plan)[:, AXES.index(name)]
+        too_small = (small < least - SLACK) & ~half
         yield from _each(name, too_small, f"its {name} is {{:g}} m, under the minimum of {least:g} m", small)
         yield from _each(name, large > most + SLACK, f"its {name} is {{:g}} m, over the maximum of {most:g} m", large)
 
@@ -89,14 +97,15 @@ def _outside(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
 def _floors(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     if plan.stopes.floors:
         floor = stopes.corners[:, :, 2].min(axis=1)
-        miss = np.abs(floor[:, None] - plan.stopes.floors).min(axis=1)
+        starts = np.column_stack([floor, floor - stopes.height * _halves(stopes, plan)[:, 2]])
+        miss = np.abs(starts[:, :, None] - plan.stopes.floors).min(axis=(1, 2))
         yield from _each("floors", miss > SLACK, "its floor at {:g} m is not one of stopes.floors", floor)
 
 
 def _spacing(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     pillars = np.array([getattr(plan.stopes.pillars, name) for name in AXES])
     low, high = _bounds(stopes)
-    first, second = _close_pairs(low, high + pillars - SLACK)
+    first, second = close_pairs(low, high + pillars - SLACK)
     space = np.maximum(low[first] - high[second], low[second] - high[first])
     # Inclined walls are nearest at a corner of the rectangle over which the two stopes face each other.
     ends = np.stack([np.maximum(low[first], low[second]), np.minimum(high[first], high[second])], axis=1)
@@ -124,7 +133,7 @@ def _spacing(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
             )
 
 
-def _close_pairs(low: Floats, high: Floats) -> tuple[Integers, Integers]:
+def close_pairs(low: Floats, high: Floats) -> tuple[Integers, Integers]:
     """Return the pairs of boxes that overlap, by a sweep along strike."""
     order = np.argsort(low[:, 0], kind="stable")
     low, high = low[order], high[order]
@@ -144,6 +153,7 @@ def _close_pairs(low: Floats, high: Floats) -> tuple[Integers, Integers]:
 def _levels(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     if plan.framework == "free":
         return
+    whole = ~_halves(stopes, plan)[:, 2]
     low, high = _bounds(stopes)
     spans, owner, counts = np.unique(
         np.column_stack([low[:, 2], high[:, 2]]).round(6), axis=0, return_inverse=True, return_counts=True
@@ -151,6 +161,8 @@ def _levels(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     # The best-filled levels stand, so that the blame falls on the stope that was moved.
     standing, clashes = np.zeros((0, 2)), np.zeros(len(spans), dtype=bool)
     for level in np.argsort(-counts, kind="stable"):
+        if not whole[owner.ravel() == level].any():
+            continue
         same = np.abs(standing - spans[level]).max(axis=1) <= SLACK
         space = np.maximum(standing[:, 0] - spans[level, 1], spans[level, 0] - standing[:, 1])
         clashes[level] = (~same & (space < plan.stopes.pillars.height - SLACK)).any()
@@ -166,13 +178,15 @@ def _levels(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
 def _sections(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     if plan.framework != "grid":
         return
-    low, _ = _bounds(stopes)
+    low, halves = _bounds(stopes)[0], _halves(stopes, plan)
     for axis in (0, 2):
-        size = _commonest(stopes.sizes[:, axis])
-        odd = np.abs(stopes.sizes[:, axis] - size) > SLACK
+        sizes = stopes.sizes[:, axis] * (1 + halves[:, axis])
+        size = _commonest(sizes)
+        odd = np.abs(sizes - size) > 2 * SLACK
         yield from _each("grid", odd, f"its {AXES[axis]} is not the grid's {size:g} m")
         if axis == 0 or not plan.stopes.floors:
-            off = ~_evenly_spaced(low[:, axis], size + getattr(plan.stopes.pillars, AXES[axis]), size)
+            starts = np.column_stack([low[:, axis], low[:, axis] - halves[:, axis] * size / 2])
+            off = ~_evenly_spaced(starts, size + getattr(plan.stopes.pillars, AXES[axis]), size)
             yield from _each("grid", off & ~odd, f"it is off the grid's even spacing in {AXES[axis]}")
 
 
@@ -182,25 +196,28 @@ def _commonest(values: Floats) -> float:
 
 
 def _evenly_spaced(starts: Floats, least_pitch: float, size: float) -> Mask:
-    """Return which starts lie on the even spacing that most of them share.
+    """Return which stopes lie on the even spacing that most share. Each has two starts that its tube may have.
 
     A pillar is rounded up to whole steps, so the pitch is any from `least_pitch` to one stope size more.
     """
     distinct = np.unique(starts.round(6))
     pitches = [least_pitch]
     if least_pitch > size:
-        for distance in np.unique(np.diff(distinct).round(6))[:20]:
+        distances = np.unique(np.abs(distinct[:8, None] - distinct[:16]).round(6))
+        for distance in distances[distances > least_pitch - SLACK]:
             parts = np.arange(max(distance // (least_pitch + size), 1), (distance + SLACK) // least_pitch + 1)
-            pitches += [pitch for pitch in distance / parts if pitch < least_pitch + size]
-    fits = []
-    for pitch in pitches:
-        for anchor in (distinct[0], distinct[-1], _commonest(starts)):
-            turns = (starts - anchor) / pitch
-            fits.append(np.abs(turns - turns.round()) * pitch <= SLACK)
-    return np.asarray(max(fits, key=np.count_nonzero))
+            pitches += [pitch for pitch in distance / parts[-20:] if pitch <= least_pitch + size + SLACK]
+    best = np.zeros(len(starts), dtype=bool)
+    for pitch, anchor in product(pitches, (*starts[0], *starts[-1], _commonest(starts))):
+        turns = (starts - anchor) / pitch
+        best = max(best, (np.abs(turns - turns.round()) * pitch <= SLACK).any(axis=1), key=np.count_nonzero)
+        if best.all():
+            break
+    return best
 
 
-def _constraint(stopes: Stopes, constraint: Constraint) -> Iterator[Violation]:
+def broken_by(stopes: Stopes, constraint: Constraint) -> Iterator[Violation]:
+    """Yield what one constraint has against the stopes, each and together."""
     name = name_of(constraint)
     for stope in np.flatnonzero(~allowed_by(constraint, stopes)):
         yield Violation(name, (int(stope),), f"the constraint {name} ({constraint}) forbids it")

@@ -11,6 +11,7 @@ from geostope.economics import TONNES, VALUE, Quantity, Rock
 from geostope.errors import InputError
 from geostope.machine import usable_memory
 from geostope.overlap import regrid
+from geostope.sums import summed_table
 
 BYTES_PER_CELL = 80
 """The most that a run holds for each cell, from the tables of totals to the written volume."""
@@ -52,16 +53,19 @@ class EconomicGrid:
 
     def excess(self, quantity: Quantity, shift: float = 0.0) -> Floats:
         """Return how much more each cell holds than absent rock, with the cells moved `shift` m across strike."""
-        frame = self.frame.shifted([0, shift, 0])
-        return regrid(self.rock.model, self.rock.excess(quantity), frame, self.step, self.shape)
+        return self.excess_on(Cells(self.frame.shifted([0, shift, 0]), self.step, self.shape), quantity)
+
+    def excess_on(self, cells: Cells, quantity: Quantity) -> Floats:
+        """Return the excess on other cells over the same rock."""
+        self.require_memory(math.prod(cells.shape) * 24, f"the cells' totals of {quantity.field or quantity.kind}")
+        return regrid(self.rock.model, self.rock.excess(quantity), *cells)
 
     def tables(self, quantity: Quantity) -> tuple[Floats, Floats]:
         """Return summed-area tables of the excess, up to a diluted right wall and up to a diluted left wall."""
         if quantity not in self._tables:
             right, left = self.rock.plan.walls.box_dilution
-            self.require_memory(math.prod(self.shape) * 24, f"the totals of {quantity.field or quantity.kind}")
-            table = _summed(self.excess(quantity, -right))
-            self._tables[quantity] = table, _summed(self.excess(quantity, left)) if right or left else table
+            table = summed_table(self.excess(quantity, -right))
+            self._tables[quantity] = table, summed_table(self.excess(quantity, left)) if right or left else table
         return self._tables[quantity]
 
     def excess_in_boxes(self, quantity: Quantity, lower: Integers, size: Integers) -> Floats:
@@ -93,11 +97,3 @@ class EconomicGrid:
         else:
             mend = "No step would fit: cut the model down to the orebody, and look for stray blocks far from it"
         raise InputError(f"{plan.where}: {what} need {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB are free. {mend}.")
-
-
-def _summed(cells: Floats) -> Floats:
-    table = np.zeros([count + 1 for count in cells.shape])
-    table[1:, 1:, 1:] = cells
-    for axis in range(3):
-        np.cumsum(table, axis=axis, out=table)
-    return table

@@ -80,7 +80,7 @@ class Optimizer(Options):
 
     def refusal(self, plan: Plan) -> str | None:
         """Return why this optimizer cannot meet a plan, or None if it can. By default it makes only boxes."""
-        if plan.walls.max_turn > 0 or (plan.walls.dip and plan.walls.dip[0] < 90):
+        if plan.walls.sloping:
             return 'it makes boxes with vertical walls, and [walls] asks for a dip or a turn. Use "slice"'
         if plan.stopes.partial:
             return 'it does not make partial stopes. Use "slice", or give the sizes as ranges'

@@ -162,6 +162,12 @@ class StopeRules(Options):
     )
     partial: bool = Field(False, description="whether half-length and half-height stopes are offered")
 
+    @model_validator(mode="after")
+    def _halves_of_one_size(self) -> Self:
+        if self.partial and (self.length[0] < self.length[1] or self.height[0] < self.height[1]):
+            raise ValueError("partial stopes are halves of one length and one height. Give each as a number")
+        return self
+
     @property
     def sizes(self) -> tuple[tuple[float, float], ...]:
         """The least and greatest length, width and height."""
@@ -181,9 +187,9 @@ class Walls(Options):
     )
 
     @property
-    def inclined(self) -> bool:
-        """Whether walls are planes with a dip and a turn of their own, rather than the sides of a box."""
-        return self.dip is not None or self.max_turn > 0
+    def sloping(self) -> bool:
+        """Whether a wall may be anything but the side of a box."""
+        return self.max_turn > 0 or (self.dip is not None and self.dip[0] < 90)
 
     @property
     def box_dilution(self) -> tuple[float, float]:
@@ -244,7 +250,7 @@ class Plan(Options):
 
     @property
     def _needs_slices(self) -> bool:
-        return self.walls.inclined or self.stopes.partial
+        return self.walls.dip is not None or self.walls.sloping or self.stopes.partial
 
     def to_table(self) -> dict[str, Any]:
         """Return the plan as JSON-ready tables, from which `Plan(**tables)` makes it again."""

@@ -29,19 +29,19 @@ class Problem:
     @cached_property
     def sizes(self) -> tuple[range, ...]:
         """The lengths, widths and heights on offer, in cells."""
-        sizes = []
-        for name, limits, step, count in zip(
-            AXES, self.plan.stopes.sizes, self.grid.step, self.grid.shape, strict=True
-        ):
-            choices = sizes_in_steps(*limits, step)
-            if not choices:
-                wanted = " to ".join(dict.fromkeys(f"{meters:g}" for meters in limits))
-                raise InputError(
-                    f"{self.plan.where}: no multiple of the {step:g} m step gives stopes.{name} = {wanted} m. "
-                    "Choose a stopes.step that divides the size, or leave the step out."
-                )
-            sizes.append(choices[: max(count - choices.start + 1, 1)])
-        return tuple(sizes)
+        return tuple(self.sizes_along(axis) for axis in range(3))
+
+    def sizes_along(self, axis: int) -> range:
+        """Return the sizes on offer along one axis, in cells."""
+        limits, step = self.plan.stopes.sizes[axis], self.grid.step[axis]
+        choices = sizes_in_steps(*limits, step)
+        if not choices:
+            wanted = " to ".join(dict.fromkeys(f"{meters:g}" for meters in limits))
+            raise InputError(
+                f"{self.plan.where}: no multiple of the {step:g} m step gives stopes.{AXES[axis]} = {wanted} m. "
+                "Choose a stopes.step that divides the size, or leave the step out."
+            )
+        return choices[: max(self.grid.shape[axis] - choices.start + 1, 1)]
 
     @cached_property
     def pillars(self) -> Integers:

@@ -10,7 +10,7 @@ from geostope.machine import on_all_cores
 from geostope.optimizer import Search
 from geostope.optimizers.exact.levels import Levels
 from geostope.optimizers.exact.packing import Packing, groups, split
-from geostope.optimizers.exact.tubes import best_intervals, undominated
+from geostope.optimizers.intervals import best_intervals, undominated
 from geostope.problem import Problem
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.optimizers.exact.highs import Rows, cliques
-from geostope.optimizers.exact.tubes import best_intervals
+from geostope.optimizers.highs import Rows, cliques
+from geostope.optimizers.intervals import best_intervals
 from geostope.problem import Problem
 
 

@@ -15,7 +15,7 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.constraint import within_limits
 from geostope.optimizer import Search
 from geostope.optimizers.exact.frameworks import Packer, Step
-from geostope.optimizers.exact.highs import MOST_ENTRIES, Rows, maximize
+from geostope.optimizers.highs import MOST_ENTRIES, Rows, maximize
 from geostope.problem import Problem
 
 MOST_PRICINGS = 60
@@ -130,8 +130,7 @@ class LimitedPacker:
         if self._packer.levels.boxes(numbers)[1].prod(axis=1).sum() > 2 * MOST_ENTRIES:
             return np.inf
         rows, extra = self._packer.levels.rows(numbers)
-        row, column = np.nonzero(self._coefficients[:, numbers])
-        limits = Rows(row, column, self._coefficients[:, numbers][row, column] * 1e3, self._ceilings * 1e3)
+        limits = Rows.from_matrix(self._coefficients[:, numbers] * 1e3, self._ceilings * 1e3)
         value = np.append(self._value[numbers], np.zeros(extra))
         choice, bound = maximize(value, [*rows, limits], self._search, self._gap / 2, nodes)
         if choice is not None:

@@ -8,9 +8,9 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.first_fit import FRAMEWORKS, take
 from geostope.optimizer import Search
-from geostope.optimizers.exact.highs import cliques, maximize
 from geostope.optimizers.exact.relaxation import Relaxation
-from geostope.optimizers.exact.sums import box_sums, coverage
+from geostope.optimizers.highs import cliques, maximize
+from geostope.sums import box_sums, coverage
 
 WINDOW = 1500
 """Boxes in the first integer programs. Later ones double."""
@@ -21,8 +21,8 @@ def split(lower: Integers, size: Integers) -> list[Integers]:
     from scipy.ndimage import label
 
     lower = lower - lower.min(axis=0)
-    cover = coverage(lower, size, np.ones(len(lower)), np.zeros((lower + size).max(axis=0) + 1))
-    return groups(label(cover > 0.5)[0][tuple(lower.T)])
+    cover = coverage(lower, size, tuple((lower + size).max(axis=0)))
+    return groups(label(cover)[0][tuple(lower.T)])
 
 
 def groups(keys: Integers) -> list[Integers]:
@@ -62,7 +62,7 @@ class Packing:
 
     def _work(self) -> Iterator[None]:
         for round_number in count():
-            yield from self._relax(max(self._gap, 1e-5) / 4**round_number, 2000 * 2**round_number)
+            yield from self._relax(max(self._gap / 2.5, 1e-5) / 4**round_number, 2000 * 2**round_number)
             self.effort += 1
             yield
             self._dive()
@@ -98,7 +98,7 @@ class Packing:
             spaced = doubtful[_vacancies(boxes.lower[doubtful] // 2, boxes.size[doubtful], np.zeros_like(taken))]
             sure = np.concatenate([order[boxes.shares[order] >= 0.9], spaced[: len(spaced) // 3 + 1]])
             fixed.append(self._fit(numbers[sure], taken))
-            keep = box_sums(boxes.lower, boxes.size, taken.astype(float)) < 0.5
+            keep = box_sums(boxes.lower, boxes.size, taken) < 0.5
             boxes, numbers = boxes.subset(keep), numbers[keep]
             if len(numbers):
                 boxes.iterate(40)
@@ -122,7 +122,7 @@ class Packing:
             taken = np.zeros(boxes.shape, np.bool_)
             kept = self._fit(self.chosen[~inside], taken)
             free = np.union1d(likely[window], self.chosen[inside])
-            self._solve(free[box_sums(boxes.lower[free], boxes.size[free], taken.astype(float)) < 0.5], kept, nodes=20)
+            self._solve(free[box_sums(boxes.lower[free], boxes.size[free], taken) < 0.5], kept, nodes=20)
             yield
 
     def _solve(self, free: Integers, kept: Integers, nodes: int) -> float:

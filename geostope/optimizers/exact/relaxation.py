@@ -12,7 +12,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.machine import compiled
-from geostope.optimizers.exact.sums import box_sums, coverage, gather, scatter, summed_table, table_corners
+from geostope.sums import box_sums, coverage, gather, scatter, summed_table, table_corners
 
 NEAR = 0.02
 """A box is iterated while its cells cost at most this share more than it is worth."""
@@ -29,7 +29,7 @@ class Relaxation:
         """Each box's value less the price of its cells."""
         self.iterations = 0
         # The balance between the steps of prices and of shares. It starts at the mean value of a cell.
-        self._scale = self._weight = float(value.sum() / size.prod(axis=1).sum())
+        self._scale = self._weight = float(value.sum() / (size[:, 0] * size[:, 1] * size[:, 2]).sum())
 
     def subset(self, keep: Mask) -> "Relaxation":
         """Return the relaxation of some of the boxes, starting from where this one stands."""
@@ -43,14 +43,16 @@ class Relaxation:
         active = np.flatnonzero((self.shares > 0) | (self.reduced > -NEAR * self.value))
         lower, size = self.lower[active], self.size[active]
         # Pock and Chambolle's diagonal steps, which converge whatever the boxes are.
-        cover = coverage(lower, size, np.ones(len(active)), np.zeros([count + 1 for count in self.shape]))
-        cell_steps = self._weight / np.maximum(cover[:-1, :-1, :-1], 1)
+        cover = coverage(lower, size, self.shape)
+        cell_steps = self._weight / np.maximum(cover, 1)
         box_steps = 1 / (self._weight * (size[:, 0] * size[:, 1] * size[:, 2]))
-        shares, prices = self.shares[active], self.prices.copy()
-        _iterate(lower, size, self.value[active], box_steps, cell_steps, shares, prices, count)
+        shares, prices = self.shares[active], self.prices * (cover > 0)
+        table = summed_table(prices)
+        corners = table_corners(lower, size, table)
+        _iterate(corners, _runs(cover), self.value[active], box_steps, cell_steps, shares, prices, table, count)
 
         shares_moved = ((shares - self.shares[active]) ** 2 / box_steps).sum()
-        prices_moved = ((prices - self.prices) ** 2 / cell_steps).sum()
+        prices_moved = ((prices - self.prices) ** 2 * cover).sum() / self._weight
         if shares_moved > 0 and prices_moved > 0:
             balanced = self._weight * (prices_moved / shares_moved) ** 0.25
             self._weight = min(max(balanced, self._scale / 50), self._scale * 50)
@@ -68,28 +70,37 @@ class Relaxation:
         return float(max(abs(bound - (self.shares * self.value).sum()), bound - lagrangian))
 
 
+def _runs(cover: Integers) -> Integers:
+    """Return (plane, row, start, stop) of each run of cells that boxes cover or touch.
+
+    A lens fills little of its bounding box. Prefix sums that skip the other cells still give every box's sum.
+    """
+    live = cover > 0
+    for axis in range(3):
+        view = np.moveaxis(live, axis, 0)
+        view[1:] |= view[:-1]
+        view[:-1] |= view[1:]
+    edges = np.flatnonzero(np.diff(live, axis=2, prepend=False, append=False))
+    plane, row, column = np.unravel_index(edges, np.add(live.shape, (0, 0, 1)))
+    return np.column_stack([plane[::2], row[::2], column[::2], column[1::2]]).astype(np.uint32)
+
+
 @compiled
 def _iterate(
-    lower: Integers,
-    size: Integers,
+    corners: Integers,
+    runs: Integers,
     value: Floats,
     box_steps: Floats,
     cell_steps: Floats,
     shares: Floats,
     prices: Floats,
+    table: Floats,
     count: int,
 ) -> None:
-    table = summed_table(prices)
     changes = np.zeros(table.shape)
-    corners, flat_table, flat_changes = table_corners(lower, size, table), table.reshape(-1), changes.reshape(-1)
+    flat_table, flat_changes = table.reshape(-1), changes.reshape(-1)
     first_shares, first_prices = shares.copy(), prices.copy()
-    planes, rows, columns = prices.shape
-    load, load_row, price_row, scratch = (
-        np.empty((rows, columns)),
-        np.empty(columns),
-        np.empty(columns),
-        np.empty(columns),
-    )
+    one = np.uint32(1)
     for iteration in range(count):
         # The last step is a plain one, which leaves shares and prices at or above zero.
         pull, reflect = (1 / (iteration + 2), 1.0) if iteration < count - 1 else (0.0, 0.0)
@@ -99,28 +110,25 @@ def _iterate(
             if share + change != 0:
                 scatter(flat_changes, corners, box, share + change)
             shares[box] = (1 - pull) * (share + reflect * change) + pull * first_shares[box]
-        load[:] = 0.0
-        for i in range(planes):
-            load_row[:] = 0.0
-            price_row[:] = 0.0
-            for j in range(rows):
-                running = 0.0
-                for k in range(columns):
-                    running += changes[i, j, k]
-                    changes[i, j, k] = 0.0
-                    scratch[k] = running
-                for k in range(columns):
-                    load_row[k] += scratch[k]
-                    load[j, k] += load_row[k]
-                for k in range(columns):
-                    price = max(prices[i, j, k] + cell_steps[i, j, k] * (load[j, k] - 1), 0.0)
-                    price += reflect * (price - prices[i, j, k])
-                    prices[i, j, k] = (1 - pull) * price + pull * first_prices[i, j, k]
-                running = 0.0
-                for k in range(columns):
-                    running += prices[i, j, k]
-                    price_row[k] += running
-                    table[i + 1, j + 1, k + 1] = table[i, j + 1, k + 1] + price_row[k]
+        # One sweep adds the changes up into each cell's load, moves its price, and sums the new prices.
+        planes, rows = np.zeros((table.shape[1], table.shape[2], 2)), np.zeros((table.shape[2], 2))
+        for run in range(len(runs)):
+            i, j = runs[run, 0], runs[run, 1]
+            for k in range(len(rows) if run and i != runs[run - 1, 0] else 0):
+                rows[k, 0], rows[k, 1] = 0.0, 0.0
+            load, total = 0.0, 0.0
+            for k in range(np.uint64(runs[run, 2]), np.uint64(runs[run, 3])):
+                load += changes[i, j, k]
+                changes[i, j, k] = 0.0
+                rows[k, 0] += load
+                planes[j, k, 0] += rows[k, 0]
+                price = max(prices[i, j, k] + cell_steps[i, j, k] * (planes[j, k, 0] - 1), 0.0)
+                price = (1 - pull) * (price + reflect * (price - prices[i, j, k])) + pull * first_prices[i, j, k]
+                prices[i, j, k] = price
+                total += price
+                rows[k, 1] += total
+                planes[j, k, 1] += rows[k, 1]
+                table[i + one, j + one, k + one] = planes[j, k, 1]
 
 
 @compiled

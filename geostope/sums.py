@@ -2,41 +2,44 @@
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers
+from geostope.arrays import Floats, Integers, Mask
 from geostope.machine import compiled
 
 
-@compiled
-def coverage(lower: Integers, size: Integers, weights: Floats, table: Floats) -> Floats:
-    """Fill a table of zeros, one larger than the cells each way, with the weight of the boxes over each cell."""
-    corners = table_corners(lower, size, table)
-    flat = table.reshape(-1)
-    for box in range(len(weights)):
-        scatter(flat, corners, box, weights[box])
+def summed_table(cells: Floats | Mask) -> Floats:
+    """Return the summed-area table of the cells, which is one larger than they are along each axis."""
+    table = np.zeros([count + 1 for count in cells.shape])
+    table[1:, 1:, 1:] = cells
     _accumulate(table)
     return table
 
 
-@compiled
-def box_sums(lower: Integers, size: Integers, cells: Floats) -> Floats:
+def box_sums(lower: Integers, size: Integers, cells: Floats | Mask) -> Floats:
     """Return the sum of the cells in each box."""
     table = summed_table(cells)
-    corners, flat, sums = table_corners(lower, size, table), table.reshape(-1), np.empty(len(lower))
-    for box in range(len(sums)):
-        sums[box] = gather(flat, corners, box)
-    return sums
+    return _gather_all(table.ravel(), table_corners(lower, size, table))
+
+
+def coverage(lower: Integers, size: Integers, shape: tuple[int, ...]) -> Integers:
+    """Return how many boxes lie over each cell."""
+    table = np.zeros([count + 1 for count in shape])
+    _scatter_all(table.ravel(), table_corners(lower, size, table))
+    _accumulate(table)
+    return table[:-1, :-1, :-1].astype(np.int32)
 
 
 @compiled
-def summed_table(cells: Floats) -> Floats:
-    """Return the summed-area table of the cells."""
-    table = np.zeros((cells.shape[0] + 1, cells.shape[1] + 1, cells.shape[2] + 1))
-    for i in range(cells.shape[0]):
-        for j in range(cells.shape[1]):
-            for k in range(cells.shape[2]):
-                table[i + 1, j + 1, k + 1] = cells[i, j, k]
-    _accumulate(table)
-    return table
+def _scatter_all(table: Floats, corners: Integers) -> None:
+    for box in range(len(corners)):
+        scatter(table, corners, box, 1.0)
+
+
+@compiled
+def _gather_all(table: Floats, corners: Integers) -> Floats:
+    sums = np.empty(len(corners))
+    for box in range(len(sums)):
+        sums[box] = gather(table, corners, box)
+    return sums
 
 
 @compiled

@@ -23,6 +23,12 @@ class Rows(NamedTuple):
     entry: Floats
     ceilings: Floats
 
+    @classmethod
+    def from_matrix(cls, matrix: Floats, ceilings: Floats) -> "Rows":
+        """Keep the entries of a dense matrix that are not zero."""
+        row, column = np.nonzero(matrix)
+        return cls(row, column, matrix[row, column].astype(float), ceilings)
+
 
 def cliques(lower: Integers, size: Integers) -> Rows:
     """Return one row for each largest set of boxes that share a cell. Other cells' rows would be redundant."""

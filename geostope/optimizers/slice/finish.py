@@ -1,0 +1,78 @@
+"""From a tiling's best stopes to a layout that keeps every rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers
+from geostope.optimizer import Search
+from geostope.optimizers.slice.choice import choose
+from geostope.optimizers.slice.pool import MOST_PAIRS, Pool, screen
+from geostope.optimizers.slice.slivers import Slivers
+from geostope.optimizers.slice.tiling import Part, Tiling
+from geostope.optimizers.slice.tube import Tube
+from geostope.problem import Problem
+from geostope.stopes import Stopes
+
+MOST_LISTED = 3000
+"""Up to this many stopes in a tiling, all of them go to HiGHS."""
+
+
+class Finished(NamedTuple):
+    """A tiling's layout under all the rules, valued from the source blocks, and a bound on the cells."""
+
+    corners: Floats
+    value: float
+    bound: float
+    counts: Integers
+    """The paying stopes that were listed, then how many of them each constraint removed."""
+
+
+def finish_tiling(problem: Problem, grid: Slivers, tiling: Tiling, limited: bool, search: Search) -> Finished:
+    """Keep the tubes' best stopes where the constraints allow them, list others where not, and choose."""
+    constraints, parts = problem.constraints, [part for tube in tiling.tubes for part in tube]
+    if not parts:
+        return Finished(np.zeros((0, 8, 3)), 0.0, tiling.bound, np.zeros(len(constraints) + 1, int))
+    lists, bounds = [part.corners for part in parts], [part.value for part in parts]
+    owner = np.repeat(np.arange(len(parts)), [len(corners) for corners in lists])
+    stopes = Stopes(grid.rock, grid.frame, np.concatenate(lists))
+    screened = screen(stopes, constraints)
+    spoiled = set(owner[~screened.useful & (stopes.value > 0)].tolist())
+
+    # Whole and partial stopes, or stopes under a limit, affect each other. A small case lists them all.
+    coupled = limited or problem.plan.stopes.partial
+    listed = coupled and all(_is_small(grid, part) for part in parts) and len(parts) <= 200
+    counts = np.zeros(len(constraints) + 1, int)
+    pools: dict[int, Pool] = {}
+    for number, part in enumerate(parts):
+        if (listed or number in spoiled or (limited and part.value)) and not search.over:
+            tube = Tube(grid, part.walls, part.section, part.floor, "all" if listed and limited else "any")
+            pool = Pool(tube, constraints, limited)
+            counts += [pool.paying, *pool.removed]
+            bounds[number] = pool.best_value() if pool.complete else part.value
+            lists[number] = pool.short_list(whole=False)
+            if listed:
+                pools[number] = pool
+    listed = len(pools) == len(parts) and sum(len(pool.value) for pool in pools.values()) <= MOST_LISTED
+    if listed:
+        lists = [pool.short_list(whole=True) for pool in pools.values()]
+    if counts[0] or listed:
+        owner = np.repeat(np.arange(len(parts)), [len(corners) for corners in lists])
+        stopes = Stopes(grid.rock, grid.frame, np.concatenate(lists))
+        screened = screen(stopes, constraints)
+
+    useful = screened.useful
+    corners, value, bound = stopes.local_corners[useful], stopes.value[useful], 0.0
+    if len(value):
+        limits = screened.coefficients[:, useful], screened.ceilings
+        chosen, bound = choose(
+            corners, owner[useful] // len(tiling.tubes[0]), value, limits, problem.plan.stopes.pillars, search
+        )
+        corners, value = corners[chosen], value[chosen]
+    bound = min(sum(bounds), bound if listed else np.inf) if tiling.whole else tiling.bound
+    return Finished(corners, float(value.sum()), bound, counts)
+
+
+def _is_small(grid: Slivers, part: Part) -> bool:
+    tube = Tube(grid, part.walls, part.section, part.floor, "all")
+    return bool((tube.positions * part.walls.offered.sum()) ** 2 <= MOST_PAIRS)

@@ -1,0 +1,68 @@
+"""The fine cells on which walls are valued."""
+
+import math
+
+import numpy as np
+
+from geostope.arrays import Floats
+from geostope.cells import TOLERANCE, Cells
+from geostope.economics import VALUE, Quantity
+from geostope.grid import EconomicGrid
+
+MOST_COLUMNS = 600
+"""Slivers on the face of one tube."""
+MOST_SLIVERS = 40_000_000
+
+
+class Slivers:
+    """The working cells, cut across strike to the step between walls, and along and up toward the blocks' size."""
+
+    def __init__(self, grid: EconomicGrid, wall_step: float) -> None:
+        self.rock, self.frame, self._grid = grid.rock, grid.frame, grid
+        across = math.ceil(grid.shape[1] * grid.step[1] / wall_step - TOLERANCE)
+        step = np.array([grid.step[0], wall_step, grid.step[2]])
+        faces = self._block_faces()
+
+        def nests(axis: int, parts: int) -> bool:
+            if faces is None:
+                return False
+            places = faces[axis] * parts / step[axis]
+            return bool(np.abs(places - places.round()).max() < 1e-8)
+
+        split = np.ones(3, dtype=int)
+        for axis in (0, 2) if self.rock.plan.walls.sloping else ():
+            split[axis] = next((parts for parts in range(1, 11) if nests(axis, parts)), 2)
+        rules = self.rock.plan.stopes
+        columns = rules.length[1] * rules.height[1] / (step[0] * step[2])
+        while split.prod() > max(
+            min(MOST_COLUMNS / columns, MOST_SLIVERS / (grid.shape[0] * across * grid.shape[2])), 1
+        ):
+            split[split.argmax()] -= 1
+
+        self.split = (int(split[0]), int(split[2]))
+        """Slivers in a working cell, along and up."""
+        self.step, self.shape = step / split, (grid.shape[0] * self.split[0], across, grid.shape[2] * self.split[1])
+        self.uniform = all(nests(axis, split[axis]) for axis in range(3))
+        """Whether each sliver lies within one block, so that any part of it is valued exactly."""
+        self._excess: dict[Quantity, Floats] = {}
+        pays = self.excess(VALUE) > -self.rock.absent_value * self.step.prod() * (1 + 1e-9)
+        self.first_paying = np.where(pays.any(axis=1), pays.argmax(axis=1), across)
+        self.last_paying = np.where(pays.any(axis=1), across - pays[:, ::-1].argmax(axis=1), 0)
+
+    def excess(self, quantity: Quantity) -> Floats:
+        """Return how much more each sliver holds than absent rock."""
+        if quantity not in self._excess:
+            self._excess[quantity] = self._grid.excess_on(Cells(self.frame, self.step, self.shape), quantity)
+        return self._excess[quantity]
+
+    def _block_faces(self) -> list[Floats] | None:
+        """Return where blocks begin and end along each axis, or None if they are turned."""
+        model = self.rock.model
+        if not model.frame.is_aligned_with(self.frame):
+            return None
+        seen, faces = model.frame.within(self.frame), []
+        for axis, source in enumerate(np.abs(seen.axes).argmax(axis=0)):
+            centers, halves = model.centers[:, source], model.sizes[:, source] / 2
+            own = model.edges[source] if model.edges else np.union1d(centers - halves, centers + halves)
+            faces.append(seen.origin[axis] + own * np.sign(seen.axes[source, axis]))
+        return faces
