@@ -59,9 +59,7 @@ def time_omf(path: Path, cells: int, runs: int) -> None:
     model = geostope.read_model(path)
     kept, peak = tracemalloc.get_traced_memory()
     print(f"OMF 1 of {len(model):,} cells and {len(fields)} fields, {path.stat().st_size / 1e6:,.0f} MB")
-    print(
-        f"  geostope  {wall:.2f} s ({cpu:.2f} s of CPU); {peak / 1e6:,.0f} MB at most for a model of {kept / 1e6:,.0f} MB"
-    )
+    print(f"  geostope  {wall:.2f} s ({cpu:.2f} s of CPU); {peak / 1e6:,.0f} MB at most, {kept / 1e6:,.0f} MB kept")
 
 
 if __name__ == "__main__":

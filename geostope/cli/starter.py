@@ -48,7 +48,7 @@ def starter_plan(facts: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
                 * bool(metals[1:])
             ),
             "",
-            "[stopes]               # meters; each size is a number or [min, max]. These only suit the blocks: use your own",
+            "[stopes]               # meters; each size is a number or [min, max]. Replace these with your own",
             f"length = {length:.10g}",
             f"width = [{width:.10g}, {3 * width:.10g}]",
             f"height = {height:.10g}",

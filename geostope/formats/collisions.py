@@ -37,7 +37,7 @@ class Occupancy:
         if math.prod(shape) > 2**62:
             raise InputError("the rows are scattered points, not the centers of blocks. Export a block model.")
         self.strides = (shape[1] * shape[2], shape[2], 1)
-        self.keys = np.zeros(len(which[0]), np.int32 if math.prod(shape) < 2**30 else np.int64)
+        self.keys: Integers = np.zeros(len(which[0]), np.int32 if math.prod(shape) < 2**30 else np.int64)
 
         def add(part: slice) -> None:
             for along, stride, distinct in zip(packed, self.strides, which, strict=True):
@@ -65,21 +65,30 @@ class Occupancy:
         return np.asarray(found.any(axis=2), dtype=float)
 
 
-def refuse_overlaps(centers: Floats, sizes: Floats, rows: Rows, rounding: float = 0.0) -> None:
-    """Raise if two boxes overlap by more than the rounding of their coordinates explains."""
-    margin = np.minimum(np.minimum(rounding, np.maximum(0.05 * sizes, 0.02)), 0.45 * sizes) + 1e-6 * sizes
+def refuse_overlaps(centers: Floats, sizes: Floats, rows: Rows, slack: float = 0.0) -> None:
+    """Raise if two boxes overlap."""
+    if pair := overlapping(centers, sizes, slack):
+        raise overlap_error(pair, rows)
+
+
+def overlap_error(pair: tuple[int, int], rows: Rows) -> InputError:
+    """Return the refusal of two blocks that overlap."""
+    return InputError(
+        f"the blocks of {rows(sorted(pair))} overlap, so their metal would count twice. Remove repeats, and parents "
+        "that are listed beside their sub-blocks. If a table is rotated or its coordinates are corners, say so with "
+        "model.rotation or model.position."
+    )
+
+
+def overlapping(centers: Floats, sizes: Floats, slack: Floats | float) -> tuple[int, int] | None:
+    """Return two boxes that overlap even when each face is moved in by `slack`, the error of rounding.
+
+    The boxes are dropped into upright columns, and those of a column whose heights overlap are compared.
+    """
+    margin = np.minimum(np.minimum(slack, np.maximum(0.05 * sizes, 0.02)), 0.45 * sizes) + 1e-6 * sizes
     low, width = centers - sizes / 2, np.median(sizes[:, :2], axis=0)
     low -= low.min(axis=0)
-    if pair := _overlapping(low + margin, low + sizes - margin, width):
-        raise InputError(
-            f"the blocks of {rows(sorted(pair))} overlap, so their metal would count twice. Remove repeats, and "
-            "parents that are listed beside their sub-blocks. If the model is rotated or its coordinates are "
-            "corners, say so with model.rotation or model.position."
-        )
-
-
-def _overlapping(low: Floats, high: Floats, width: Floats) -> tuple[int, int] | None:
-    """Drop the boxes into upright columns of about this width, and compare those of a column whose heights overlap."""
+    low, high = low + margin, low + sizes - margin
     upward = np.argsort(low[:, 2])
     low, high = low[upward], high[upward]
     width = np.maximum(width, high[:, :2].max(axis=0) / 2**30)

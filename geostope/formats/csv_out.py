@@ -1,7 +1,6 @@
 """Writing columns as CSV that a spreadsheet opens as data, never as formulas."""
 
-import csv
-import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -50,8 +49,5 @@ def _text_cell(text: str) -> str:
             float(text)
         except ValueError:
             text = f"'{text}"
-    line = io.StringIO()
     # Spreadsheets of many countries split at semicolons and tabs, which could start a formula in mid-cell.
-    quoting = csv.QUOTE_ALL if ";" in text or "\t" in text else csv.QUOTE_MINIMAL
-    csv.writer(line, quoting=quoting).writerow([text])
-    return line.getvalue().removesuffix("\r\n") if text else ""
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[",;\t\r\n]', text) else text

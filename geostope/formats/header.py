@@ -77,8 +77,8 @@ class Header:
                 for part, facts in (("unit", self.units), ("file", self.files)):
                     facts |= {entry["name"]: str(entry[part])} if part in entry else {}
                 self.labels |= {entry["name"]: list(map(str, entry["labels"]))} if "labels" in entry else {}
-        self.name = found.get("model name", self.name)
-        self.coordinate_system = found.get("coordinate system", self.coordinate_system)
+        self.name = _text(found.get("model name", self.name))
+        self.coordinate_system = _text(found.get("coordinate system", self.coordinate_system))
         for key in ("length unit", "length units", "coordinate units"):
             self.length_unit = found.get(key, self.length_unit)
         if re.fullmatch(r"(us.*)?(feet|foot|ft)", found.get("units", "").casefold()):
@@ -101,17 +101,25 @@ def describe(model: BlockModel, *, labels: bool = False, files: Mapping[str, str
     """Return the lines that `Header.read_lines` reads."""
     parent = model.block_size if model.uniform else model.parent_size
     corner = model.frame.to_world(model.bounds[0]) if model.parent_size is None else model.frame.origin
-    lines = [f"model name: {' '.join(model.name.split())}"]
+    lines = [f"model name: {json.dumps(model.name)}"]
     lines += [f"{key}: {degrees!r} degrees" for key, degrees in zip(ANGLES, angles_of(model.frame.axes), strict=True)]
     lines.append(f"parent block size: {'none' if parent is None else ' '.join(map(repr, parent.tolist()))}")
     lines.append(f"minimum corner: {' '.join(map(repr, corner.tolist()))}")
     if model.coordinate_system:
-        lines.append(f"coordinate system: {' '.join(model.coordinate_system.split())}")
+        lines.append(f"coordinate system: {json.dumps(model.coordinate_system)}")
     for name in model.fields:
         parts = {"unit": model.units, "labels": model.categories if labels else {}, "file": files or {}}
         if entry := {part: facts[name] for part, facts in parts.items() if name in facts}:
             lines.append(f"field: {json.dumps({'name': name} | entry, default=list)}")
     return lines
+
+
+def _text(value: str) -> str:
+    """Text is written as JSON, which is ASCII on one line and so fits every format."""
+    try:
+        return str(json.loads(value)) if value.startswith('"') else value
+    except ValueError:
+        return value
 
 
 def _numbers(key: str, text: str, count: int, least: float = -1e9) -> Floats:

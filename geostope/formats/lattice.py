@@ -65,7 +65,7 @@ def fit_lattice(values: Floats, rounding: float, size: float | None, *, turned: 
     same = max(SMALLEST_BLOCK, 1.5 * rounding * turned) if size is None else EXACT
     plane = np.cumsum(np.diff(levels[order], prepend=levels.min()) > same)
     counts = np.bincount(which, minlength=len(levels))[order]
-    weights = np.bincount(plane, counts)
+    weights = np.bincount(plane, counts).astype(float)
     planes = np.bincount(plane, (levels[order] - levels.min()) * counts) / weights + levels.min()
     if size is None and len(planes) == 1:
         return None

@@ -40,7 +40,7 @@ def find_roles(names: Sequence[str], stated: Columns | None) -> dict[str, str]:
     if None in roles.values():
         return {}
     found = {role: name for role, name in roles.items() if name}
-    own = {key: name for key, name in own.items() if name not in found.values()}
+    own = {key: name for key, name in own.items() if key and name not in found.values()}
 
     def complete(wanted: str, choices: Sequence[Sequence[str]]) -> bool:
         for choice in choices:

@@ -1,30 +1,18 @@
-"""From the coordinates and sizes in a table's rows to blocks that tile."""
+"""From the coordinates and sizes in a table's rows to blocks that tile, or to a message that names the rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.errors import InputError
-from geostope.formats.collisions import Occupancy, Rows, in_parts, refuse_overlaps
+from geostope.formats.collisions import Occupancy, Rows, overlap_error
+from geostope.formats.fitting import Axis, Fit, Size, best_rotation, fit_rows
 from geostope.formats.header import Header
-from geostope.formats.lattice import EXACT, Lattice, fit_lattice, rounding_of, sample
-from geostope.formats.rotation import axes_from, rotation_in_plan
+from geostope.formats.lattice import EXACT, sample
+from geostope.formats.rotation import axes_from
 from geostope.frame import Frame
-from geostope.machine import on_all_cores
-
-Size = Floats | float | None
-"""Along one axis: a size for each row, one for all, or None when it has to be inferred."""
-
-
-class Placed(NamedTuple):
-    """Blocks in a frame whose origin is their lowest corner."""
-
-    frame: Frame
-    centers: Floats
-    sizes: Floats
 
 
 class OffGrid(InputError):
@@ -35,71 +23,13 @@ class OffGrid(InputError):
         self.rows = rows
 
 
-@dataclass
-class _Axis:
-    """The blocks along one axis: snapped to a lattice, or else as the file has them."""
-
-    values: Floats
-    size: Size
-    lattice: Lattice | None
-    multiples: Floats | None = None
-    """Of the lattice's step, for sub-blocks."""
-
-    @property
-    def off(self) -> Mask | None:
-        return self.lattice.off if self.lattice else None
-
-    @property
-    def lowest(self) -> float:
-        """The lowest face, if the values are centers."""
-        return self.lattice.corner if self.lattice else float(np.min(self.values - self.sizes / 2))
-
-    @property
-    def sizes(self) -> Floats | float:
-        if self.lattice:
-            return self.lattice.step * (1.0 if self.multiples is None else self.multiples)
-        assert self.size is not None
-        return self.size
-
-    def centers(self, lowest: float, rows: slice) -> Floats:
-        """Return some rows' centers, measured from the lowest face."""
-        if self.lattice is None:
-            return self.values[rows] - lowest
-        cells = self.lattice.cells.take(self.lattice.which[rows])
-        return (cells + (0.5 if self.multiples is None else self.multiples[rows] / 2)) * self.lattice.step
-
-
-@dataclass
-class _Fit:
-    frame: Frame
-    axes: list[_Axis]
-    _occupancy: Occupancy | None = None
-
-    @property
-    def occupancy(self) -> Occupancy | None:
-        """Set when each block is one cell of a lattice."""
-        lattices = [axis.lattice for axis in self.axes if axis.lattice and axis.multiples is None]
-        if self._occupancy is None and len(lattices) == 3:
-            self._occupancy = Occupancy([each.cells for each in lattices], [each.which for each in lattices])
-        return self._occupancy
-
-    def settles_rotation(self, rounding: float) -> bool:
-        """Whether the plan is so clearly a grid along these axes that no other rotation need be tried."""
-        if not all(axis.lattice and axis.lattice.errors.max() <= 0.75 * rounding + EXACT for axis in self.axes[:2]):
-            return False
-        if any(axis.off is not None for axis in self.axes[:2]):
-            return False
-        # A turned grid can fit a finer upright one, as the black squares of a chessboard do.
-        inferred = any(axis.size is None for axis in self.axes[:2])
-        return not inferred or not self.occupancy or bool(self.occupancy.neighbors()[:, :2].mean() > 0.1)
-
-
-def place(points: Sequence[Floats], sizes: Sequence[Size], header: Header, rows: Rows, off_grid: str | None) -> Placed:
-    """Return the blocks, in the rows' order, and add what was inferred to the header's notes."""
-    rounding = min(map(rounding_of, points[:2]))
-    fit = _fit(points, sizes, header.axes, header)
-    if header.axes is None and not fit.settles_rotation(rounding) and (degrees := _rotation(points, sizes, header)):
-        fit = _fit(points, sizes, axes_from(degrees), header)
+def place(
+    points: Sequence[Floats], sizes: Sequence[Size], header: Header, rows: Rows, off_grid: str | None
+) -> tuple[Frame, Floats, Floats]:
+    """Return a frame at the blocks' lowest corner, their centers and their sizes. Inferences go to the header."""
+    fit = fit_rows(points, sizes, header.axes, header)
+    if header.axes is None and not fit.settles_rotation() and (degrees := best_rotation(points, sizes, header)):
+        fit = fit_rows(points, sizes, axes_from(degrees), header)
         header.notes.append(
             f"The rotation was inferred from the centers: {degrees:.6g} degrees clockwise. The model's x axis, which "
             f'stopes.strike = "x" follows, is taken to point to azimuth {(90 + degrees) % 360:.6g}, and its y axis to '
@@ -111,111 +41,23 @@ def place(points: Sequence[Floats], sizes: Sequence[Size], header: Header, rows:
                 f"the centers do not show the block size along {letter}: there is one layer of blocks, or no regular "
                 "spacing. State model.block_size = [x, y, z]."
             )
-    _settle_off_grid(fit, header, rows, off_grid)
-
-    lowest, widths = [axis.lowest for axis in fit.axes], [axis.sizes for axis in fit.axes]
-    centers = np.empty((len(points[0]), 3))
-
-    def fill(part: slice) -> None:
-        for column, axis in enumerate(fit.axes):
-            centers[part, column] = axis.centers(lowest[column], part)
-
-    in_parts(fill, len(centers))
-    uniform = not any(isinstance(along, np.ndarray) for along in widths)
-    extents = np.array(widths) if uniform else np.column_stack(np.broadcast_arrays(*widths))
+    # Corners had to be fitted as if they were centers along the axes whose size was not known.
+    lift = [np.max(axis.sizes) / 2 if header.corners and axis.size is None else 0 for axis in fit.axes]
+    fit = _settle_off_grid(fit, header, rows, off_grid)
     if fit.occupancy:
         fit.occupancy.refuse_repeats(rows)
         _check_touching(fit.occupancy, fit.axes, header)
-    else:
-        snapped = all(axis.lattice for axis in fit.axes)
-        loose = 0 if snapped else min(rounding_of(axis.values) for axis in fit.axes if not axis.lattice)
-        slack = 0 if snapped else 0.75 * max(loose, rounding * (not fit.frame.is_aligned_with(Frame())))
-        refuse_overlaps(centers, np.broadcast_to(extents, centers.shape), rows, slack)
+    elif fit.overlap:
+        raise overlap_error(fit.overlap, rows)
     _note_lattices(fit.axes, header)
-    _point_out_strays(centers, fit.axes, header, rows)
-    # A corner was fitted as if it were a center, where the size had to be inferred from the same values.
-    lift = [axis.sizes / 2 * (header.corners and axis.size is None) for axis in fit.axes]
-    return Placed(fit.frame.shifted([a + np.max(b) for a, b in zip(lowest, lift, strict=True)]), centers, extents)
+    _point_out_strays(fit.centers, fit.axes, header, rows)
+    return fit.frame.shifted(np.add([axis.lowest for axis in fit.axes], lift)), fit.centers, fit.sizes
 
 
-def _fit(points: Sequence[Floats], sizes: Sequence[Size], axes: Floats | None, header: Header) -> _Fit:
-    frame = Frame(np.zeros(3), np.eye(3) if axes is None else axes)
-    roundings, turned = [rounding_of(along) for along in points], [False] * 3
-    if header.local_origin is not None:
-        assert header.origin is not None
-        frame = Frame(header.origin, frame.axes).shifted(-header.local_origin)
-    elif not np.array_equal(frame.axes, np.eye(3)):
-        turned = (np.abs(frame.axes).max(axis=1) < 1 - 1e-14).tolist()
-        mixed = np.abs(frame.axes[turned]).sum(axis=0) > 1e-12
-        frame = Frame(np.where(mixed, [along[0] for along in points], 0), frame.axes)
-        # A level that happens to be a whole number says nothing of how the file was rounded.
-        shared = max([min(roundings[:2]), *(each for each in roundings[:2] if each < 1)])
-        roundings = [
-            shared if mixes else roundings[np.abs(axis).argmax()]
-            for mixes, axis in zip(turned, frame.axes, strict=True)
-        ]
-        points = list(frame.axes @ (np.array(points) - frame.origin[:, None]))
-
-    def along(axis: int) -> _Axis:
-        return _fit_axis(points[axis], sizes[axis], roundings[axis], turned[axis], header.corners)
-
-    return _Fit(frame, on_all_cores(along, range(3)))
-
-
-def _fit_axis(values: Floats, size: Size, rounding: float, turned: bool, corners: bool) -> _Axis:
-    if corners and size is not None:
-        values = values + size / 2
-    if not isinstance(size, np.ndarray):
-        return _Axis(values, size, fit_lattice(values, rounding, size, turned=turned))
-    smallest, largest = size.min(), size.max()
-    step = float(largest / np.rint(largest / smallest))
-    multiples = np.rint(size / step)
-    if np.abs(size - multiples * step).max() <= min(rounding_of(size), 0.02 * step):
-        first_cells = values - (multiples - 1) * step / 2
-        lattice = fit_lattice(first_cells, rounding, step, turned=turned)
-        if lattice and lattice.off is None and lattice.errors.max() <= rounding:
-            return _Axis(values, size, lattice, multiples)
-    return _Axis(values, size, None)
-
-
-def _rotation(points: Sequence[Floats], sizes: Sequence[Size], header: Header) -> float:
-    """Return the degrees clockwise about the vertical under which the rows tile best."""
-    alike = np.ones(len(points[0]), dtype=bool)
-    for size in sizes[:2]:
-        if isinstance(size, np.ndarray):
-            kinds, counts = np.unique(sample(size[alike]), return_counts=True)
-            alike &= size == kinds[counts.argmax()]
-    rounding = max(0.0, *(min(rounding_of(along), 0.1) for along in points[:2]))
-    found = rotation_in_plan(points[0][alike], points[1][alike], rounding)
-    few_points = [sample(along) for along in points]
-    few_sizes = [sample(size) if isinstance(size, np.ndarray) else size for size in sizes]
-
-    def misfit(degrees: float) -> tuple[int, int]:
-        """Count the axes with no lattice, and among equals the planes that faces of free sub-blocks lie on."""
-        loose, planes = 0, 0.0
-        for axis in _fit(few_points, few_sizes, axes_from(degrees), header).axes[:2]:
-            loose += axis.lattice is None or (axis.off is not None and bool(axis.off.mean() > 0.2))
-            if axis.lattice is None and axis.size is not None:
-                faces = np.sort(np.append(axis.values - axis.size / 2, axis.values + axis.size / 2))
-                planes += np.minimum(np.diff(faces) / (4 * rounding), 1).sum()
-            elif axis.size is not None and axis.lattice:
-                # Oblong blocks that are turned the wrong way can sit on every other plane of a lattice.
-                planes += (
-                    np.ptp(axis.lattice.cells) + 1 - len(np.unique(axis.lattice.cells)) if axis.multiples is None else 0
-                )
-        return loose, round(planes)
-
-    oblong = sizes[0] is not None and not np.array_equal(sizes[0], sizes[1])  # type: ignore[arg-type]
-    choices = [found, 0.0, *([found - 90 if found > 0 else found + 90] if oblong else [])]
-    best = min(choices, key=misfit)
-    hopeless = misfit(best)[0] == 2 and not any(isinstance(size, np.ndarray) for size in sizes[:2])
-    return 0.0 if hopeless else best
-
-
-def _settle_off_grid(fit: _Fit, header: Header, rows: Rows, choice: str | None) -> None:
+def _settle_off_grid(fit: Fit, header: Header, rows: Rows, choice: str | None) -> Fit:
     strays = [off for axis in fit.axes if (off := axis.off) is not None]
     if not strays:
-        return
+        return fit
     off = np.logical_or.reduce(strays)
     steps = " x ".join(f"{axis.lattice.step:g}" if axis.lattice else "any" for axis in fit.axes)
     what = f"{rows(np.flatnonzero(off).tolist())} ({off.sum():,} of {len(off):,} rows)"
@@ -227,15 +69,14 @@ def _settle_off_grid(fit: _Fit, header: Header, rows: Rows, choice: str | None) 
             off,
         )
     header.warnings.append(f"Off the grid, and {'moved onto it' if choice == 'snap' else 'kept so'}: {what}.")
-    if choice == "keep":
-        fit._occupancy = None
-        for axis in fit.axes:
-            if axis.lattice and axis.off is not None:
-                axis.values = axis.values + axis.lattice.step / 2 * (header.corners and axis.size is None)
-                axis.size, axis.lattice = axis.lattice.step, None
+    if choice == "snap":
+        return fit
+    return Fit(
+        fit.frame, [axis if axis.off is None else replace(axis, size=axis.sizes, lattice=None) for axis in fit.axes]
+    )
 
 
-def _check_touching(occupancy: Occupancy, axes: Sequence[_Axis], header: Header) -> None:
+def _check_touching(occupancy: Occupancy, axes: Sequence[Axis], header: Header) -> None:
     """Blocks of the right size touch. Sub-blocks with no sizes fit a lattice too, but a finer one."""
     touching, spaced = occupancy.neighbors(), occupancy.neighbors(2)
     for letter, axis, near, far in zip("xyz", axes, touching.T, spaced.T, strict=True):
@@ -256,7 +97,7 @@ def _check_touching(occupancy: Occupancy, axes: Sequence[_Axis], header: Header)
         )
 
 
-def _note_lattices(axes: Sequence[_Axis], header: Header) -> None:
+def _note_lattices(axes: Sequence[Axis], header: Header) -> None:
     lattices = {letter: (axis.size, axis.lattice) for letter, axis in zip("xyz", axes, strict=True) if axis.lattice}
     fitted = [
         f"{lattice.step:.10g} along {letter}"
@@ -274,7 +115,7 @@ def _note_lattices(axes: Sequence[_Axis], header: Header) -> None:
         header.notes.append(f"Centers were moved onto the grid, by at most {moved:.2g} along an axis.")
 
 
-def _point_out_strays(centers: Floats, axes: Sequence[_Axis], header: Header, rows: Rows) -> None:
+def _point_out_strays(centers: Floats, axes: Sequence[Axis], header: Header, rows: Rows) -> None:
     if len(centers) < 8:
         return
     ordered = np.sort(sample(centers), axis=0)

@@ -25,6 +25,7 @@ from geostope.source import ReadOptions
 SEPARATORS = ("\t", ";", ",", "|", " ")
 NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \xa0\u202f]*([eEdD][-+]?\d+)?")
 LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+UNNAMED = re.compile(r"column \d+")
 MOST_TITLE_LINES = 300
 MOST_RETRIES = 3
 """Of reading a column as text that began with numbers. After these, all columns are read as text."""
@@ -63,17 +64,15 @@ def text_model(text: bytes, header: Header, options: ReadOptions, noun: str = "l
     padded = separator == " " and b"  " in raw[start]
     table = None if padded else _quickly(body, separator, names, first_rows, "." if mark == separator else mark)
     if table is None:
-        body = memoryview(_tidy(body, separator, len(names), start, noun))
+        body = memoryview(_tidy(body, separator, names, start, noun))
         table = _parse(body, separator, dict.fromkeys(names, pa.string()), ".")
     header.decimal_comma = mark == ","
     check_size([max(len(table), 1)])
-    if not text.endswith((b"\n", b"\r", b"\x1a")):
+    if not text[-100:].rstrip(b" \t\x1a").endswith((b"\n", b"\r")):
         header.warnings.append("The last line has no line ending. If the file was cut short, blocks are missing.")
     if len(table) + start == SPREADSHEET_ROWS:
         header.warnings.append("The table ends at the last row that a spreadsheet holds, so blocks may be missing.")
-    columns = {
-        name: table[name] for name in names if not re.fullmatch(r"column \d+", name) or _holds_anything(table[name])
-    }
+    columns = {name: table[name] for name in names if not UNNAMED.fullmatch(name) or _holds_anything(table[name])}
     return table_model(columns, header, options, _line_namer(body, separator, start, noun))
 
 
@@ -189,8 +188,9 @@ def _records(body: memoryview, separator: str, start: int) -> Iterator[tuple[int
         raise InputError(f"line {last + 1}: a quote is never closed, or a cell is huge. Mend that line.") from None
 
 
-def _tidy(body: memoryview, separator: str, width: int, start: int, noun: str) -> bytes:
-    """Return the rows with `width` cells each, each on the line where it was, and nothing on the other lines."""
+def _tidy(body: memoryview, separator: str, names: list[str], start: int, noun: str) -> bytes:
+    """Return the rows with a cell for each name, each on the line where it was, and nothing on the other lines."""
+    width, named = len(names), max(place for place, name in enumerate(names, 1) if not UNNAMED.fullmatch(name))
     out = io.StringIO(newline="")
     writer = csv.writer(out, delimiter=separator, lineterminator="\n")
     for first, last, cells in _records(body, separator, start):
@@ -201,13 +201,13 @@ def _tidy(body: memoryview, separator: str, width: int, start: int, noun: str) -
                 continue
             if any(part.count(separator) >= width - 2 for cell in cells for part in cell.splitlines()[1:]):
                 raise InputError(f"{noun} {first}: a quote is not closed on its line. Mend that line.")
-            if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+            if len(cells) < named or any(cell.strip() for cell in cells[width:]):
                 mend = "The file may be cut short" if len(cells) < width else "A cell may hold an unquoted separator"
                 raise InputError(
                     f"{noun} {first} has {len(cells)} cells where the header has {width}: "
                     f"{quoted(separator.join(cells))}. {mend}; mend the row or export the model again."
                 )
-            cells = [" ".join(cell.splitlines()) for cell in cells[:width]]
+            cells = [" ".join(cell.splitlines()) for cell in cells[:width]] + [""] * (width - len(cells))
         writer.writerow(cells)
         if last > first:
             out.write("\n" * (last - first))

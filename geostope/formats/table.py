@@ -10,12 +10,13 @@ from geostope.amend import in_own_unit
 from geostope.arrays import Floats, Mask
 from geostope.errors import InputError
 from geostope.formats.collisions import Rows
+from geostope.formats.fitting import Size
 from geostope.formats.guards import quoted
 from geostope.formats.header import Header
 from geostope.formats.lattice import EXACT, sample
 from geostope.formats.names import find_roles, no_roles, plain, unit_in
 from geostope.formats.parents import with_parents
-from geostope.formats.placing import OffGrid, Size, place
+from geostope.formats.placing import OffGrid, place
 from geostope.formats.rotation import axes_from
 from geostope.formats.values import to_fields
 from geostope.formats.vendors import read_datamine

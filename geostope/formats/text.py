@@ -89,7 +89,7 @@ def to_utf8(content: bytes, encoding: str | None, header: Header) -> bytes:
         return content.decode(encoding).removeprefix("\ufeff").encode()
     except UnicodeError:
         raise InputError(
-            f"it is not whole {encoding} text. It may be cut short; otherwise state model.encoding, or save it as UTF-8."
+            f"it is not whole {encoding} text. It may be cut short; else state model.encoding, or save it as UTF-8."
         ) from None
 
 

@@ -1,9 +1,10 @@
 """UBC-GIF files: a tensor or octree mesh, and a file of values for each field."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ from geostope.source import ReadOptions
 
 NO_DATA = -99999.0
 MODELS = (".mod", ".den", ".sus", ".con", ".res", ".chg")
+
+
+class _Grid(NamedTuple):
+    """A tensor mesh, whose cells are not made until its values are found to be all there."""
+
+    edges: list[Floats]
+    frame: Frame
 
 
 class UbcReader(Reader):
@@ -45,6 +53,7 @@ class UbcReader(Reader):
             raise InputError("a UBC mesh takes values as text, and a discretize JSON mesh takes them as .npy.")
         with about(str(mesh)), refusing_damage("UBC mesh"):
             cells = read_json(mesh) if mesh.suffix.lower() == ".json" else _read_mesh(mesh, header, options)
+        count = math.prod(len(along) - 1 for along in cells.edges) if isinstance(cells, _Grid) else len(cells)
         if mesh != path and not options.mesh:
             header.notes.append(f"The mesh was taken from {mesh.name}.")
 
@@ -56,16 +65,16 @@ class UbcReader(Reader):
             if len(options.names) != len(files):
                 raise InputError(f"model.names must hold one name for each of its {len(files)} fields.")
             files = dict(zip(options.names, files.values(), strict=True))
-        fields = {name: _read_values(file, len(cells), options) for name, file in files.items()}
+        fields = {name: _read_values(file, count, options) for name, file in files.items()}
         for name in header.labels.keys() & fields.keys():
             fields[name] = header.add_labeled(name, fields[name], header.labels[name])
         origin = np.array(options.origin) if options.origin else cells.frame.origin
         frame = Frame(origin, axes_from(*options.rotation) if options.rotation else cells.frame.axes)
-        facts = header.facts(fields) | {
+        facts: dict[str, Any] = header.facts(fields) | {
             "frame": frame,
             "companions": [mesh.resolve(), *map(Path.resolve, files.values())],
         }
-        if cells.edges is None:
+        if isinstance(cells, BlockModel):
             return without_filling(replace(cells, fields=fields, **facts))
         east, north, up = (len(along) - 1 for along in cells.edges)
         shaped = {
@@ -75,7 +84,7 @@ class UbcReader(Reader):
 
 
 class UbcWriter(Writer):
-    """NAME.msh and a file for each field. The first field takes the name that was asked for, unless that is the mesh."""
+    """NAME.msh and a file for each field. The first field takes the name asked for, unless that is the mesh."""
 
     name = "ubc"
     suffixes = (".msh", *MODELS)
@@ -98,7 +107,7 @@ class UbcWriter(Writer):
             text = "\n".join(map(repr, np.where(np.isfinite(values), values, NO_DATA)[order].tolist()))
             (path.parent / files[name]).write_text(text + "\n", encoding="utf-8")
         log.info(
-            f"Note: the UBC mesh is {mesh_path.name}, and the fields are in {listing(files.values(), 12) or 'no file'}, "
+            f"Note: the UBC mesh is {mesh_path.name}; the fields are in {listing(files.values(), 12) or 'no file'}, "
             f"with {NO_DATA:.0f} for blanks. Names, labels, units and the coordinate system are comments in the mesh."
         )
         if not np.allclose(model.frame.axes[:2], np.eye(3)[:2], rtol=0, atol=1e-12):
@@ -108,7 +117,7 @@ class UbcWriter(Writer):
             )
 
 
-def _read_mesh(path: Path, header: Header, options: ReadOptions) -> BlockModel:
+def _read_mesh(path: Path, header: Header, options: ReadOptions) -> BlockModel | _Grid:
     text = read_text(path, options, header).decode()
     header.read_lines(line for line in text.splitlines() if line.startswith("!"))
     lines = [line.partition("!")[0].replace(",", " ") for line in text.splitlines()]
@@ -146,7 +155,7 @@ def _read_mesh(path: Path, header: Header, options: ReadOptions) -> BlockModel:
     widths = np.repeat(numbers_in(re.sub(r"\d+\s*\*", "", rest).encode(), starts[2] + 1), repeats)
     east, north, down = np.split(widths, shape.cumsum()[:2])
     edges = edges_from([east, north, down[::-1]])
-    return BlockModel.from_edges(edges, {}, frame=Frame(corner - [0, 0, edges[2][-1]], axes))
+    return _Grid(edges, Frame(corner - [0, 0, edges[2][-1]], axes))
 
 
 def _read_values(path: Path, cells: int, options: ReadOptions) -> Floats:

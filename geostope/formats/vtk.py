@@ -1,7 +1,5 @@
 """pyvista grids, as objects and as VTK's XML files."""
 
-import mmap
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +11,7 @@ from geostope.errors import InputError, listing
 from geostope.file_format import Reader, Writer
 from geostope.formats.collisions import numbered, refuse_overlaps
 from geostope.formats.grids import right_handed, whole_grid, widths_of, with_x_fastest, without_filling
-from geostope.formats.guards import MOST_PACKING, check_size, quoted, refusing_damage
+from geostope.formats.guards import check_size, quoted, refusing_damage
 from geostope.formats.header import Header, describe
 from geostope.formats.meshes import mesh_cells
 from geostope.formats.parents import with_parents
@@ -33,18 +31,11 @@ class VtkReader(Reader):
     suffixes = (".vti", ".vtr", ".vts", ".vtu")
 
     def read(self, path: Path, options: ReadOptions) -> BlockModel:
-        import pyvista
+        from geostope.formats.vtk_xml import read_grid
 
         options.allow_only("a VTK file")
         with refusing_damage("VTK"):
-            _check_counts(path)
-            verbosity: Any = pyvista.vtk_verbosity
-            # VTK reports a broken file only in its log, and returns what it has.
-            with verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
-                grid = pyvista.get_reader(path, force_ext=path.suffix.lower()).read()
-            if caught.events:
-                raise ValueError(caught.events[0].alert)
-            return grid_cells(grid, Header(path.stem))
+            return grid_cells(read_grid(path), Header(path.stem))
 
 
 class VtkWriter(Writer):
@@ -132,7 +123,7 @@ def _grid_cells(grid: Any) -> BlockModel:
 def _box_cells(grid: Any, header: Header) -> BlockModel:
     """Return cells that are all boxes along one set of axes."""
     kinds, links = np.asarray(grid.celltypes), np.asarray(grid.cell_connectivity)
-    if not np.isin(kinds, (VOXEL, HEXAHEDRON)).all() or len(links) != 8 * len(kinds) or links.min() < 0:
+    if not np.isin(kinds, (VOXEL, HEXAHEDRON)).all():
         raise InputError("its cells are not all voxels or hexahedra, so they are not blocks.")
     corners = np.asarray(grid.points, dtype=float)[links.reshape(-1, 8)]
     corners[kinds == VOXEL] = corners[kinds == VOXEL][:, [0, 1, 3, 2, 4, 5, 7, 6]]
@@ -196,25 +187,5 @@ def _hexahedra(model: BlockModel) -> Any:
 def _with_data(grid: Any, model: BlockModel, fields: dict[str, Floats]) -> Any:
     for name, values in fields.items():
         grid.cell_data[name or "unnamed"] = np.array(values)
-    # pyvista takes only ASCII text, which all but the name and coordinate system already is.
-    lines = describe(model, labels=True)
-    grid.field_data[METADATA] = [line.encode("ascii", "backslashreplace").decode() for line in lines]
+    grid.field_data[METADATA] = describe(model, labels=True)
     return grid
-
-
-def _check_counts(path: Path) -> None:
-    """VTK allocates what the tags ask for before it reads any data."""
-    size = path.stat().st_size
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if b"</VTKFile>" not in content[-200:]:
-            raise ValueError("it does not end as VTK's XML does")
-        end = content.find(b"<AppendedData")
-        tags = re.findall(rb"<[A-Z][^>]*>", content[: end if end > 0 else size])
-    for tag in tags:
-        for key, text in re.findall(rb"(\w*Extent|NumberOf\w+)\s*=\s*[\"']([^\"']*)", tag):
-            numbers = [int(word) for word in text.split()]
-            counts = [high - low for low, high in zip(numbers[::2], numbers[1::2], strict=False)] or numbers
-            cells = check_size(max(count, 1) for count in counts)
-            has_data = key.startswith(b"Number") or any(each.startswith(b"<DataArray") for each in tags)
-            if min(counts) < 0 or (has_data and cells > MOST_PACKING * size):
-                raise ValueError(f"it is too small for its {key.decode()} of {text.decode()}")

@@ -1,0 +1,117 @@
+import csv
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from geostope import read_model, write_model
+from tests.formats import blocks
+
+TABLE = """EAST,NORTH,RL,Au (g/t),Cu_pct,SG,value,ROCK
+5,2.5,1,4,-99,2700,-99,ore
+15,2.5,1,-999,120,2700,10,
+5,7.5,3,2,1,2700,-5,waste
+"""
+PLAN = """
+[model]
+path = "m.parquet"
+density = 2.7
+[economics]
+cutoff = { field = "AU", grade = 4 }
+[stopes]
+length = 10
+width = 5
+height = 5
+framework = "grid"
+"""
+
+
+def test_inspect(command):
+    Path("m.csv").write_text(TABLE, "utf-8")
+    result = command("inspect", "m.csv", "--json")
+    facts = json.loads(result.out)
+    assert (facts["blocks"], facts["shape"], facts["block_size"]) == (3, [2, 2, 2], [10, 5, 2])
+    assert facts["fields"]["Au (g/t)"] == {"unit": "g/t", "missing": 1, "min": 2, "max": 4, "mean": 3}
+    assert facts["fields"]["value"]["min"] == -99
+    assert facts["fields"]["ROCK"] == {"unit": None, "missing": 1, "labels": ["ore", "waste"]}
+    assert "over 100%" in result.err and '"SG" reaches 2,700' in result.err
+    text = command("inspect", "m.csv").out
+    assert "10 x 5 x 2 m" in text and "block size was inferred" in text
+
+
+def test_inspect_shows_rotation_and_parents(command):
+    write_model(blocks.subblocked(blocks.frame(30, 20, 10)), "m.parquet")
+    text = command("inspect", "m.parquet").out
+    assert "azimuth 30, dip 20, pitch 10" in text and "200, sub-blocked" in text and "5 x 4 x 3" in text
+
+
+def test_keys_on_the_command_line(command):
+    Path("m.csv").write_text("a,b,c,AU\n0,0,0,1\n", "utf-8")
+    keys = ["model.columns.i=a", "columns.j=b", "columns.k=c", "block_size=[4,5,6]"]
+    result = command("inspect", "m.csv", "--json", *(f"--set={key}" for key in keys))
+    assert json.loads(result.out)["volume"] == 120
+    result = command("inspect", "m.csv", "--set", "blocksize=5")
+    assert result.status == 2 and 'Did you mean "block_size"' in result.err
+
+
+def test_convert_leaves_missing_values_blank_and_money_whole(command):
+    Path("m.csv").write_text(TABLE, "utf-8")
+    result = command("convert", "m.csv", "out.csv")
+    with Path("out.csv").open(encoding="utf-8", newline="") as file:
+        assert list(csv.reader(file))[:3] == [
+            ["x", "y", "z", "dx", "dy", "dz", "Au (g/t)", "Cu_pct", "SG", "value", "ROCK"],
+            ["5", "2.5", "1", "10", "5", "2", "4", "", "2700", "-99", "ore"],
+            ["15", "2.5", "1", "10", "5", "2", "", "120", "2700", "10", ""],
+        ]
+    assert 'taken as missing: 1 in "Au (g/t)", 1 in "Cu_pct"' in result.err and '1 in "value"' in result.err
+
+
+def test_convert_overwrites_no_input(command):
+    write_model(blocks.grid(), "m.den")
+    mesh = Path("m.msh").read_bytes()
+    for out, message in (("m.den", "is an input"), ("m.mod", "is an input"), ("m.doc", ".parquet")):
+        result = command("convert", "m.den", out)
+        assert result.status == 2 and message in result.err
+    assert Path("m.msh").read_bytes() == mesh
+
+
+def test_init_gives_a_plan_that_runs_once_it_is_filled_in(command):
+    write_model(blocks.grid(), "données/m é.omf")
+    assert command("init", "données/m é.omf", "--out", "plans/p.toml", "--set", "missing=[-1]").status == 0
+    text = Path("plans/p.toml").read_text("ascii")
+    assert tomllib.loads(text)["model"] == {"path": "../données/m é.omf", "missing": [-1]}
+    assert "price" not in tomllib.loads(text)["economics"]["metals"][0]
+    assert command("optimize", "plans/p.toml").status == 2
+    assert command("init", "données/m é.omf", "--out", "plans/p.toml").status == 2
+
+    numbers = {"density": 2.7, "mining_cost": 50, "processing_cost": 30, "price": 2400, "recovery": 0.9}
+    text = re.sub(r"# (\w+) = +# FILL IN", lambda match: f"{match[1]} = {numbers[match[1]]} #", text)
+    Path("plans/p.toml").write_text(
+        text.replace("height = 20", "height = 5").replace('= "levels"', '= "grid"'), "utf-8"
+    )
+    assert command("optimize", "plans/p.toml", "--no-report").status == 0
+    assert json.loads(Path("p-results/summary.json").read_text("utf-8"))["grades"]["AU"] > 1
+
+
+def test_init_prints_the_models_own_fields(command):
+    Path("m.csv").write_text(TABLE, "utf-8")
+    plan = tomllib.loads(command("init", "m.csv").out)
+    assert plan["model"] == {"path": "m.csv", "density": "SG"}
+    assert plan["economics"]["metals"] == [{"field": "Au (g/t)", "unit": "g/t", "price_unit": "oz"}]
+
+
+@pytest.mark.parametrize(("marked", "cells"), [("b.csv", "c.vti"), ("b.omf", "c.msh"), ("b.vtu", "c.parquet")])
+def test_marked_blocks_and_cells_hold_the_mined_volume(marked, cells, command):
+    write_model(blocks.subblocked(blocks.frame(25), (3, 1, 2)), "m.parquet")
+    Path("p.toml").write_text(PLAN, "utf-8")
+    assert command("optimize", "p.toml", "--out", "r", "--no-report", "--blocks", marked, "--cells", cells).status == 0
+    summary = json.loads(Path("r/summary.json").read_text("utf-8"))
+    source, result = read_model(Path("r", marked)), read_model(Path("r", cells))
+    blocks.assert_same_blocks(source, read_model("m.parquet"))
+    assert result.volumes @ result.fields["mined_share"] * 2.7 == approx(summary["tonnes"])
+    assert source.volumes @ source.fields["mined_share"] * 2.7 == approx(summary["tonnes"] - summary["absent_tonnes"])
+    assert np.unique(source.fields["stope"]).tolist() == list(range(summary["stopes"] + 1))
