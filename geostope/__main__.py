@@ -1,6 +1,6 @@
 """`python -m geostope`."""
 
-from geostope.cli import main
+from geostope.cli import console_main
 
 if __name__ == "__main__":
-    main()
+    console_main()

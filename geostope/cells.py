@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats
-from geostope.errors import InputError
+from geostope.errors import InputError, listing
 from geostope.frame import Frame
 from geostope.hexahedra import box_corners
 from geostope.model import BlockModel
@@ -73,6 +73,33 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
     first = np.floor((low - anchor) / step + TOLERANCE) - margin
     last = np.ceil((high - anchor) / step - TOLERANCE) + margin
     return Cells(frame.shifted(anchor + first * step), step, tuple(int(count) for count in last - first))
+
+
+def cell_warnings(cells: Cells, plan: Plan) -> list[str]:
+    """Say where the cells give something other than what the plan asks for."""
+    found, rules, walls = [], plan.stopes, plan.walls
+    if not cells.frame.upright:
+        found.append("The stopes follow a tilted model's axes. For level floors, give stopes.strike as an azimuth.")
+    for axis, (name, step, (least, most)) in enumerate(zip(AXES, cells.step, rules.sizes, strict=True)):
+        if name == "width" and walls.sloping:
+            continue
+        pillar = getattr(rules.pillars, name)
+        wanted = pillar + sum(walls.box_dilution) * (name == "width")
+        extra, sizes = steps_to_cover(wanted, step) * step - wanted, sizes_in_steps(least, most, step)
+        mend = f"A smaller {('first', 'second', 'third')[axis]} number in stopes.step comes closer"
+        if extra > max(0.05 * least, 1e-3):
+            found.append(
+                f"On cells of {step:g} m, the {name} pillar is {pillar + extra:.4g} m, not {pillar:g} m. {mend}."
+            )
+        if sizes and (sizes[-1] - sizes[0]) * step < 0.9 * (most - least) - 1e-3:
+            offered = f"{sizes[0] * step:.4g} to {sizes[-1] * step:.4g}"
+            found.append(f"On cells of {step:g} m, stopes.{name} offers only {offered} m. {mend}.")
+    bottom = cells.frame.origin[2]
+    if far := [
+        f"{floor:g}" for floor in rules.floors or () if not -1e-6 < floor - bottom < cells.shape[2] * cells.step[2]
+    ]:
+        found.append(f"No stope on these stopes.floors would touch the model: {listing(far)}.")
+    return found
 
 
 def sizes_in_steps(least: float, most: float, step: float) -> range:

@@ -1,5 +1,7 @@
 """A block model turned into money."""
 
+import re
+from collections import Counter
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -40,7 +42,9 @@ class Rock:
         """How many blocks lack each field that the plan uses."""
         self.assumptions: list[str] = []
         """What was assumed of the rock beyond the model. It matters only if some is mined."""
-        self.simulated = {m.name: self._realizations(m) for m in plan.economics.metals if m.realizations}
+        self.simulated = {
+            m.name.strip().casefold(): self._realizations(m) for m in plan.economics.metals if m.realizations
+        }
         self.realizations = self._count_realizations()
         self.tonnes, self.absent_density = self._weigh()
         self.value, self.absent_value = self._price()
@@ -51,7 +55,7 @@ class Rock:
         economics = self.plan.economics
         names = [metal.name for metal in economics.metals]
         names += filter(None, [economics.nsr, economics.cutoff.field if economics.cutoff else None])
-        return [name if name in self.simulated else self.model.field_name(name) for name in names]
+        return [name if name.strip().casefold() in self.simulated else self.model.field_name(name) for name in names]
 
     @cached_property
     def positive_value(self) -> float:
@@ -60,7 +64,7 @@ class Rock:
 
     def numbers(self, field: str) -> Floats:
         """Return a field with NaN where it is missing. A simulated metal gives its expected grade."""
-        if names := self.simulated.get(field):
+        if names := self.simulated.get(field.strip().casefold()):
             total, known = np.zeros(len(self.model)), np.zeros(len(self.model), bool)
             for values in map(self.model.numbers, names):
                 total += np.nan_to_num(values)
@@ -99,8 +103,7 @@ class Rock:
             case "among":
                 return np.where(self._among(field, detail), self.model.volumes, 0.0)
             case "between":
-                values = self.numbers(field)
-                inside = (values >= float(detail[0])) & (values <= float(detail[1]))
+                inside = _between(self.numbers(field), float(detail[0]), float(detail[1]))
                 return np.where(inside, self.model.volumes, 0.0)
 
     def _among(self, field: str, wanted: tuple[float | str, ...]) -> Mask:
@@ -116,7 +119,10 @@ class Rock:
         if unknown:
             holds = "numbers" if labels is None else listing(labels, 20)
             raise InputError(f'The field "{name}" never holds {listing(unknown)}. Choose from what it holds: {holds}.')
-        return np.isin(self.model.fields[name], codes)
+        found = np.zeros(len(self.model), dtype=bool)
+        for code in codes:
+            found |= _between(self.model.fields[name], code, code)
+        return found
 
     def _realizations(self, metal: Metal) -> list[str]:
         pattern = (metal.realizations or "").casefold()
@@ -125,6 +131,21 @@ class Rock:
             raise InputError(
                 f'{self.plan.where}: realizations = "{metal.realizations}" matches {len(names)} of the fields '
                 f"({listing(self.model.fields, 20)}). Write a pattern that matches two or more."
+            )
+        numbered = Counter(re.sub(r"\d+", "#", name.casefold()) for name in names)
+        commonest, count = numbered.most_common(1)[0]
+        if count == 1:
+            self.warnings.append(f"These fields are taken as equally likely orebodies: {listing(names, 20)}.")
+        elif odd := [name for name in names if re.sub(r"\d+", "#", name.casefold()) != commonest]:
+            raise InputError(
+                f'{self.plan.where}: realizations = "{metal.realizations}" also matches {listing(odd)}, which is '
+                f'not numbered like the rest. Write "{commonest.replace("#", "[0-9]*")}".'
+            )
+        blanks = sum(np.isnan(self.model.numbers(name)).astype(np.int32) for name in names)
+        if partly := np.count_nonzero((blanks > 0) & (blanks < len(names))):
+            self.warnings.append(
+                f'"{metal.realizations}" is missing in only some realizations of {partly:,} blocks. It counts as '
+                "zero there, which lowers the expected grade."
             )
         # Shorter names first puts SIM_2 before SIM_10, so that two metals pair up by number.
         return sorted(names, key=lambda name: (len(name), name))
@@ -218,7 +239,7 @@ class Rock:
         """Return money per tonne from all metals: as expected, or in one realization."""
         revenue = np.zeros(len(self.model))
         for metal in self.plan.economics.metals:
-            simulated = self.simulated.get(metal.name)
+            simulated = self.simulated.get(metal.name.strip().casefold())
             grade = self.numbers(simulated[realization] if simulated and realization is not None else metal.name)
             recovery = self.numbers(metal.recovery) if isinstance(metal.recovery, str) else metal.recovery
             revenue += np.nan_to_num(grade * recovery, copy=False) * metal.revenue_per_grade
@@ -270,6 +291,12 @@ class Rock:
                     f'{self.plan.where}: {key}.recovery: "{metal.recovery}" runs from {recovery.min():g} to '
                     f"{recovery.max():g}. A recovery is a share from 0 to 1; divide percentages by 100."
                 )
+
+
+def _between(values: Floats, low: float, high: float) -> Mask:
+    """Whether low <= value <= high, allowing for a fraction such as 0.7 that was stored in single precision."""
+    low, high = (end + side * abs(end) * 1e-7 if end % 1 > 0 else end for end, side in ((low, -1), (high, 1)))
+    return (values >= low) & (values <= high)
 
 
 def _category_key(value: float | str) -> float | str:

@@ -25,7 +25,7 @@ class EconomicGrid:
 
     def __init__(self, rock: Rock, cells: Cells) -> None:
         self.rock = rock
-        self.frame, self.step, self.shape = cells
+        self.frame, self.step, self.shape = self.cells = cells
         self._tables: dict[Quantity, tuple[Floats, Floats]] = {}
         self.require_memory(math.prod(self.shape) * BYTES_PER_CELL, f"{math.prod(self.shape):,} working cells")
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
-from pydantic_core import ErrorDetails
 
 from geostope.errors import InputError, suggest
 
@@ -33,16 +32,17 @@ class Options(BaseModel):
         try:
             return cls.model_validate(table, context={"folder": folder or Path()})
         except ValidationError as error:
-            # A misspelled key also leaves the right one missing; the misspelling is the cause.
-            problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-            raise InputError(f"{where}: {_explain(cls, problems[0], key)}") from None
+            raise InputError(f"{where}: {explain(cls, error, key)}") from None
 
     def files(self) -> list[Path]:
         """Return the files that these options name."""
         return [value for _, value in self if isinstance(value, Path)]
 
 
-def _explain(root: type[BaseModel], problem: ErrorDetails, prefix: str) -> str:
+def explain(root: type[BaseModel], error: ValidationError, prefix: str = "") -> str:
+    """Put the first thing that is wrong with a table in a user's words."""
+    # A misspelled key also leaves the right one missing; the misspelling is the cause.
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     parts = [prefix] if prefix else []
     table = owner = root
     annotation: Any = root

@@ -66,7 +66,10 @@ def overlaps(model: BlockModel, solids: Solids, frame: Frame) -> Overlaps:
     count = len(solids.starts) - 1
     if not count:
         return Overlaps(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    solids = Solids(np.ascontiguousarray(frame.within(model.frame).to_world(solids.triangles)), solids.starts)
+    seen = frame.within(model.frame)
+    # A mirrored frame would turn the surfaces inside out.
+    triangles = solids.triangles[:, :: 1 if np.linalg.det(seen.axes) > 0 else -1]
+    solids = Solids(seen.to_world(triangles.reshape(-1, 3)).reshape(-1, 3, 3), solids.starts)
     lower, upper = solids.bounds()
     is_box = np.abs(solids.volumes() / (upper - lower).prod(axis=1) - 1) < 1e-11
 

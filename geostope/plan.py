@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
-from geostope.options import Options
+from geostope.errors import InputError
+from geostope.options import Options, explain
 from geostope.source import ReadOptions
 
 TROY_OUNCE = 31.1034768e-6
@@ -222,6 +223,15 @@ class Plan(Options):
     constraints: tuple[ConstraintTable, ...] = Field((), description="one [[constraints]] table for each")
     optimizer: OptimizerTable = Field(default_factory=OptimizerTable)
     _path: Path | None = PrivateAttr(None)
+
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError(f"the plan: {explain(Plan, error)}") from None
+
+    # Keeps pydantic from calling __init__ when it validates a file, which would lose the plan's folder.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @property
     def path(self) -> Path | None:

@@ -11,7 +11,7 @@ from os import PathLike
 import numpy as np
 
 from geostope.blame import blamed, fault, name_of
-from geostope.cells import choose_cells
+from geostope.cells import cell_warnings, choose_cells
 from geostope.constraint import Constraint
 from geostope.economics import Rock
 from geostope.errors import InputError, log
@@ -24,7 +24,7 @@ from geostope.plan_file import load_plan
 from geostope.problem import Problem
 from geostope.reading import model_of
 from geostope.registry import Plugins
-from geostope.stopes import Stopes
+from geostope.stopes import Boxes, Stopes
 
 
 def optimize(
@@ -54,16 +54,17 @@ def prepare(plan: Plan, model: BlockModel | None, plugins: Plugins, constraints:
     """Read and price the model, lay the working cells over it, and pass on the warnings."""
     constraints = [*plugins.constraints_for(plan), *constraints]
     model = model_of(plan, plugins) if model is None else model
+    for warning in model.warnings:  # First, as one may say why the grid is then refused.
+        log.warning(warning)
     grid = EconomicGrid(Rock(model, plan), choose_cells(model, plan))
-    for warning in input_warnings(grid):
+    for warning in input_warnings(grid)[len(model.warnings) :]:
         log.warning(warning)
     return Problem(grid, constraints)
 
 
 def input_warnings(grid: EconomicGrid) -> list[str]:
     """Return what a user should know of the model and the plan, whatever the layout."""
-    tilted = "The stopes follow the axes of a tilted model. For level floors, give stopes.strike as an azimuth."
-    return [*grid.rock.model.warnings, *grid.rock.warnings, *([] if grid.frame.upright else [tilted])]
+    return [*grid.rock.model.warnings, *grid.rock.warnings, *cell_warnings(grid.cells, grid.rock.plan)]
 
 
 def solve(
@@ -156,6 +157,12 @@ def _vet(layout: Layout, solution: Solution, optimizer: Optimizer) -> None:
             optimizer,
             f"returned a layout with {count:,} broken rules, the first of them {rule} ({which}{message})",
         )
+    # Boxes were valued on the grid, and the layout from the source blocks.
+    if isinstance(solution.stopes, Boxes) and abs(solution.stopes.value.sum() - layout.value) > 100 * _rounding(layout):
+        raise InputError(
+            f"The layout is worth {solution.stopes.value.sum():,.2f} on the working cells but {layout.value:,.2f} from "
+            "the blocks, so it cannot be trusted. This is a bug in geostope: please report it with the plan."
+        )
     bound = solution.upper_bound
     if bound is not None and not layout.value - _rounding(layout) <= bound < np.inf:
         raise fault(optimizer, f"claimed the bound {bound:,.2f} for a layout that is worth {layout.value:,.2f}")
@@ -192,9 +199,11 @@ def _why_empty(layout: Layout) -> str:
     if layout.constraints and candidates.get("paying"):
         removed = ", ".join(f"{name} removed {count:,}" for name, count in candidates["removed"].items())
         return f"No stope pays within the constraints. Of {candidates['paying']:,} paying candidates, {removed}."
+    sentences = [
+        f"No stope pays{f' its costs and a stope_cost of {economics.stope_cost:,g}' * (economics.stope_cost > 0)}."
+    ]
     if economics.block_value:
-        return f"No stope pays. Break-even is a block value of 0, and the best block is worth {rock.value.max():,.6g}."
-    sentences = ["No stope pays."]
+        return f"{sentences[0]} Break-even is a block value of 0, and the best block is worth {rock.value.max():,.6g}."
     for number, name in enumerate(rock.grade_fields):
         unit, even = "", economics.cost
         if economics.metals:

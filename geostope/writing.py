@@ -12,11 +12,13 @@ from geostope.files import staged
 from geostope.model import BlockModel
 from geostope.registry import Plugins
 
+RESULT_FILES = ("layout.omf", "stopes.csv", "summary.json", "stopes.dxf")
+
 
 def write_model(model: BlockModel, path: str | PathLike[str], *, plugins: Plugins | None = None) -> None:
     """Write a block model in the format that the file's suffix names."""
     path = Path(path)
-    write_files(path.parent, [(path.name, model)], [model.path] if model.path else [], plugins or Plugins())
+    write_files(path.parent, [(path.name, model)], model.files, plugins or Plugins())
 
 
 def write_files(folder: Path, contents: Iterable[tuple[str, object]], inputs: Iterable[Path], plugins: Plugins) -> None:

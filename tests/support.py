@@ -104,3 +104,15 @@ def plain_optimum(values, plan, allows=None, limits=()):
     )
     assert result.status == 0
     return -result.fun
+
+
+def write_case(folder, more=""):
+    """Write a small CSV model and a plan for it, and return the plan's path."""
+    geostope.write_model(value_model(np.random.default_rng(0).normal(0.5, 2, (6, 6, 4)).round(2)), folder / "model.csv")
+    plan = folder / "plan.toml"
+    plan.write_text(
+        '[model]\npath = "model.csv"\ndensity = 1\n\n[economics]\nblock_value = "V"\nmining_cost = 1\n\n'
+        f'[stopes]\nlength = 2\nwidth = [1, 3]\nheight = 2\noutside = "forbid"\n\n{more}',
+        encoding="utf-8",
+    )
+    return plan

@@ -1,12 +1,15 @@
 """The `geostope` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import os
 import sys
+import threading
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import geostope
-from geostope.cli import check, compare, models, optimize, plugins, sweep, view
+from geostope.cli import check, compare, example, models, optimize, plugins, sweep, view
 from geostope.cli.console import show_log
 from geostope.errors import InputError, log
 
@@ -18,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    example.example,
     optimize.optimize,
     compare.compare,
     check.check,
@@ -57,3 +61,20 @@ def main(arguments: list[str] | None = None) -> None:
         except MemoryError:
             log.error("The machine ran out of memory. Set a coarser stopes.step, or cut the model down.")
             sys.exit(2)
+
+
+def console_main() -> None:
+    """Run `main` as a process of its own, which is free to guard its output and to leave threads behind."""
+    # HiGHS prints debugging lines straight to the process's stdout, which is for results.
+    results = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    sys.stdout = results
+    try:
+        main()
+    except SystemExit as stop:
+        # A HiGHS run that the search gave up on cannot be stopped, and is not worth waiting for.
+        if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread()):
+            results.flush()
+            os._exit(int(stop.code or 0))
+        raise

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -36,11 +36,18 @@ def split_setting(text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
+def read_settings(settings: Iterable[str] | None) -> dict[str, Any]:
+    """Return the values of --set by their dotted keys."""
+    from geostope.plan_file import parse_value
+
+    return {key: parse_value(value) for key, value in map(split_setting, settings or ())}
+
+
 def read_plan(path: Path, settings: Iterable[str] | None) -> "Plan":
     """Load a plan with the command line's changes."""
-    from geostope.plan_file import load_plan, parse_value
+    from geostope.plan_file import load_plan
 
-    return load_plan(path, {key: parse_value(value) for key, value in map(split_setting, settings or ())})
+    return load_plan(path, read_settings(settings))
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:

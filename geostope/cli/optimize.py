@@ -19,8 +19,6 @@ from geostope.errors import log
 if TYPE_CHECKING:
     from geostope.layout import Layout
 
-RESULTS = ("layout.omf", "stopes.csv", "summary.json", "stopes.dxf")
-
 
 def optimize(
     plan_file: PlanArgument,
@@ -48,11 +46,11 @@ def optimize(
     from geostope import run
     from geostope.files import check_targets
     from geostope.registry import Plugins
-    from geostope.writing import write_files, writer_for
+    from geostope.writing import RESULT_FILES, write_files, writer_for
 
     plan, plugins = read_plan(plan_file, settings), Plugins()
     folder = out or Path(f"{plan_file.stem}-results")
-    names = list(dict.fromkeys([*RESULTS, *([] if no_report else ["report.html"]), *(also or ())]))
+    names = list(dict.fromkeys([*RESULT_FILES, *([] if no_report else ["report.html"]), *(also or ())]))
     models = [name for name in (blocks, cells) if name]
     for name in names + models:
         writer_for(name, "write_model" if name in models else "write_layout", plugins)
@@ -62,15 +60,17 @@ def optimize(
         layout = run.optimize(plan, optimizer=optimizer, plugins=plugins, progress=progress)
     for note in layout.model.notes:
         log.info(f"Note: {note}")
-    contents: list[tuple[str, object]] = [(name, layout) for name in names]
-    contents += [(blocks, layout.mark())] if blocks else []
-    contents += [(cells, layout.cells())] if cells else []
-    write_files(folder, contents, layout.inputs, plugins)
+    write_files(folder, [(name, layout) for name in names], layout.inputs, plugins)
     if "report.html" not in names and (folder / "report.html").exists():
         log.warning(f"{folder / 'report.html'} is from an earlier run and does not show this layout.")
     if not len(layout.stopes):
         print(layout.warnings[-1])
-    print_table([*describe(layout), ("Written", f"{folder}: {', '.join(names + models)}")])
+    print_table([*describe(layout), ("Written", f"{folder}: {', '.join(names)}")])
+    # Last, so that a format which cannot hold these blocks does not cost the layout.
+    for target, make in ((blocks, layout.mark), (cells, layout.cells)):
+        if target:
+            write_files(folder, [(target, make())], layout.inputs, plugins)
+            print(f"Also written: {folder / target}")
 
 
 def describe(layout: "Layout") -> list[tuple[str, str]]:

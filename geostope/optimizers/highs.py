@@ -10,7 +10,6 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.machine import compiled
 from geostope.optimizer import Search
 
-THREAD_NAME = "geostope-highs"
 MOST_ENTRIES = 20_000_000
 """HiGHS needs several hundred bytes for each entry of a matrix, and would not finish with more."""
 
@@ -82,7 +81,8 @@ def _unless_over(search: Search, function: Any, arguments: dict[str, Any]) -> An
         except Exception as error:
             future.set_exception(error)
 
-    thread = threading.Thread(target=call, name=THREAD_NAME, daemon=True)
+    # Not a daemon: one that is still inside HiGHS when Python shuts down aborts the process.
+    thread = threading.Thread(target=call)
     thread.start()
     while thread.is_alive() and not search.over:
         thread.join(0.05)
