@@ -230,10 +230,8 @@ class Layout:
         solid, block, share = stopes._overlaps if model is self.model else overlaps(model, stopes._solids, stopes.frame)
         number, order = np.zeros(len(model)), np.argsort(share, kind="stable")
         number[block[order]] = self.numbers[solid[order]]
-        added = {
-            "stope": number,
-            "mined_share": np.bincount(block, share, len(model)).astype(float).round(12),
-        }
+        mined = np.bincount(block, share, len(model)).astype(float, copy=False)
+        added = {"stope": number, "mined_share": mined.round(12, out=mined)}
         # A source that was marked before keeps its old columns beside the new ones.
         kept = {name: f"source_{name}" if name.casefold() in added else name for name in model.fields}
         return replace(
@@ -267,7 +265,7 @@ class Layout:
     def inputs(self) -> list[Path]:
         """The files that this layout was made from, which nothing may overwrite."""
         named = [path for options in (self.plan.model, *self.constraints) for path in options.files()]
-        return [*filter(None, (self.plan.path, self.model.path, self.source)), *named]
+        return [*filter(None, (self.plan.path, self.source)), *self.model.files, *named]
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the layout in the format that the file's suffix names."""

@@ -8,7 +8,6 @@ import pytest
 
 import geostope
 from geostope import InputError, read_layout
-from geostope.plan_file import changed
 from tests.layouts import GRADES, LOWER, SIZES, UTM, box, box_value, edit_table, gold_model, move, saved_run, write_obj
 
 VALUES = list(map(box_value, LOWER, SIZES))
@@ -90,7 +89,7 @@ def test_an_edit_to_the_omf_surfaces_counts(tmp_path):
 @pytest.mark.parametrize("name", ["layout.omf", "stopes.csv"])
 @pytest.mark.parametrize(("strike", "broken"), [("y", {"length", "width", "grid"}), (270, set()), (60, {"shape"})])
 def test_a_plan_of_another_strike_values_the_same_rock(tmp_path, name, strike, broken):
-    plan = changed(saved_run(tmp_path).plan, {"stopes.strike": strike, "stopes.pillars.width": 0})
+    plan = geostope.load_plan(saved_run(tmp_path).plan.path, {"stopes.strike": strike, "stopes.pillars.width": 0})
     read = read_layout(tmp_path / name, plan)
     assert read.stopes.value == pytest.approx(VALUES)
     assert {each.rule for each in read.violations} == broken
@@ -226,7 +225,7 @@ def test_constraints_hold_wireframes_only_to_what_they_have(tmp_path):
         def geostope_constraints(self):
             return [Light, Short]
 
-    plan = changed(saved_run(tmp_path).plan, {"constraints": [{"name": "light"}, {"name": "short"}]})
+    plan = geostope.load_plan(saved_run(tmp_path).plan.path, {"constraints": [{"name": "light"}, {"name": "short"}]})
     path = write_obj(tmp_path / "other.obj", ell=ell((0, 0, 0)), box=box(np.add(UTM, (30, 0, 0)), (10, 4, 10)))
     read = read_layout(path, plan, plugins=geostope.Plugins([Plugin()]))
     assert rules(read) == {("light", (1,)), ("short", (2,))}

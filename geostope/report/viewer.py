@@ -23,6 +23,7 @@ from geostope.reading import read_model
 
 PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
 INK = "#1d2a36"
+COLORS = ["#ffe27a", "#fecb5c", "#fdb044", "#fb8d34", "#f4652b", "#e33d24", "#c01a26", "#8f0a2a"]
 PROBE = """
 import vtkmodules.vtkRenderingOpenGL2, vtkmodules.vtkRenderingUI
 from vtkmodules.vtkRenderingCore import vtkRenderWindow
@@ -39,7 +40,7 @@ class Scene(NamedTuple):
 
     stopes: pyvista.PolyData
     cells: Any = None
-    """The working cells with their `value` and grades, if they are known."""
+    """The working cells with their `value`, `mined_share` and grades, if they are known."""
     grade: str = "value"
     """The cells' field that the cut-off applies to."""
 
@@ -62,7 +63,7 @@ class Scene(NamedTuple):
             if CELLS not in [each.get("name") for each in Project(path).elements("VolumeGridGeometry")]:
                 return cls(stopes)
         cells = read_model(path, element=CELLS)
-        if "value" not in cells.fields:
+        if not {"value", "mined_share"} <= set(cells.fields):
             return cls(stopes)
         grade = next((name for name in stored.summary.grades if name in cells.fields), "value")
         return cls(stopes, to_pyvista(cells), grade)
@@ -131,8 +132,8 @@ def _add_stopes(plotter: Any, stopes: pyvista.PolyData) -> list[Any]:
         title = f"Stope value\n{('', '(thousands)', '(millions)')[power]}\n"
         bar = {"title": title, "color": INK, "title_font_size": 20, "label_font_size": 18, "vertical": True}
         bar |= {"position_x": 0.91, "position_y": 0.25, "height": 0.5, "width": 0.05, "unconstrained_font_size": True}
-        look = {"scalars": stopes.cell_data["value"] / 1000**power, "cmap": "YlOrRd", "scalar_bar_args": bar}
-    solids = plotter.add_mesh(stopes.copy(), name="stopes", ambient=0.4, diffuse=0.65, **look)
+        look = {"scalars": stopes.cell_data["value"] / 1000**power, "cmap": COLORS, "scalar_bar_args": bar}
+    solids = plotter.add_mesh(stopes.copy(), name="stopes", ambient=0.5, diffuse=0.6, **look)
     edges = stopes.extract_feature_edges(20, clear_data=True)
     return [solids, plotter.add_mesh(edges, name="edges", color=INK, line_width=1.5, lighting=False)]
 
@@ -140,18 +141,20 @@ def _add_stopes(plotter: Any, stopes: pyvista.PolyData) -> list[Any]:
 def _add_ore(plotter: Any, scene: Scene, controls: bool) -> Any:
     cells, ore = scene.cells, pyvista.PolyData()
     grades, pays = cells.cell_data[scene.grade], cells.cell_data["value"] > 0
+    # The corners of mined cells would poke through inclined walls.
+    standing = cells.cell_data["mined_share"] < 0.5
 
     def cut_at(cutoff: float) -> None:
-        ore.copy_from(cells.extract_cells(grades >= cutoff).extract_surface(algorithm=None))
-        caption = f"Gray: cells with {scene.grade} of {cutoff:,.3g} or more"
-        plotter.add_text(caption, name="caption", position=(20, 20), font_size=10, color=INK)
+        ore.copy_from(cells.extract_cells(standing & (grades >= cutoff)).extract_surface(algorithm=None))
+        caption = f"Gray: unmined cells with {scene.grade} of {cutoff:,.3g} or more"
+        plotter.add_text(caption, name="caption", position=(0.015, 0.95), viewport=True, font_size=10, color=INK)
 
     least, most = float(grades.min()), float(grades.max())
     start = float(grades[pays].min()) if pays.any() else most
     cut_at(start)
     actor = plotter.add_mesh(ore, name="ore", color="#8794a1", opacity=0.14)
     if controls and most > least:
-        look = {"pointa": (0.6, 0.94), "pointb": (0.95, 0.94), "slider_width": 0.02, "tube_width": 0.004}
+        look = {"pointa": (0.6, 0.92), "pointb": (0.95, 0.92), "slider_width": 0.02, "tube_width": 0.004}
         plotter.add_slider_widget(
             cut_at, (least, most), value=start, title="Cut-off", title_height=0.02, color=INK, **look
         )
@@ -182,6 +185,6 @@ def _aim(plotter: Any, stopes: pyvista.PolyData) -> None:
     if stopes.n_points:
         along = np.linalg.eigh(np.cov(np.asarray(stopes.points)[:, :2].T))[1][:, -1]
         along *= np.sign(along[0]) or 1
-    east, north = -0.5 * along + np.array([along[1], -along[0]])
-    plotter.view_vector((east, north, 0.45), viewup=(0, 0, 1))
-    plotter.camera.zoom(1.35)
+    east, north = np.array([along[1], -along[0]]) - along
+    plotter.view_vector((east, north, 0.5), viewup=(0, 0, 1))
+    plotter.camera.zoom(1.25)

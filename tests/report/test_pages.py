@@ -85,8 +85,8 @@ def test_the_report_works_offline_and_shows_names_as_text(visit, tmp_path):
     page.click("#stopes th >> text=Value")
     assert page.locator("#stopes td:first-child").all_inner_texts() == [str(n + 1) for n in np.argsort(VALUES)[::-1]]
     page.select_option("#color", "tonnes")
-    assert set(page.evaluate("byId('scene').data[0].intensity")) == set(SIZES.prod(axis=1) * 2.5)
-    scene = page.evaluate("byId('scene').layout.scene")
+    assert set(page.evaluate("byId('solids').data[0].intensity")) == set(SIZES.prod(axis=1) * 2.5)
+    scene = page.evaluate("byId('solids').layout.scene")
     scales = [scene["aspectratio"][axis] / np.ptp(scene[f"{axis}axis"]["range"]) for axis in "xyz"]
     assert scales == pytest.approx([scales[0]] * 3)
 

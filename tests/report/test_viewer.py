@@ -37,10 +37,11 @@ def test_a_layout_plots_itself(opengl, tmp_path):
 
 def test_the_slider_picks_the_ore_and_the_plane_clips(opengl, tmp_path):
     plotter = pyvista.Plotter(off_screen=True, window_size=[400, 300])
-    viewer.compose(plotter, viewer.Scene.of_layout(saved_run(tmp_path)), controls=True)
+    layout = saved_run(tmp_path)
+    viewer.compose(plotter, viewer.Scene.of_layout(layout), controls=True)
     widgets = getattr(plotter, "widgets", plotter)
     (slider,), (plane,) = widgets.slider_widgets, widgets.plane_widgets
-    slider.GetRepresentation().SetValue(np.sort(GRADES, axis=None)[-2:].mean())
+    slider.GetRepresentation().SetValue(np.sort(GRADES.ravel()[layout.mark().fields["stope"] == 0])[-2:].mean())
     slider.InvokeEvent("EndInteractionEvent")
     assert plotter.actors["ore"].mapper.dataset.area == pytest.approx(2 * (10 + 10 + 25))
     whole = colored_share(plotter.screenshot())

@@ -113,8 +113,7 @@ def _numbers(cells: dict[str, list[str]], separator: str, sample: list[str]) -> 
             f"the corner {quoted(doubtful)} could have a decimal mark or a thousands separator. Save the table with "
             "one decimal mark and no thousands separators."
         )
-    options = ReadOptions.model_validate({"decimal": "," if marks == {","} else "."})
-    texts = {name: pa.array(column) for name, column in cells.items()}
-    pattern = number_pattern(options.decimal or ".")
-    numeric = {name: pc.if_else(pc.match_substring_regex(each, pattern), each, "") for name, each in texts.items()}
-    return to_fields(numeric, Header(), options)
+    mark, texts = "," if marks == {","} else ".", pa.array([cell for column in cells.values() for cell in column])
+    numeric = pc.if_else(pc.match_substring_regex(texts, number_pattern(mark)), texts, "")
+    numbers = to_fields({"all": numeric}, Header(), ReadOptions.model_validate({"decimal": mark}))["all"]
+    return dict(zip(cells, numbers.reshape(len(cells), -1), strict=True))

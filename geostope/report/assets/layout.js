@@ -41,7 +41,7 @@ const turned = (point) => range(3).map((world) => sum(point.map((meters, along) 
 const xyz = (list) => Object.fromEntries([..."xyz"].map((letter, along) => [letter, list.map((point) => point && point[along])]));
 
 function sceneAxis(world, [low, high], longest) {
-  const rough = Math.max(longest / 7, (high - low) / 5), power = 10 ** Math.floor(Math.log10(rough));
+  const rough = Math.min(Math.max(longest / 7, (high - low) / 5), (high - low) / 2.2), power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((times) => times * power >= rough), origin = frame.origin[world];
   const ticks = range(8).map((tick) => (Math.ceil((low + origin) / step) + tick) * step);
   return {
@@ -76,10 +76,10 @@ function setUpScene() {
   const spans = range(3).map((world) => extent(all.map((point) => point[world])));
   const margin = Math.max(5, ...spans.map(([low, high]) => 0.02 * (high - low)));
   const ranges = spans.map(([low, high]) => [low - margin, high + margin]), sizes = ranges.map(([low, high]) => high - low);
-  const [x, y, z] = sizes.map((size) => (2.3 * size) / Math.hypot(...sizes));
+  const [x, y, z] = sizes.map((size) => (2.15 * size) / Math.hypot(...sizes));
   // Look at the long side, from the right of strike and a little above.
   const [east, north] = turned([-0.85, -1.85, 0]);
-  const scene = { aspectmode: "manual", aspectratio: { x, y, z }, camera: { eye: { x: east, y: north, z: 0.75 }, center: { x: 0, y: 0, z: -0.1 } } };
+  const scene = { aspectmode: "manual", aspectratio: { x, y, z }, camera: { eye: { x: east, y: north, z: 0.75 }, center: { x: 0, y: 0, z: -0.15 } } };
   [..."xyz"].forEach((letter, world) => (scene[`${letter}axis`] = sceneAxis(world, ranges[world], Math.max(...sizes))));
   const { x: i, y: j, z: k } = xyz(triangles);
   const solids = {
@@ -94,7 +94,7 @@ function setUpScene() {
     const colorbar = { title: { text: escaped(title), side: "right" }, thickness: 12, len: 0.6, outlinewidth: 0 };
     const colored = { ...solids, intensity: ownerOf.map((stope) => values[stope]), colorbar };
     const traces = [colored, outlines, { ...blocks, visible: byId("show-ore").checked }];
-    draw("scene", traces, { scene, showlegend: false, uirevision: "kept", margin: { l: 0, r: 0, t: 0, b: 0 } });
+    draw("solids", traces, { scene, showlegend: false, uirevision: "kept", margin: { l: 0, r: 0, t: 0, b: 0 } });
   }
   for (const name of ["value", ...data.grades.map(([name]) => name), "tonnes", "width", "level", "chance"]) {
     if (columns.has(name)) byId("color").add(new Option(columns.get(name).title, name));
@@ -195,8 +195,9 @@ function drawConvergence() {
     const proved = { name: `${escaped(name)}: bound`, x: seconds, y: bound, mode, line: { ...line, dash: "dash" }, marker: { symbol: "circle-open" } };
     return bound.some((each) => each !== null) ? [found, proved] : [found];
   });
-  // Without a least span, a search that is right at once would plot its rounding errors.
-  const [low, high] = extent(traces.flatMap(({ y }) => y).filter((value) => value !== null));
+  // The range leaves out loose early bounds, and has a least span so that rounding errors do not fill it.
+  const [low, loosest] = extent(traces.flatMap(({ y }) => y).filter((value) => value !== null));
+  const high = Math.min(loosest, 1.1 * extent(traces.map(({ y }) => y.at(-1) ?? 0))[1]);
   const room = Math.max(0.05 * (high - low), 0.01 * high) || 1;
   draw("convergence", traces, {
     xaxis: axis("Seconds", { rangemode: "tozero" }),

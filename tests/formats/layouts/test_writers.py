@@ -178,3 +178,9 @@ def test_pyvista_reads_other_omf_files_as_omfvista_does(reference):
         assert ours[name].points == pytest.approx(theirs[name].points)
         assert ours[name].n_cells == theirs[name].n_cells
     assert ours["vol"].n_cells == 3000
+
+
+def test_the_manual_names_every_column_and_key(tmp_path, samples):
+    layout, manual = saved_run(tmp_path), (samples.parent / "docs" / "results.md").read_text("utf-8")
+    names = {*layout.table(), *layout.summary(), *layout.summary()["model"]} - {"AU"}
+    assert [name for name in names if f"`{name}`" not in manual] == []
