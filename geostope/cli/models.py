@@ -159,4 +159,5 @@ def _describe(facts: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _field_row(name: str, facts: dict[str, Any]) -> list[str]:
     numbers = ["-" if facts.get(key) is None else f"{facts[key]:.7g}" for key in ("min", "mean", "max")]
-    return [name, facts["unit"] or "", *numbers, f"{facts['missing']:,}", listing(facts.get("labels", ()), 6)]
+    cells = [name, facts["unit"] or "", *numbers, f"{facts['missing']:,}", listing(facts.get("labels", ()), 6)]
+    return ["".join(filter(str.isprintable, cell)) for cell in cells]

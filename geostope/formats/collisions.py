@@ -9,6 +9,8 @@ from geostope.arrays import Floats, Integers
 from geostope.errors import InputError, listing
 from geostope.machine import on_all_cores, spans
 
+FARTHEST = 5
+"""The most cells away that a neighbor is looked for."""
 Rows = Callable[[Sequence[int]], str]
 """Names rows by their places, as the user would find them: "lines 4, 7"."""
 
@@ -33,7 +35,7 @@ class Occupancy:
             distinct, rank = np.unique(along, return_inverse=True)
             # A long empty stretch becomes one empty cell, which keeps neighbors neighbors.
             packed.append(np.cumsum(np.minimum(np.diff(distinct, prepend=distinct[0] - 1), 2)).astype(np.int64)[rank])
-        shape = [int(along.max()) + 2 for along in packed]
+        shape = [int(along.max()) + FARTHEST + 1 for along in packed]
         if math.prod(shape) > 2**62:
             raise InputError("the rows are scattered points, not the centers of blocks. Export a block model.")
         self.strides = (shape[1] * shape[2], shape[2], 1)

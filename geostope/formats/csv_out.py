@@ -8,39 +8,36 @@ from typing import Any
 import numpy as np
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-ROWS_AT_ONCE = 100_000
+ROWS_AT_ONCE = 50_000
 
 
 def write_columns(columns: Mapping[str, Any], path: Path) -> None:
     """Write sequences of equal length as UTF-8 CSV: blank for NaN and None, numbers with every digit."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    arrays = [_array(values) for values in columns.values()]
-    with path.open("wb") as file:
-        file.write(",".join(map(_text_cell, columns)).encode() + b"\n")
-        for start in range(0, max(map(len, arrays), default=0), ROWS_AT_ONCE):
-            cells = [array[start : start + ROWS_AT_ONCE].cast(pa.string()).fill_null("") for array in arrays]
-            file.write("\n".join(pc.binary_join_element_wise(*cells, ",").to_pylist()).encode() + b"\n")
+    rows = max(map(len, columns.values()), default=0)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(map(_text_cell, columns)) + "\n")
+        for start in range(0, rows, ROWS_AT_ONCE):
+            cells = [_cells(values[start : start + ROWS_AT_ONCE], rows > ROWS_AT_ONCE) for values in columns.values()]
+            file.write("".join(",".join(row) + "\n" for row in zip(*cells, strict=True)))
 
 
-def _array(values: Any) -> Any:
-    """Return an Arrow array of numbers, or of text that is ready to be written."""
-    import pyarrow as pa
+def _cells(values: Any, in_bulk: bool) -> list[str]:
+    if in_bulk and isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
+        import pyarrow as pa  # Several times faster than Python, once it has loaded.
 
-    if isinstance(values, pa.DictionaryArray):
-        return pa.DictionaryArray.from_arrays(values.indices, _array(values.dictionary.to_pylist()))
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
-        return pa.array(values, from_pandas=True)
-    return pa.array([_cell(value) for value in values], pa.string())
+        return list(pa.array(values, from_pandas=True).cast(pa.string()).fill_null("").to_numpy(zero_copy_only=False))
+    if hasattr(values, "dictionary"):
+        labels = [*map(_text_cell, values.dictionary.to_pylist()), ""]
+        return [labels[code] for code in values.indices.fill_null(-1).to_pylist()]
+    return [_cell(value) for value in values]
 
 
 def _cell(value: object) -> str:
-    if value is None or (isinstance(value, float | np.floating) and np.isnan(value)):
-        return ""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
-    return str(value) if isinstance(value, int | float | np.number) else _text_cell(str(value))
+    return "" if value is None else str(value) if isinstance(value, int | np.integer) else _text_cell(str(value))
 
 
 def _text_cell(text: str) -> str:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
 from geostope.errors import InputError, listing, suggest
 
 MOST_CELLS = 500_000_000
@@ -51,7 +53,8 @@ def _memory() -> int:
 def refusing_damage(kind: str) -> Iterator[None]:
     """Turn what parsers and libraries raise on a broken file, which is no fixed set, into one refusal."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # What overflows is then refused as not finite.
+            yield
     except (InputError, MemoryError):
         raise
     except Exception as error:

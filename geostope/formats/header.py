@@ -53,8 +53,8 @@ class Header:
             "coordinate_system": self.coordinate_system,
             "units": {name: unit for name, unit in self.units.items() if name in names and unit},
             "categories": {name: labels for name, labels in self.labels.items() if name in names},
-            "notes": self.notes,
-            "warnings": self.warnings,
+            "notes": list(dict.fromkeys(self.notes)),
+            "warnings": list(self.warnings),
         }
 
     def add_labeled(self, name: str, codes: Any, labels: Iterable[object]) -> Floats:

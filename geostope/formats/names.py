@@ -53,7 +53,8 @@ def find_roles(names: Sequence[str], stated: Columns | None) -> dict[str, str]:
     if "xmorig" in own:
         centers.insert(0, ["xc", "yc", "zc"])
     centers.append([next((word for word in words if word in own), "") for words in (EAST, NORTH, UP)])
-    if not ((not {"i", "j", "k"} & set(found) and complete("xyz", centers)) or complete("ijk", INDICES)):
+    by_centers = found.keys().isdisjoint("ijk") and complete("xyz", centers)
+    if not (by_centers or (found.keys().isdisjoint("xyz") and complete("ijk", INDICES))):
         return {}
     for axis in "xyz":
         keys = [form.format(axis) for form in SIZES.split()] + [f"_{plain(found.get(axis, axis))}"]

@@ -22,6 +22,7 @@ from geostope.formats.delimited import PLACE
 from geostope.formats.grids import edges_from, filled, grid_model, whole_grid, widths_of
 from geostope.formats.guards import MOST_PACKING, check_bytes, choose, distinct, quoted, refusing_damage
 from geostope.formats.header import Header, describe
+from geostope.formats.parents import with_stated_parents
 from geostope.frame import Frame
 from geostope.machine import on_all_cores
 from geostope.model import BlockModel
@@ -59,6 +60,7 @@ class Omf1Reader(Reader):
                 fields = file.fields(element, "cells", int(np.prod([len(along) - 1 for along in edges])), header)
                 x_fastest, frame = options.cell_order == "x_fastest", Frame(origin, np.array(axes))
                 model = grid_model(edges, fields, x_fastest, frame=frame, **header.facts(fields))
+                model = with_stated_parents(model, header)
             return in_own_unit(model, file.project.get("units", ""), options)
 
 
@@ -240,5 +242,5 @@ def _points(file: OmfFile, element: dict[str, Any], origin: Any, header: Header)
     stored = file.index[file.index[element["geometry"]]["vertices"]]["array"]
     points = file.array(stored, None, "vertices").reshape(-1, 3) + origin
     fields = file.fields(element, "vertices", len(points), header) | dict(zip("xyz", points.T, strict=True))
-    stated = ReadOptions.model_validate({"columns": dict(zip(PLACE, PLACE, strict=True))})
+    stated = ReadOptions.model_validate({"columns": dict(zip(PLACE, PLACE, strict=True)), "off_grid": "keep"})
     return table_model({name: pa.array(values) for name, values in fields.items()}, header, stated, numbered("point"))

@@ -12,6 +12,11 @@ MOST_SPLITS = 16
 """A block this many times longer than the median one is padding, not a parent."""
 
 
+def with_stated_parents(model: BlockModel, header: Header) -> BlockModel:
+    """Give a grid or octree back the parent block that geostope noted when it wrote the file."""
+    return model if header.block_size is None else with_parents(model, header)
+
+
 def with_parents(model: BlockModel, header: Header) -> BlockModel:
     """Set the parent block that the header gives, or else the largest block, if all blocks nest in its grid."""
     size = header.block_size
@@ -38,10 +43,12 @@ def with_parents(model: BlockModel, header: Header) -> BlockModel:
     nearest = np.abs(faces - np.rint(faces / size) * size).argmin(axis=0), np.arange(3)
     slip = faces[nearest] - np.rint(faces[nearest] / size) * size
     anchor += np.where(np.abs(slip) < 0.01 * size, slip, 0)
+    edges = model.edges
     notes = [f"The parent block was taken to be the largest block: {_words(size)}."] * (header.block_size is None)
     return replace(
         model,
         centers=model.centers - anchor,
+        edges=edges and (edges[0] - anchor[0], edges[1] - anchor[1], edges[2] - anchor[2]),
         frame=model.frame.shifted(anchor),
         parent_size=size,
         notes=[*model.notes, *notes],

@@ -7,7 +7,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.errors import InputError
-from geostope.formats.collisions import Occupancy, Rows, overlap_error
+from geostope.formats.collisions import FARTHEST, Occupancy, Rows, overlap_error
 from geostope.formats.fitting import Axis, Fit, Size, best_rotation, fit_rows
 from geostope.formats.header import Header
 from geostope.formats.lattice import EXACT, sample
@@ -89,11 +89,13 @@ def _check_touching(occupancy: Occupancy, axes: Sequence[Axis], header: Header) 
                 )
             header.warnings.append(f"The {problem}. Check their size: half sizes or a wrong one lose tonnes.")
             return
-    alone = 1 - touching.max(axis=1).mean()
-    if alone > 0.2 and any(axis.size is None for axis in axes):
+    nearby = np.max([occupancy.neighbors(reach) for reach in range(2, FARTHEST + 1)], axis=0)
+    apart = (nearby > touching).mean(axis=0) * [axis.size is None for axis in axes]
+    if apart.max() > 0.2:
         header.warnings.append(
-            f"{alone:.0%} of the blocks touch no other, so their inferred size may be too small, as it is for "
-            "sub-blocks with no sizes. Check it, and state model.block_size."
+            f"{apart.max():.0%} of the blocks have a gap on both sides along {'xyz'[apart.argmax()]}, so their "
+            "inferred size may be too small, as it is for sub-blocks with no sizes. Check it, and state "
+            "model.block_size."
         )
 
 

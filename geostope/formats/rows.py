@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, islice
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -52,7 +53,7 @@ def text_model(text: bytes, header: Header, options: ReadOptions, noun: str = "l
         header.notes.append(f"Lines skipped above the header: {skipped}.")
     while start < len(lines):
         cells = _split(lines[start : start + 1], separator)[0]
-        if not (lines[start].startswith("#") or read_extra_row(cells, names, _count_numbers(cells) > 0, header)):
+        if not (_is_comment(cells, len(names)) or read_extra_row(cells, names, _count_numbers(cells) > 0, header)):
             break
         start += 1
     if start == len(lines):
@@ -102,6 +103,11 @@ def _count_numbers(cells: Sequence[str]) -> int:
     return sum(bool(NUMERIC.fullmatch(cell)) for cell in cells)
 
 
+def _is_comment(cells: Sequence[str], width: int) -> bool:
+    """A whole row that starts with #DIV/0! is a block with a fault, and must not vanish."""
+    return bool(cells) and cells[0].startswith("#") and (len(cells) < width or not _count_numbers(cells))
+
+
 def _find_header(lines: Sequence[str], options: ReadOptions) -> _Layout:
     """Return the last line that names the coordinates before numbers begin."""
     separators = [options.separator] if options.separator else SEPARATORS
@@ -110,19 +116,15 @@ def _find_header(lines: Sequence[str], options: ReadOptions) -> _Layout:
         raise InputError("it is empty. Export the model again.")
     for number, line in enumerate(lines[:MOST_TITLE_LINES]):
         for separator in [found.separator] if found and found.separator != " " else separators:
-            cells, taken = _split(
-                [
-                    line.lstrip("#") if line[:2] != f"#{separator}" or separator == " " else line,
-                    *lines[number + 1 : number + 4],
-                ],
-                separator,
-            )
+            # numpy writes "# x y z", but a first column may also be named "#".
+            own = line if line[:2] == f"#{separator}" and separator != " " else line.lstrip("#")
+            cells, taken = _split([own, *lines[number + 1 : number + 4]], separator)
             is_data = _count_numbers(cells) >= max(3, len(list(filter(None, cells))) / 4) and line[0] != "#"
             if options.names:
                 if is_data and len(cells) >= len(options.names) and not any(cells[len(options.names) :]):
                     return _Layout(separator, distinct(options.names), number, number)
             elif find_roles(cells, options.columns):
-                names = [" ".join(without_guard(cell).split()) for cell in cells]
+                names = [" ".join(normalize("NFC", without_guard(cell)).split()) for cell in cells]
                 names = [name or f"column {place}" for place, name in enumerate(names, 1)]
                 found = _Layout(separator, distinct(names), number, number + taken)
                 break
@@ -196,7 +198,7 @@ def _tidy(body: memoryview, separator: str, names: list[str], start: int, noun: 
     for first, last, cells in _records(body, separator, start):
         joined = "".join(cells)
         if len(cells) != width or not cells[0] or last > first or joined.startswith("#") or joined.endswith("\n"):
-            if not joined.strip("\x1a \t\xa0") or (joined.startswith("#") and _count_numbers(cells) < 3):
+            if not joined.strip("\x1a \t\xa0") or _is_comment(cells, named):
                 out.write("\n" * (last - first + 1))
                 continue
             if any(part.count(separator) >= width - 2 for cell in cells for part in cell.splitlines()[1:]):

@@ -35,7 +35,7 @@ def table_model(columns: Mapping[str, Any], header: Header, options: ReadOptions
     fields = to_fields(columns, header, options)
     if not set(roles.values()) <= set(fields):
         raise no_roles(list(fields), None)
-    position = [roles[role] for role in ("xyz" if "x" in roles and "i" not in roles else "ijk")]
+    position = [roles[role] for role in ("xyz" if "x" in roles else "ijk")]
     if np.isnan(fields[position[0]]).any():
         fields, rows = _keep(fields, rows, ~np.logical_and.reduce([np.isnan(each) for each in fields.values()]))
     if not len(fields[position[0]]):

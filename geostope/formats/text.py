@@ -83,6 +83,10 @@ def to_utf8(content: bytes, encoding: str | None, header: Header) -> bytes:
             content.decode()
             return content
         except UnicodeDecodeError:
+            patched = content.decode(errors="replace")
+            if 4 * patched.count("\ufffd") < len(re.findall(r"[^\x00-\x7f\ufffd]", patched)):
+                header.warnings.append("Some bytes are not UTF-8, as the rest of the text is, and were replaced.")
+                return patched.encode()
             encoding = _code_page(content)
             header.notes.append(f"The text is not UTF-8 and was read as {encoding}. model.encoding states another.")
     try:

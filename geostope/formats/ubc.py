@@ -16,6 +16,7 @@ from geostope.formats.grids import edges_from, grid_model, without_filling
 from geostope.formats.guards import check_size, quoted, refusing_damage
 from geostope.formats.header import Header, describe
 from geostope.formats.meshes import read_json, to_discretize, tree_cells
+from geostope.formats.parents import with_stated_parents
 from geostope.formats.rotation import axes_from
 from geostope.formats.text import numbers_in, read_text
 from geostope.frame import Frame
@@ -42,6 +43,8 @@ class UbcReader(Reader):
     def read(self, path: Path, options: ReadOptions) -> BlockModel:
         options.allow_only("a UBC model", "mesh", "names", "origin", "rotation", "encoding")
         mesh, header = options.mesh or path.with_suffix(".msh"), Header(path.stem)
+        if not (options.mesh or mesh.exists()) and path.with_suffix(".MSH").exists():
+            mesh = path.with_suffix(".MSH")
         if path.suffix.lower() == ".msh" and not options.mesh:
             mesh = path
         if not mesh.is_file():
@@ -75,12 +78,12 @@ class UbcReader(Reader):
             "companions": [mesh.resolve(), *map(Path.resolve, files.values())],
         }
         if isinstance(cells, BlockModel):
-            return without_filling(replace(cells, fields=fields, **facts))
+            return with_stated_parents(without_filling(replace(cells, fields=fields, **facts)), header)
         east, north, up = (len(along) - 1 for along in cells.edges)
         shaped = {
             name: values.reshape(north, east, up).transpose(1, 0, 2)[..., ::-1] for name, values in fields.items()
         }
-        return grid_model(cells.edges, shaped, False, **facts)
+        return with_stated_parents(grid_model(cells.edges, shaped, False, **facts), header)
 
 
 class UbcWriter(Writer):

@@ -50,7 +50,7 @@ def to_fields(columns: Mapping[str, Any], header: Header, options: ReadOptions) 
             texts[name] = _chunked(column.cast(pa.large_string())).combine_chunks().dictionary_encode()
     fields = dict(zip(numeric, on_all_cores(floats, numeric.values()), strict=True))
 
-    cells = {name: pc.utf8_trim_whitespace(coded.dictionary) for name, coded in texts.items()}
+    cells = {name: pc.utf8_trim_whitespace(pc.utf8_normalize(coded.dictionary, "NFC")) for name, coded in texts.items()}
     shown = {name: marks_shown(each) for name, each in cells.items()}
     everywhere = set().union(*shown.values(), "," * header.decimal_comma)
     if not everywhere and any((np.nan_to_num(values[:1000]) % 1).any() for values in fields.values()):
@@ -120,7 +120,7 @@ def _from_text(name: str, cells: Any, codes: Floats, mark: str, header: Header, 
     counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(cells))
     mixed = counts[is_number].sum() > counts[words].sum()
     if mixed:
-        header.warnings.append(
+        header.notes.append(
             f"The column {quoted(name)} mixes numbers with words ({listing(map(quoted, cells.filter(words)[:6]))}; "
             f"rows: {counts[words].sum():,}), so it was read as text. List the words that mean no data in "
             "model.missing."

@@ -10,11 +10,11 @@ from geostope.arrays import Floats
 from geostope.errors import InputError, listing
 from geostope.file_format import Reader, Writer
 from geostope.formats.collisions import numbered, refuse_overlaps
-from geostope.formats.grids import right_handed, whole_grid, widths_of, with_x_fastest, without_filling
+from geostope.formats.grids import filled, right_handed, whole_grid, widths_of, with_x_fastest, without_filling
 from geostope.formats.guards import check_size, quoted, refusing_damage
 from geostope.formats.header import Header, describe
 from geostope.formats.meshes import mesh_cells
-from geostope.formats.parents import with_parents
+from geostope.formats.parents import with_parents, with_stated_parents
 from geostope.frame import Frame
 from geostope.hexahedra import box_corners
 from geostope.model import BlockModel
@@ -60,9 +60,10 @@ class VtkWriter(Writer):
 
 def to_pyvista(model: BlockModel) -> Any:
     """Return ImageData or a RectilinearGrid for a whole grid that one can hold, and else hexahedra in block order."""
-    if model.edges is not None:
+    is_whole = np.isclose(model.volumes.sum(), np.ptp(model.bounds, axis=0).prod(), rtol=1e-12, atol=0)
+    if is_whole and (whole := filled(right_handed(model))) is not None:
         for suffix in (".vti", ".vtr"):
-            if (grid := _whole(whole_grid(right_handed(model), suffix), suffix)) is not None:
+            if (grid := _whole(whole, suffix)) is not None:
                 return grid
     return _hexahedra(model)
 
@@ -82,7 +83,7 @@ def grid_cells(grid: Any, header: Header) -> BlockModel:
         if min(grid.dimensions) < 2:
             raise InputError("the grid is flat, so its cells have no volume. Export a 3D block model.")
         check_size(count - 1 for count in grid.dimensions)
-        cells = _grid_cells(grid)
+        cells = with_stated_parents(_grid_cells(grid), header)
     else:
         cells = with_parents(_box_cells(grid.cast_to_unstructured_grid(), header), header)
 

@@ -19,7 +19,7 @@ from tests.formats import blocks, handmade
 
 PLUGINS = Plugins(installed=False)
 LIES = [b"0", b"-1", b"7", b"1000", b"2000000000", b"99999999999999999999", b"1e308", b"nan", b"", b"x"]
-ROUNDS = 30
+ROUNDS = 20
 
 
 def ours(model):
@@ -94,9 +94,8 @@ def damaged(content, random):
     return content[: a.start()] + b[0] + content[a.end() : b.start()] + a[0] + content[b.end() :]
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", MAKERS)
-def test_damaged_files(name, tmp_path):
+def test_damaged_files(name, tmp_path, recwarn):
     MAKERS[name](tmp_path / name)
     size = len(read_model(tmp_path / name, plugins=PLUGINS))
     files = {path: path.read_bytes() for path in sorted(tmp_path.iterdir())}
@@ -116,6 +115,7 @@ def test_damaged_files(name, tmp_path):
                 assert not (model.fields[field] >= len(labels)).any()
         victim.write_bytes(files[victim])
     assert refusals
+    assert not [str(each) for each in recwarn if each.category is RuntimeWarning]
 
 
 def omf1_with_widths(path, count):

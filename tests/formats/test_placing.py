@@ -1,6 +1,7 @@
 """Sizes, rotations and faults are found from rows alone."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -92,6 +93,22 @@ def test_subblocks_without_sizes_are_refused(parts):
         from_table(table_of(blocks.subblocked(parts=parts)))
 
 
+def test_thirds_without_sizes_fit_a_lattice_and_are_suspected():
+    assert "gap on both sides along z" in from_table(table_of(blocks.subblocked(parts=(1, 1, 3)))).warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_free_subblocks_show_their_rotation(seed):
+    random = np.random.default_rng(seed)
+    model = orebody(random, np.array([10, 5, 4]), random.uniform(-90, 90))
+    shares = np.ones((len(model), 3))
+    shares[::2, seed % 3] = random.uniform(0.05, 0.95, len(shares[::2]))
+    model = blocks.some(
+        model, slice(None), centers=model.centers - model.sizes * (1 - shares) / 2, sizes=model.sizes * shares
+    )
+    assert_same_blocks(from_table(table_of(model, sizes="dx dy dz", decimals=3)), model, within=3e-3)
+
+
 def test_sizes_that_are_halves_are_suspected():
     table = table_of(blocks.grid(), sizes="dx dy dz")
     assert "do not touch" in from_table(table | {name: table[name] / 2 for name in ("dx", "dy", "dz")}).warnings[0]
@@ -111,8 +128,7 @@ def test_a_stray_row_is_pointed_out(sizes):
     table = table_of(blocks.subblocked() if sizes else blocks.grid(), sizes=sizes)
     for name in "xyz":
         table[name][9] += 4e6
-    assert "by up to 3,999,9" in (warning := from_table(table).warnings[0]) or "4,000,0" in warning
-    assert "row 10." in warning
+    assert re.search(r"by up to (3,999,9|4,000,0)\d\d m: row 10\.", from_table(table).warnings[0])
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 import geostope
 from geostope import InputError, read_model, write_model
+from geostope.formats import csv_out
 from geostope.formats.csv_out import write_columns
 from tests.formats import blocks, handmade
 from tests.formats.blocks import assert_same_blocks, frame, world
@@ -24,9 +25,15 @@ MODELS = {
     "tilted": lambda: blocks.grid(frame(30, 20, 10)),
     "left-handed": lambda: blocks.grid(geostope.Frame(blocks.UTM, np.diag([1, 1, -1]))),
     "sparse": lambda: blocks.sparse(frame(-20)),
+    "octree": blocks.subblocked,
+    "all split": lambda: replace(blocks.sparse(), parent_size=np.array([20, 10, 5])),
     "thirds": lambda: blocks.subblocked(frame(200, 35, 5), (3, 1, 3)),
 }
-REFUSED = {".vti": {"tensor", "thirds"}, ".vtr": {"turned", "tilted", "sparse", "thirds"}, ".msh": {"thirds"}}
+REFUSED = {
+    ".vti": {"tensor", "octree", "thirds"},
+    ".vtr": {"turned", "tilted", "sparse", "octree", "thirds"},
+    ".msh": {"thirds"},
+}
 REFUSED[".den"] = REFUSED[".msh"]
 SUFFIXES = (".csv", ".parquet", ".omf", ".vti", ".vtr", ".vtu", ".msh", ".den")
 
@@ -144,6 +151,12 @@ def test_a_field_named_x_does_not_displace_the_blocks(tmp_path):
     found = read_model(tmp_path / "m.csv")
     assert_same_blocks(found, model, fields=[])
     assert found.fields["source_X"].tolist() == list(range(60))
+
+
+def test_a_long_table_is_written_in_parts(tmp_path, monkeypatch):
+    monkeypatch.setattr(csv_out, "ROWS_AT_ONCE", 7)
+    write_model(blocks.grid(), tmp_path / "m.csv")
+    assert_same_blocks(read_model(tmp_path / "m.csv"), blocks.grid())
 
 
 def test_columns_keep_every_digit_and_run_no_formula(tmp_path):

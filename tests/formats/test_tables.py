@@ -79,6 +79,12 @@ def test_code_pages_are_guessed_and_noted(encoding, name, read):
     assert encoding in " ".join(read(content).notes)
 
 
+def test_decomposed_accents_and_a_stray_byte(read):
+    content = with_gold("o\u0301xido", "Reë Dôbü", "Tiçrönü").replace("AU", "me\u0301dio").encode()
+    model = read(content.replace(b"Ti", b"T\xff"), block_size=10)
+    assert model.categories == {"médio": ["óxido", "Reë Dôbü", "T\ufffdçrönü"]} and "not UTF-8" in model.warnings[0]
+
+
 def test_a_zip_of_several_tables_needs_a_choice(tmp_path):
     with zipfile.ZipFile(tmp_path / "m.zip", "w") as archive:
         archive.writestr("a.csv", CLEAN)
@@ -106,7 +112,7 @@ def test_missing_marks(read):
 def test_words_among_numbers_are_never_read_as_numbers(read):
     content = with_gold(*["1.5"] * 600, "<0.01", "NS", "-1")
     model = read(content, block_size=10)
-    assert "mixes numbers with words" in model.warnings[0]
+    assert "mixes numbers with words" in model.notes[0]
     with pytest.raises(InputError, match=r"'<0.01', 'NS'.*model.missing"):
         model.numbers("AU")
     model = read(content, block_size=10, missing=["<0.01", "ns", -1])
@@ -149,6 +155,8 @@ LINES = CLEAN.splitlines(keepends=True)
         (f"{CLEAN}\n{LINES[3]}", {}, "lines 4, 48 are the same block"),
         (f"title\n{CLEAN}Total,,,99\n", {}, 'line 48: the column "x" holds "Total"'),
         (f"{HEAD}\n,7654322.5,-213.75,1\n{BODY}", {}, 'line 2: the column "x" is blank'),
+        (f"{HEAD}\n#DIV/0!,7654322.5,-213.75,1\n{BODY}", {}, 'line 2: the column "x" holds "#DIV/0!"'),
+        (f"{CLEAN}  \n#REF!,7654322.5,-213.75,\n", {}, 'line 48: the column "x" holds "#REF!"'),
         (CLEAN + LINES[1].replace("\n", ",7\n"), {}, "line 47 has 5 cells"),
         ('x,y,z,R\n5,5,5,"a\n15,5,5,b\n25,5,5,c\n', {"block_size": 10}, "line 2: a quote is not closed"),
         (with_gold("1", "2"), {}, r"size along y.*model\.block_size"),
@@ -191,25 +199,10 @@ def test_a_rotated_datamine_model(read):
     columns |= dict(
         zip(["XC", "YC", "ZC", "XINC", "YINC", "ZINC"], [*(model.centers + 100).T, *model.sizes.T], strict=True)
     )
-    constants = [
-        "XMORIG",
-        "YMORIG",
-        "ZMORIG",
-        "NX",
-        "NY",
-        "NZ",
-        "X0",
-        "Y0",
-        "Z0",
-        "ANGLE1",
-        "ANGLE2",
-        "ANGLE3",
-        "ROTAXIS1",
-        "ROTAXIS2",
-        "ROTAXIS3",
-    ]
-    for name, value in zip(constants, [100, 100, 100, 5, 4, 3, *blocks.UTM, 40, 15, 0, 3, 1, 0], strict=True):
-        columns[name] = [value] * len(model)
+    constants = {"XMORIG": 100, "YMORIG": 100, "ZMORIG": 100, "NX": 5, "NY": 4, "NZ": 3}
+    constants |= {"ANGLE1": 40, "ANGLE2": 15, "ANGLE3": 0, "ROTAXIS1": 3, "ROTAXIS2": 1, "ROTAXIS3": 0}
+    constants |= dict(zip(["X0", "Y0", "Z0"], blocks.UTM, strict=True))
+    columns |= {name: [value] * len(model) for name, value in constants.items()}
     found = read(csv_of(columns | {"AU": model.fields["AU"]}).replace(",\n", ",-\n"))
     assert_same_blocks(found, model, fields=["AU"])
     assert found.parent_size.tolist() == [10, 5, 2.5] and found.frame.origin == approx(blocks.UTM, abs=1e-6, rel=0)
