@@ -74,7 +74,7 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters |= {
         "whole": lambda number: "none" if number is None else f"{round(number):,}",
-        "grade": lambda number: "none" if number is None else f"{number:,.4g}" if number < 1e3 else f"{number:,.0f}",
+        "figure": lambda number: "none" if number is None else f"{number:,.4g}" if number < 1e3 else f"{number:,.0f}",
         "percent": lambda share: "none" if share is None else f"{share:.3%}" if share < 0.01 else f"{share:.1%}",
         "meters": lambda sizes: " x ".join(f"{size:.4g}" for size in sizes) + " m",
     }

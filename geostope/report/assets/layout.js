@@ -164,7 +164,8 @@ function setUpSlices(selector, normal, groups, redraw) {
 // ---- Charts
 
 function drawLevels() {
-  const y = levels.map(([level, group]) => `${level}: ${whole(rulers[2].at(bounds[group[0]][2][0]))} m`);
+  const floor = (stope) => rulers[2].at(bounds[stope][2][0]).toLocaleString("en-US", { maximumFractionDigits: 2 });
+  const y = levels.map(([level, group]) => `${level}: ${floor(group[0])} m`);
   const tonnes = levels.map(([, group]) => tonnesOf(group));
   const grades = levels.map(([, group], place) => sum(group.map((stope) => richness.stopes[stope] * table.tonnes[stope])) / tonnes[place]);
   draw("levels", [
