@@ -168,7 +168,7 @@ class Layout:
         if rock.realizations:
             totals = stopes.simulated_values.sum(axis=0)
             percentiles = zip(("p10", "p50", "p90"), np.percentile(totals, [10, 50, 90]).tolist(), strict=True)
-            risk = {"realizations": rock.realizations, **dict(percentiles)}
+            risk = {"realizations": rock.realizations, "fields": rock.simulated, **dict(percentiles)}
         return {
             "format_version": FORMAT_VERSION,
             "optimizer": self.optimizer,
@@ -192,7 +192,7 @@ class Layout:
                 "name": self.model.name,
                 "blocks": len(self.model),
                 "tonnes": float(rock.tonnes.sum()),
-                "positive_value": float(rock.value.clip(min=0).sum()),
+                "positive_value": rock.positive_value,
                 "missing": rock.missing,
                 "notes": list(self.model.notes),
                 "checksum": self.model.checksum,
@@ -220,6 +220,7 @@ class Layout:
                 name=CELLS,
                 coordinate_system=source.coordinate_system,
                 path=source.path,
+                companions=source.companions,
             )
         )
 
@@ -238,6 +239,7 @@ class Layout:
             model,
             fields={kept[name]: values for name, values in model.fields.items()} | added,
             categories={kept[name]: labels for name, labels in model.categories.items()},
+            units={kept.get(name, name): unit for name, unit in model.units.items()},
         )
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import discretize
 import numpy as np
 import pytest
@@ -38,3 +40,10 @@ def test_a_notebook_shows_the_headline_figures(tmp_path):
     assert f"<td>{sum(map(box_value, LOWER, SIZES)):,.0f}</td>" in html
     assert "<td>5,000</td>" in html
     assert "<td>0.990%</td>" in html
+
+
+def test_marking_twice_keeps_the_old_columns_with_their_units(tmp_path):
+    layout = saved_run(tmp_path)
+    marked = layout.mark(replace(layout.mark(), units={"AU": "g/t", "mined_share": "%"}))
+    assert list(marked.fields) == ["AU", "source_stope", "source_mined_share", "stope", "mined_share"]
+    assert marked.units == {"AU": "g/t", "source_mined_share": "%"}
