@@ -1,5 +1,7 @@
 """Public files that other tools wrote give the facts that are known of them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -54,7 +56,9 @@ def test_omf1(reference):
 def test_the_bunny_is_the_same_from_csv_and_omf2(reference):
     table, omf = (read_model(reference / f"formats/bunny_blocks.{suffix}") for suffix in ("csv", "omf"))
     assert len(omf) == 5123
-    assert_same_blocks(table, omf)
+    # The CSV leaves blank 352 cells that the OMF file calls "Air", its first label.
+    assert np.isnan(table.fields["Bunny"]).sum() == 352
+    assert_same_blocks(replace(table, fields={"Bunny": np.nan_to_num(table.fields["Bunny"])}), omf)
     assert table.frame.axes == approx(omf.frame.axes) and table.frame.origin == approx(omf.frame.origin)
     assert table.parent_size == approx(omf.parent_size)
 

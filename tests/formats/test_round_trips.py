@@ -115,6 +115,23 @@ def test_vtk_places_our_cells(kind, suffix, tmp_path):
     assert grid.compute_cell_sizes()["Volume"].sum() == approx(model.volumes.sum())
 
 
+@pytest.mark.parametrize("kind", ["turned", "tilted"])
+def test_an_independent_omf_reader_places_our_cells(kind, tmp_path):
+    pytest.importorskip("opengeode_geosciencesio", reason="opengeode-geosciencesio is not installed")
+    import opengeode
+
+    model = MODELS[kind]()
+    write_model(model, tmp_path / "m.omf")
+    grid = opengeode.load_light_regular_grid3D(str(tmp_path / "m.omf"))
+    cells = range(grid.nb_cells())
+    centers = [[grid.cell_barycenter(grid.cell_indices(cell)).value(axis) for axis in range(3)] for cell in cells]
+    attributes = grid.cell_attribute_manager()
+    gold = attributes.find_generic_attribute(attributes.attribute_ids_matching_name("AU")[0])
+    distances, match = KDTree(centers).query(world(model))
+    assert distances.max() < 1e-6
+    assert [gold.generic_value(int(cell)) for cell in match] == approx(model.fields["AU"], rel=1e-6, nan_ok=True)
+
+
 def test_discretize_reads_our_ubc_files(tmp_path):
     for model, kind in ((MODELS["tensor"](), discretize.TensorMesh), (blocks.subblocked(), discretize.TreeMesh)):
         write_model(model, tmp_path / "m.den")
