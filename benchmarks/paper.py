@@ -75,7 +75,7 @@ def measure(path: Path, changes: dict[str, str], seeds: int) -> Case:
         traces = [trace(problem, seed, method) for seed in range(seeds if method == "DIA" else FEW_SEEDS)]
         runs[method] = Runs(*np.stack(traces, axis=1))
     return Case(
-        problem.grid.rock.value.clip(min=0).sum(),
+        problem.grid.rock.positive_value,
         warm(problem, Exact()),
         warm(problem, Floating()),
         warm(open_problem, Floating()),

@@ -24,7 +24,7 @@ class Floating(Optimizer):
         candidates = problem.candidates
         order = np.argsort(-candidates.value, kind="stable")[: np.count_nonzero(candidates.value > 0)]
         batches = spans(len(order), 1 + BATCH // math.prod(sizes[-1] for sizes in problem.sizes))
-        chosen = order[:0]
+        chosen: Integers = order[:0]
         for start, stop in batches:
             if start and search.over:
                 break

@@ -98,7 +98,8 @@ def mutate(space: Space, layout: Integers, mutations: Mutations) -> Integers:
         for axis in range(3):
             gap[0, axis] = max(gap[0, axis] - space.smallest[axis] + 1, 0)
             gap[1, axis] = min(gap[1, axis] + space.smallest[axis] - 1, space.shape[axis])
-        mutant, right, left = kept[:count], gap[0, ACROSS], gap[1, ACROSS]
+        mutant: Integers = kept[:count]
+        right, left = gap[0, ACROSS], gap[1, ACROSS]
         width = upper[first, ACROSS] - lower[first, ACROSS]
         lane = right + (lower[first, ACROSS] - right) % width
         while mutations.in_lanes[number] and lane + width <= left:
