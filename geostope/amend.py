@@ -43,13 +43,17 @@ def in_own_unit(model: BlockModel, unit: str, options: ReadOptions) -> BlockMode
     """Turn lengths into meters from the unit that the file names, unless the user has stated one."""
     if options.length_unit:
         return model
-    word = "".join(filter(str.isalpha, unit.casefold()))
-    for known, spellings in SPELLINGS.items():
-        if word in spellings:
-            return _in_meters(model, known)
+    if known := unit_named(unit):
+        return _in_meters(model, known)
     raise InputError(
         f'it gives its lengths in {unit[:40]!r}. Set model.length_unit to "m", "ft" or "us_ft", or export it in meters.'
     )
+
+
+def unit_named(text: str) -> str | None:
+    """Return the value of model.length_unit that some text spells."""
+    word = "".join(filter(str.isalpha, text.casefold()))
+    return next((unit for unit, spellings in SPELLINGS.items() if word in spellings), None)
 
 
 def _in_meters(model: BlockModel, unit: str) -> BlockModel:

@@ -11,7 +11,7 @@ from geostope.file_format import Reader, Writer
 from geostope.formats.csv_out import write_columns
 from geostope.formats.guards import distinct, refusing_damage
 from geostope.formats.header import Header, describe
-from geostope.formats.text import PACKED, bare_name, read_companion, read_text
+from geostope.formats.text import PACKED, bare_name, map_text, read_companion, read_text
 from geostope.model import BlockModel
 from geostope.source import ReadOptions
 
@@ -37,7 +37,8 @@ class CsvReader(Reader):
             for companion in companions:
                 with companion.open("rb") as file:
                     read_companion(file.read(2**20), companion.name, header)
-            return replace(text_model(read_text(path, options, header), header, options), companions=companions)
+            text = map_text(path) or read_text(path, options, header)
+            return replace(text_model(text, header, options), companions=companions)
 
 
 class CsvWriter(Writer):

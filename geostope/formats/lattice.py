@@ -64,7 +64,8 @@ def fit_lattice(values: Floats, rounding: float, size: float | None, *, turned: 
     order = np.argsort(levels)
     same = max(SMALLEST_BLOCK, 1.5 * rounding * turned) if size is None else EXACT
     plane = np.cumsum(np.diff(levels[order], prepend=levels.min()) > same)
-    counts = np.bincount(which, minlength=len(levels))[order]
+    parts = np.array_split(which, len(which) // max(2**17, 8 * len(levels)) + 1)  # Whole, it would be copied.
+    counts = np.sum([np.bincount(part, minlength=len(levels)) for part in parts], axis=0)[order]
     weights = np.bincount(plane, counts).astype(float)
     planes = np.bincount(plane, (levels[order] - levels.min()) * counts) / weights + levels.min()
     if size is None and len(planes) == 1:
@@ -96,7 +97,7 @@ def _common_gap(planes: Floats, weights: Floats, rounding: float) -> float:
     gaps, support = np.diff(planes), np.minimum(weights[1:], weights[:-1])
     order = np.argsort(gaps)
     gaps, support = gaps[order], support[order]
-    kind = np.cumsum(np.diff(gaps, prepend=gaps[0]) > np.clip(1.5 * rounding, 0.02 * gaps, 0.1 * gaps))
+    kind = np.cumsum(np.diff(gaps, prepend=gaps[0]) > np.clip(2.1 * rounding, 0.02 * gaps, 0.15 * gaps))
     totals = np.bincount(kind, support)
     common = kind == np.flatnonzero(totals >= 0.3 * totals.max())[0]
     return float(np.average(gaps[common], weights=support[common]))

@@ -89,6 +89,12 @@ def _check_touching(occupancy: Occupancy, axes: Sequence[Axis], header: Header) 
                 )
             header.warnings.append(f"The {problem}. Check their size: half sizes or a wrong one lose tonnes.")
             return
+        if axis.size is None and not near.any():
+            header.warnings.append(
+                f"No two blocks touch along {letter}, so the size inferred there is only the spacing of their "
+                "centers. Check it, and state model.block_size."
+            )
+            return
     nearby = np.max([occupancy.neighbors(reach) for reach in range(2, FARTHEST + 1)], axis=0)
     apart = (nearby > touching).mean(axis=0) * [axis.size is None for axis in axes]
     if apart.max() > 0.2:

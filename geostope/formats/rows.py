@@ -2,6 +2,7 @@
 
 import csv
 import io
+import mmap
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, islice
@@ -42,7 +43,7 @@ class _Layout(NamedTuple):
     """The number of lines down to the header's end."""
 
 
-def text_model(text: bytes, header: Header, options: ReadOptions, noun: str = "line") -> BlockModel:
+def text_model(text: bytes | mmap.mmap, header: Header, options: ReadOptions, noun: str = "line") -> BlockModel:
     """Return the blocks of a delimited table in UTF-8."""
     raw = [match[0] for match in islice(LINE.finditer(text, 0, 2**22), MOST_TITLE_LINES + 200)]
     lines = [line.decode(errors="replace") for line in raw]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geostope.amend import in_own_unit
+from geostope.amend import in_own_unit, unit_named
 from geostope.arrays import Floats, Mask
 from geostope.errors import InputError
 from geostope.formats.collisions import Rows
@@ -62,13 +62,24 @@ def table_model(columns: Mapping[str, Any], header: Header, options: ReadOptions
                 raise InputError(str(error)) from None
             header.warnings.append(f"Off the grid, and left out: {rows(np.flatnonzero(error.rows).tolist())}.")
             fields, rows = _keep(fields, rows, ~error.rows)
-    units = [header.units[name] for name in position if "x" in roles and header.units[name].isalpha()]
+    unit = header.length_unit or ("" if options.length_unit or "i" in roles else _length_unit(position, header))
     fields = {name: values for name, values in fields.items() if name not in roles.values()}
     model = with_parents(BlockModel(centers, extents, fields, frame, **header.facts(fields)), header)
     if options.origin and header.local_origin is None:
         _check_origin(model, np.array(options.origin))
-    unit = next((each for each in units if each.casefold() in ("ft", "feet", "foot", "usft", "km", "cm", "mm")), "")
-    return in_own_unit(_with_volume_check(model), header.length_unit or unit, options)
+    return in_own_unit(_with_volume_check(model), unit, options)
+
+
+def _length_unit(position: Sequence[str], header: Header) -> str:
+    """Return the unit of length that the coordinates' names or the row of units give. "X (UTM)" gives none."""
+    words = {header.units[name].casefold() for name in position}
+    units = {unit_named(word) or word for word in words if word and (unit_named(word) or word in ("km", "cm", "mm"))}
+    if len(units) > 1:
+        raise InputError(
+            f"its coordinates are in different units ({', '.join(sorted(units))}). Export them in one, or state "
+            "model.length_unit if they are."
+        )
+    return units.pop() if units else ""
 
 
 def _keep(fields: Mapping[str, Floats], rows: Rows, kept: Mask) -> tuple[dict[str, Floats], Rows]:

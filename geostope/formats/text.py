@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import mmap
 import re
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -51,6 +52,16 @@ def read_text(path: Path, options: ReadOptions, header: Header) -> bytes:
             check_bytes(path.stat().st_size)
             content = path.read_bytes()
     return to_utf8(content, options.encoding, header)
+
+
+def map_text(path: Path) -> mmap.mmap | None:
+    """Return a large file of plain ASCII without copying it, or None if it is any other."""
+    if path.stat().st_size < PIECE:
+        return None
+    check_bytes(path.stat().st_size)
+    with path.open("rb") as file:
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return mapped if b"\0" not in mapped[:4096] and np.frombuffer(mapped, np.uint8).max() < 128 else None
 
 
 def unpack(stream: IO[bytes], packed: int) -> bytes:

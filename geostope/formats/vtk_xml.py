@@ -5,7 +5,7 @@ import lzma
 import math
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from xml.etree import ElementTree
 
 import numpy as np
@@ -76,7 +76,7 @@ class _Arrays:
         self.root = ElementTree.fromstring(tags + b"</VTKFile>" * bool(appended))
         opening, _, data = rest.partition(b"_")
         self.appended, self.raw = memoryview(data), b"raw" in opening
-        self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self.order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self.word = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self.order)
 
     def read(self, tag: ElementTree.Element) -> Any:

@@ -47,6 +47,18 @@ def test_rounded_subblocks_tile_their_parents(azimuth, parts):
     assert found.parent_size == approx([10, 5, 2.5])
 
 
+@pytest.mark.parametrize(("size", "decimals"), [([10 / 3, 2.5, 1.25], 1), ([12.5, 25, 7.5], 0)])
+def test_coarsely_rounded_centers(size, decimals):
+    model = geostope.BlockModel((np.argwhere(np.ones((12, 9, 9))) + 0.5) * size, size, {"AU": np.arange(972)})
+    found = from_table(table_of(model, decimals=decimals))
+    assert found.block_size == approx(size, rel=2e-3) and "moved onto the grid" in found.notes[-1]
+
+
+def test_a_size_that_no_neighbor_confirms_is_suspected():
+    cells = np.array([(along, 2 * up, up) for along in range(5) for up in range(5)])
+    assert "No two blocks touch along y" in from_table(dict(zip("xyz", 5 * cells.T, strict=True))).warnings[0]
+
+
 def test_single_precision_coordinates():
     model = orebody(np.random.default_rng(0), np.array([10, 6.25, 5]), 0)
     found = from_table({name: values.astype(np.float32) for name, values in table_of(model).items()})

@@ -11,6 +11,7 @@ import pytest
 from pytest import approx
 
 from geostope import InputError, read_model
+from geostope.formats import text
 from tests.formats import blocks, handmade
 from tests.formats.blocks import assert_same_blocks, cells_of, csv_of, frame, table_of
 
@@ -85,6 +86,12 @@ def test_decomposed_accents_and_a_stray_byte(read):
     assert model.categories == {"médio": ["óxido", "Reë Dôbü", "T\ufffdçrönü"]} and "not UTF-8" in model.warnings[0]
 
 
+@pytest.mark.parametrize("variant", ["windows lines", "utf-16 unmarked", "byte-order mark", "gzip"])
+def test_files_large_enough_to_be_mapped(variant, read, monkeypatch):
+    monkeypatch.setattr(text, "PIECE", 200)
+    assert_same_blocks(read(VARIANTS[variant]), MODEL, fields=["AU"])
+
+
 def test_a_zip_of_several_tables_needs_a_choice(tmp_path):
     with zipfile.ZipFile(tmp_path / "m.zip", "w") as archive:
         archive.writestr("a.csv", CLEAN)
@@ -157,6 +164,7 @@ LINES = CLEAN.splitlines(keepends=True)
         (f"{HEAD}\n,7654322.5,-213.75,1\n{BODY}", {}, 'line 2: the column "x" is blank'),
         (f"{HEAD}\n#DIV/0!,7654322.5,-213.75,1\n{BODY}", {}, 'line 2: the column "x" holds "#DIV/0!"'),
         (f"{CLEAN}  \n#REF!,7654322.5,-213.75,\n", {}, 'line 48: the column "x" holds "#REF!"'),
+        (f"x (m),y (m),z (feet),AU\n{BODY}", {}, r"different units \(ft, m\)"),
         (CLEAN + LINES[1].replace("\n", ",7\n"), {}, "line 47 has 5 cells"),
         ('x,y,z,R\n5,5,5,"a\n15,5,5,b\n25,5,5,c\n', {"block_size": 10}, "line 2: a quote is not closed"),
         (with_gold("1", "2"), {}, r"size along y.*model\.block_size"),
