@@ -210,7 +210,8 @@ def _evenly_spaced(starts: Floats, least_pitch: float, size: float) -> Mask:
     best = np.zeros(len(starts), dtype=bool)
     for pitch, anchor in product(pitches, (*starts[0], *starts[-1], _commonest(starts))):
         turns = (starts - anchor) / pitch
-        best = max(best, (np.abs(turns - turns.round()) * pitch <= SLACK).any(axis=1), key=np.count_nonzero)
+        fits = np.asarray((np.abs(turns - turns.round()) * pitch <= SLACK).any(axis=1))
+        best = fits if fits.sum() > best.sum() else best
         if best.all():
             break
     return best

@@ -47,7 +47,7 @@ class Search:
     @property
     def over(self) -> bool:
         """Whether time has run out or the user pressed Ctrl-C."""
-        self.timed_out = self.seconds_left == 0
+        self.timed_out |= self.seconds_left == 0
         return self.interrupted or self.timed_out
 
     def report(self, value: float, upper_bound: float | None = None) -> None:

@@ -65,6 +65,8 @@ def maximize(
         "options": {"time_limit": max(search.seconds_left - 0.2, 0.05), "mip_rel_gap": gap, "node_limit": nodes},
     }
     result = _unless_over(search, milp, arguments)
+    # Status 1 is the time limit, which HiGHS is given a little early. Its node limit shows as status 4.
+    search.timed_out |= result is not None and result.status == 1
     if result is None or result.x is None:
         return None, np.inf
     bound = -result.mip_dual_bound if result.mip_dual_bound is not None else np.inf

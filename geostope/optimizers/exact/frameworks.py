@@ -57,8 +57,8 @@ class Packer:
             return
         owner = levels.of_candidate[np.array([numbers[0] for numbers in members], dtype=int)]
         while True:
-            value, mined = levels.best(np.bincount(owner, [part.value for part in parts], len(levels)))
-            bound, hopeful = levels.best(np.bincount(owner, [part.bound for part in parts], len(levels)))
+            value, mined = levels.best(owner, [part.value for part in parts])
+            bound, hopeful = levels.best(owner, [part.bound for part in parts])
             if value > best.value:
                 chosen = [members[number][parts[number].chosen] for number in np.flatnonzero(mined[owner])]
                 best = Step(np.concatenate(chosen), value, bound)
@@ -74,6 +74,6 @@ class Packer:
     def _on_grid(self, values: Floats) -> Step:
         """Solve every tube, and take the best offset. Every framework admits this layout."""
         totals, chosen = best_intervals(self.tube_starts, self._begin, self._span, values)
-        value, mined = self._grids.best(np.bincount(self._grids.of_tube, totals, len(self._grids)))
+        value, mined = self._grids.best(self._grids.of_tube, totals)
         numbers = np.flatnonzero(chosen)
         return Step(numbers[mined[self._grids.of_candidate[numbers]]], value, value)

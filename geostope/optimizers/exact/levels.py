@@ -37,9 +37,10 @@ class Levels:
     def __len__(self) -> int:
         return len(self.floor)
 
-    def best(self, values: Floats) -> tuple[float, Mask]:
-        """Return the most that levels which go together can sum to, and those levels."""
-        totals, chosen = best_intervals(self._grid_starts, self.floor, self.height, values.astype(float))
+    def best(self, level: Integers, values: Floats | list[float]) -> tuple[float, Mask]:
+        """Add values up by their level. Return the most that levels which go together sum to, and those levels."""
+        sums = np.bincount(level, values, len(self)).astype(float)
+        totals, chosen = best_intervals(self._grid_starts, self.floor, self.height, sums)
         return float(totals.max()), chosen & (self.grid == totals.argmax())
 
     def clashes(self, level: int) -> Mask:

@@ -7,7 +7,7 @@ the price of the ceilings is a true bound. The best mix of the layouts met so fa
 
 import heapq
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class LimitedPacker:
         self._coefficients = problem.candidates.coefficients / scale[:, None]
         self._ceilings = np.minimum(problem.candidates.ceilings, scale * len(self._value)) / scale
         self._layouts: list[Integers] = [np.zeros(0, np.int64)]
+        self._mixes: set[bytes] = set()
         self._best = Step(self._layouts[0], 0.0, np.inf)
 
     def steps(self) -> Iterator[Step]:
@@ -77,13 +78,16 @@ class LimitedPacker:
             if step.value + prices @ self._ceilings <= mix_value * (1 + 1e-9) and step.effort > 4:
                 break
 
-        for widen in (False, True) if mixed else ():
+        # A node whose mix was met before has had its pools solved.
+        key = b"".join(np.sort(chosen).tobytes() for chosen in mixed)
+        for extra in (0, 500, 2500) if mixed and key not in self._mixes else ():
             if not self._near(bound):
-                self._solve(self._pool(mixed, priced, members, widen), nodes=200)
+                self._solve(self._pool(mixed, priced, members, extra), nodes=200)
                 yield bound
+        self._mixes.add(key)
         if self._near(bound) or self._search.over:
             return
-        if (level := self._clashing_level(mixed)) is not None:
+        if (level := self._level_to_branch_on(mixed, allowed)) is not None:
             children += [allowed & (np.arange(len(allowed)) != level), allowed & ~self._packer.levels.clashes(level)]
             return
         useful = np.flatnonzero(members & (priced >= self._best.value - priced_bound))
@@ -103,19 +107,28 @@ class LimitedPacker:
         mixed = [layouts[number] for number in np.argsort(-result.x, kind="stable") if result.x[number] > 1e-9]
         return (-result.ineqlin.marginals[:-1] * scale).clip(0), -result.fun * scale, mixed
 
-    def _pool(self, mixed: list[Integers], priced: Floats, members: Mask, widen: bool) -> Integers:
-        """Return the mixed layouts' stopes, and to widen that, other good boxes that start where they do."""
-        pool = np.unique(np.concatenate([*mixed, self._best.chosen]))
-        if not widen or not len(pool):
+    def _pool(self, mixed: list[Integers], priced: Floats, members: Mask, extra: int) -> Integers:
+        """Return the mixed layouts' stopes, and the `extra` boxes that lose least by displacing the first one's."""
+        pool, base = np.unique(np.concatenate([*mixed, self._best.chosen])), mixed[0]
+        if not extra:
             return pool
-        lower, shape = self._problem.candidates.lower, self._problem.grid.shape
-        places = np.ravel_multi_index(lower.T, shape)
-        same = np.flatnonzero(np.isin(places, places[pool]) & members)
-        return np.union1d(pool, same[np.argsort(-priced[same], kind="stable")[: 4 * len(pool) + 500]])
+        for level in np.unique(self._level[base]):
+            members = members & ~self._packer.levels.clashes(level)[self._level]
+        lower, size = self._problem.candidates.lower, self._problem.candidates.size + self._problem.pillars
+        owner = np.full(np.add(self._problem.grid.shape, self._problem.pillars), len(base), np.int32)
+        for number, (low, high) in enumerate(zip(lower[base], lower[base] + size[base], strict=True)):
+            owner[tuple(map(slice, low, high))] = number
+        rivals = np.flatnonzero(members)
+        probes = product((0, 1), (0, 0.5, 1), (0, 1))
+        met = np.sort([owner[tuple((lower[rivals] + (size[rivals] - 1) * at).astype(int).T)] for at in probes], axis=0)
+        displaced = np.where(np.diff(met, axis=0, prepend=-1) > 0, np.append(priced[base], 0.0)[met], 0.0).sum(axis=0)
+        return np.union1d(pool, rivals[np.argsort(displaced - priced[rivals], kind="stable")[: extra + len(base)]])
 
-    def _clashing_level(self, mixed: list[Integers]) -> int | None:
+    def _level_to_branch_on(self, mixed: list[Integers], allowed: Mask) -> int | None:
+        """Return a level of the mix that clashes with another of them, or failing that with any allowed level."""
         used = np.concatenate([np.unique(self._level[chosen]) for chosen in [*mixed, self._layouts[0]]])
-        return next((int(level) for level in used if self._packer.levels.clashes(level)[used].any()), None)
+        clashes = self._packer.levels.clashes
+        return next((int(level) for among in (used, allowed) for level in used if clashes(level)[among].any()), None)
 
     def _repair(self, chosen: Integers) -> None:
         """Offer a layout if it keeps the limits, and else its stopes that earn the most for what they use."""
