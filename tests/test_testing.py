@@ -9,7 +9,15 @@ import pytest
 
 import geostope
 from geostope.blame import name_of
-from geostope.testing import check_constraint, check_optimizer, check_reader, check_writer, make_stopes, small_plan
+from geostope.testing import (
+    check_constraint,
+    check_optimizer,
+    check_reader,
+    check_writer,
+    make_stopes,
+    small_model,
+    small_plan,
+)
 
 PLUGINS = geostope.Plugins(installed=False)
 CONSTRAINTS = {
@@ -23,7 +31,7 @@ CONSTRAINTS = {
         {"absent": True, "standoff": 3, "tolerance": 0.2},
     ],
     "elevation": [{"min": 5, "max": 30}],
-    "hydraulic_radius": [{"hangingwall": 2.6, "roof": 2.5}],
+    "hydraulic_radius": [{"hangingwall": 2.7, "roof": 2.5}],
     "max_tonnes": [{"max": 10_000}],
     "blend": [{"field": "AS", "min": 200, "max": 400}],
 }
@@ -36,6 +44,20 @@ def test_built_in_constraints(kind, changes):
     plan = small_plan({"economics.metals.0.realizations": "AU_SIM_*", **changes})
     for options in CONSTRAINTS[kind.name]:
         check_constraint(kind(**options), plan=plan)
+
+
+@pytest.mark.parametrize("name", CONSTRAINTS)
+def test_built_in_constraints_hold_for_inclined_stopes(name):
+    changes = {"economics.metals.0.realizations": "AU_SIM_*", "walls": {"dip": [60, 75], "step": 5}}
+    rule = PLUGINS.named("constraint", name)(**CONSTRAINTS[name][-1])
+    free, held = (
+        geostope.optimize(small_plan(changes), small_model(), constraints=rules, plugins=PLUGINS)
+        for rules in ([], [rule])
+    )
+    assert 0 < held.value <= free.value + 1e-6
+    assert held.stopes.dips.min() < 90
+    assert rule.allows(held.stopes).all()
+    assert all(row.sum() <= top + 1e-3 for row, top in rule.limits(held.stopes))
 
 
 @pytest.mark.parametrize("kind", PLUGINS.classes("optimizer"), ids=name_of)

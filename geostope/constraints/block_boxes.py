@@ -13,15 +13,9 @@ BYTES_PER_PIECE = 120
 
 
 def merged_boxes(model: BlockModel, chosen: Mask) -> tuple[Floats, Floats]:
-    """Return the chosen blocks, with each stack of them joined into one box."""
+    """Return the chosen blocks, with those that make up a box joined into it."""
     centers, halves = model.centers[chosen], model.sizes[chosen] / 2
-    low, high = (centers - halves).round(7), (centers + halves).round(7)
-    order = np.lexsort([low[:, 2], high[:, 1], low[:, 1], high[:, 0], low[:, 0]])
-    low, high = low[order], high[order]
-    starts = np.ones(len(low), dtype=bool)
-    starts[1:] = (low[1:, :2] != low[:-1, :2]).any(axis=1) | (high[1:, :2] != high[:-1, :2]).any(axis=1)
-    starts[1:] |= low[1:, 2] != high[:-1, 2]
-    return low[starts], high[np.roll(starts, -1)]
+    return _joined((centers - halves).round(7), (centers + halves).round(7), (2, 1, 0))
 
 
 def absent_boxes(model: BlockModel, reach: float) -> tuple[Floats, Floats]:
@@ -57,7 +51,19 @@ def absent_boxes(model: BlockModel, reach: float) -> tuple[Floats, Floats]:
     for axis, index in zip((one, two), np.unravel_index(starts // length, shape), strict=True):
         gaps[:, :, axis] = edges[axis][[index, index + 1]]
     gaps[:, :, along] = edges[along][[starts % length, stops % length]]
-    return gaps[0], gaps[1]
+    return _joined(gaps[0], gaps[1], (two, one))
+
+
+def _joined(low: Floats, high: Floats, axes: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Join boxes that share a whole face, along each of these axes in turn."""
+    for axis in axes:
+        section = np.delete(np.hstack([low, high]), [axis, axis + 3], axis=1)
+        order = np.lexsort([low[:, axis], *section.T])
+        low, high, section = low[order], high[order], section[order]
+        starts = np.ones(len(low), dtype=bool)
+        starts[1:] = (section[1:] != section[:-1]).any(axis=1) | (low[1:, axis] != high[:-1, axis])
+        low, high = low[starts], high[np.roll(starts, -1)]
+    return low, high
 
 
 def _numbered(low: Floats, high: Floats, outer: Floats) -> tuple[Floats, Integers, Integers]:

@@ -121,18 +121,29 @@ def _add(counts: Integers, ends: Floats, i: int, k: int, start: float, stop: flo
 @compiled
 def _cover(normals: Floats, least: Floats, most: Floats, counts: Integers, ends: Floats) -> bool:
     """Add the interval in which each pixel meets each piece. A piece that only touches a pixel is left out."""
-    side = len(counts)
+    side, useful = len(counts), np.empty(normals.shape[1], np.int64)
     for piece in range(len(normals)):
+        # The loops below keep to the slabs along strike and up. Upright pieces have no other that varies with k.
+        count, upright = 0, True
+        for slab in range(normals.shape[1]):
+            x, y, z = normals[piece, slab, 0], normals[piece, slab, 1], normals[piece, slab, 2]
+            if y != 0 or (x != 0 and z != 0):
+                useful[count], count, upright = slab, count + 1, upright and z == 0
+        first, last = max(int(least[piece, 2] + 0.5 + TOUCH), 0), min(int(most[piece, 2] + 0.5 - TOUCH), side)
+        start = stop = 0.0
         for i in range(max(int(least[piece, 0] + 0.5 + TOUCH), 0), min(int(most[piece, 0] + 0.5 - TOUCH), side)):
-            for k in range(max(int(least[piece, 2] + 0.5 + TOUCH), 0), min(int(most[piece, 2] + 0.5 - TOUCH), side)):
-                start, stop = -np.inf, np.inf
-                for slab in range(normals.shape[1]):
-                    level = normals[piece, slab, 0] * (i + 0.5) + normals[piece, slab, 2] * (k + 0.5)
-                    low, high, rate = least[piece, slab] - level, most[piece, slab] - level, normals[piece, slab, 1]
-                    if rate != 0:
-                        start, stop = max(start, min(low / rate, high / rate)), min(stop, max(low / rate, high / rate))
-                    elif low > 0 or high < 0:
-                        stop = -np.inf
+            for k in range(first, last):
+                if k == first or not upright:
+                    start, stop = -np.inf, np.inf
+                    for entry in range(count):
+                        slab = useful[entry]
+                        level = normals[piece, slab, 0] * (i + 0.5) + normals[piece, slab, 2] * (k + 0.5)
+                        low, high, y = least[piece, slab] - level, most[piece, slab] - level, normals[piece, slab, 1]
+                        if y != 0:
+                            start, stop = max(start, min(low / y, high / y)), min(stop, max(low / y, high / y))
+                        if start > stop or (y == 0 and (low > 0 or high < 0)):
+                            start, stop = np.inf, -np.inf
+                            break
                 if start <= stop and not _add(counts, ends, i, k, start, stop):
                     return False
     return True

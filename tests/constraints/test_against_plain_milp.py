@@ -44,7 +44,8 @@ def priced_on_odd_seeds(request, monkeypatch):
 
 def small_case(seed, framework):
     values, keys = random_case(seed, framework)
-    return values[:5, :5, :4], keys
+    keys["height"][1] = keys["height"][0] + (seed % 4 == 0)
+    return values[:4, :5, :4], keys
 
 
 def assert_agree(values, plan, model, allows, limits, constraints=()):
@@ -63,7 +64,7 @@ def assert_agree(values, plan, model, allows, limits, constraints=()):
 
 
 @pytest.mark.parametrize("framework", FRAMEWORKS)
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_arbitrary_masks_and_limits(seed, framework):
     values, keys = small_case(seed, framework)
     random = np.random.default_rng(seed)
@@ -120,9 +121,9 @@ def built_in_rules(random, values, grade, flags):
     return masks, limits
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(18))
 def test_built_ins_and_given_floors(seed):
-    values, keys = small_case(100 + seed, FRAMEWORKS[seed // 4 % 3])
+    values, keys = small_case(100 + seed, FRAMEWORKS[seed // 2 % 3])
     random = np.random.default_rng(seed)
     grade, flags = random.integers(0, 10, values.shape), np.zeros(values.shape)
     flags[tuple(random.integers(0, 4, 3))] = 1

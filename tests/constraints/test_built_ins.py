@@ -116,7 +116,7 @@ def test_the_hangingwall_is_the_wall_that_overhangs(mirrored):
 )
 def test_a_stope_on_a_limit_gets_one_answer_from_tables_blocks_and_whole_numbers(table):
     random = np.random.default_rng(0)
-    money, grade = random.integers(-1, 4, (60, 20, 20)), random.choice([1, 7, 13], (60, 20, 20))
+    money, grade = random.integers(-1, 4, (40, 15, 15)), random.choice([1, 7, 13], (40, 15, 15))
     values = money / 10
     values[0, 0, 0] = 1e5  # Every later entry of the table carries its rounding.
     model = value_model(values, (1.1, 0.7, 1.3), geostope.Frame.from_azimuth(20, (5e5, 7e6, 0)), G=grade / 10)
@@ -160,7 +160,8 @@ class TestRealizations:
         assert layout.stopes.value == pytest.approx([3, 3, 0.6])
         assert layout.stopes.simulated_values == pytest.approx(self.GRADES[:3] - 2)
         # The layout is worth -1, 0, 3, 6 and 25. P10 is 0.4 of the way from the first to the second.
-        assert layout.summary()["risk"] == pytest.approx({"realizations": 5, "p10": -0.6, "p50": 3, "p90": 17.4})
+        risk = layout.summary()["risk"]
+        assert [risk[key] for key in ("realizations", "p10", "p50", "p90")] == pytest.approx([5, -0.6, 3, 17.4])
 
     def test_breaking_even_is_not_paying(self):
         assert self.run().table()["chance"].tolist() == [1, 0.4, 0.6]

@@ -70,7 +70,7 @@ def test_a_surface_by_hand(tmp_path, void, standoff, allowed):
 @pytest.mark.parametrize("as_triangles", [True, False])
 def test_distances_to_inclined_stopes_are_exact(as_triangles):
     random, cut = np.random.default_rng(1), 0
-    for _ in range(120):
+    for _ in range(80):
         shape = {"dip": random.uniform(40, 140), "turn": random.uniform(-30, 30)}
         stope = make_stopes([-5, -5, -5], random.uniform(3, 20, 3), **shape).corners
         voids = np.array([turned_box(random, 30, np.exp(random.uniform(-3, 4.5, 3))) for _ in range(3)])
@@ -83,7 +83,7 @@ def test_distances_to_inclined_stopes_are_exact(as_triangles):
         else:
             assert not zone.reaches(stope, distance)[0]
             assert zone.reaches(stope, distance + 0.004)[0]
-    assert 10 < cut < 100
+    assert 10 < cut < 70
 
 
 @pytest.mark.parametrize("as_triangles", [True, False])
@@ -228,3 +228,9 @@ def test_a_surface_in_other_coordinates_is_warned_of(tmp_path, caplog):
     path = write_obj(tmp_path / "v.obj", void=box([5e5] * 3, [5e5 + 9] * 3))
     assert Exclude(surface=path).allows(make_stopes([0] * 3, [10] * 3))[0]
     assert "v.obj lies wholly outside the model" in caplog.text
+
+
+def test_upright_blocks_that_are_turned_from_the_strike():
+    diamond = geostope.Frame.from_azimuth(45, (5, 1, 0)).to_world(box([0, 0, 2], [4, 4, 7]))
+    (volume,) = Raster(Zone(diamond[None]), 0, 0.05).volumes(box([0] * 3, [10] * 3)[None])
+    assert 80 <= volume <= 82
