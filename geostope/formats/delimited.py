@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geostope.errors import log
+from geostope.errors import InputError, log
 from geostope.file_format import Reader, Writer
 from geostope.formats.csv_out import write_columns
 from geostope.formats.guards import distinct, refusing_damage
@@ -38,7 +38,11 @@ class CsvReader(Reader):
                 with companion.open("rb") as file:
                     read_companion(file.read(2**20), companion.name, header)
             text = map_text(path) or read_text(path, options, header)
-            return replace(text_model(text, header, options), companions=companions)
+            try:
+                return replace(text_model(text, header, options), companions=companions)
+            except InputError as error:
+                hint = "".join(f" {each.name} was read with it: remove that if it is stale." for each in companions)
+                raise InputError(f"{error}{hint}") from None
 
 
 class CsvWriter(Writer):
@@ -52,7 +56,7 @@ class CsvWriter(Writer):
         companion = Path(f"{path}.txt")
         plain = np.array_equal(model.frame.axes, np.eye(3)) and model.uniform and model.parent_size is None
         # The files are moved up one folder, where the companion of an earlier model would misplace this one.
-        if not plain or model.units or model.coordinate_system or (path.parents[1] / companion.name).exists():
+        if not plain or model.units or model.coordinate_system or (path.parent.parent / companion.name).exists():
             companion.write_text("".join(f"{line}\n" for line in describe(model)), encoding="utf-8")
             log.info(
                 f"Note: CSV has no place for a rotation, parent block, units or coordinate system, so they are in "

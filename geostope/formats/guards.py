@@ -13,6 +13,7 @@ MOST_BYTES = 16 * 2**30
 """The most that one file may unpack to."""
 MOST_PACKING = 1100
 """Deflate packs no tighter than this, so a count that needs more is false."""
+TIGHTEST_TEXT = 800
 BYTES_PER_CENTER = 24
 
 
@@ -40,6 +41,16 @@ def check_bytes(count: int) -> None:
         raise InputError(
             f"it unpacks to at least {count / 2**30:,.1f} GB, and the limit on this machine is {room / 2**30:,.1f} GB. "
             "Export fewer blocks or fields."
+        )
+
+
+def check_packing(unpacked: int, packed: int) -> None:
+    """Refuse text that is too large, or that packs so tightly that it cannot be a list of distinct blocks."""
+    check_bytes(unpacked)
+    if unpacked > max(2**26, TIGHTEST_TEXT * packed):
+        raise InputError(
+            f"it unpacks to over {TIGHTEST_TEXT} times its size, which is the limit. If it is a block model, export "
+            "it as plain CSV."
         )
 
 

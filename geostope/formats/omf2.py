@@ -41,15 +41,14 @@ class Omf2Reader(Reader):
         with refusing_damage("OMF 2"), zipfile.ZipFile(path) as archive:
             if ALPHA_INDEX in archive.namelist():
                 return _read_alpha(archive, json.loads(_member(archive, ALPHA_INDEX)), options)
-            packed = _member(archive, INDEX)
-            with gzip.open(io.BytesIO(packed)) as stream:
-                project = json.loads(unpack(stream, len(packed)))  # type: ignore[arg-type]
+            project = json.loads(unpack(io.BytesIO(_member(archive, INDEX)), gzip.open))
             return in_own_unit(_read(archive, project, options), project.get("units", ""), options)
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     check_bytes(archive.getinfo(name).file_size)
-    return archive.read(name)
+    with archive.open(name) as stream:
+        return stream.read(archive.getinfo(name).file_size)
 
 
 def _block_models(elements: list[Any]) -> Iterator[Any]:

@@ -5,7 +5,7 @@ import io
 import mmap
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, count, islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -29,8 +29,6 @@ NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \xa0\u202f]*([eEdD][-+]?\d+)?")
 LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 UNNAMED = re.compile(r"column \d+")
 MOST_TITLE_LINES = 300
-MOST_RETRIES = 3
-"""Of reading a column as text that began with numbers. After these, all columns are read as text."""
 SPREADSHEET_ROWS = 2**20
 
 
@@ -64,10 +62,10 @@ def text_model(text: bytes | mmap.mmap, header: Header, options: ReadOptions, no
     first_rows = [_split([line], separator)[0] for line in lines[start:-1] or lines[start:]]
     mark = options.decimal or ("," if marks_shown(pa.array(list(chain(*first_rows)), pa.string())) == {","} else ".")
     padded = separator == " " and b"  " in raw[start]
-    table = None if padded else _quickly(body, separator, names, first_rows, "." if mark == separator else mark)
+    table = None if padded else _quickly(body, separator, names, mark)
     if table is None:
         body = memoryview(_tidy(body, separator, names, start, noun))
-        table = _parse(body, separator, dict.fromkeys(names, pa.string()), ".")
+        table = _parse(body, separator, names, mark)
     header.decimal_comma = mark == ","
     check_size([max(len(table), 1)])
     if not text[-100:].rstrip(b" \t\x1a").endswith((b"\n", b"\r")):
@@ -144,37 +142,27 @@ def _find_header(lines: Sequence[str], options: ReadOptions) -> _Layout:
     raise no_roles(unknown or max((_split([first], each)[0] for each in separators), key=len), options.columns)
 
 
-def _quickly(body: memoryview, separator: str, names: list[str], first_rows: list[list[str]], mark: str) -> Any:
-    """Read a table whose rows are all whole, with the types that its first rows show, or return None."""
-    types = {}
-    for place, name in enumerate(names):
-        column = [row[place] for row in first_rows if place < len(row)]
-        numeric = all(NUMERIC.fullmatch(cell) or cell.lower() in BLANK_NUMBERS for cell in column)
-        types[name] = pa.float64() if numeric else pa.string()
-    for attempt in count():
-        try:
-            table = _parse(body, separator, types, mark)
-            break
-        except pa.ArrowInvalid as error:
-            column_at_fault = re.match(r"In CSV column #(\d+)", str(error))
-            if column_at_fault is None or attempt > MOST_RETRIES:
-                return None
-            retyped = names if attempt == MOST_RETRIES else [names[int(column_at_fault[1])]]
-            types |= dict.fromkeys(retyped, pa.string())
-    for name in (name for name in names if types[name] == pa.string()):
+def _quickly(body: memoryview, separator: str, names: list[str], mark: str) -> Any:
+    """Read a table whose rows are all whole, or return None."""
+    try:
+        table = _parse(body, separator, names, mark)
+    except pa.ArrowInvalid:
+        return None
+    for column in (column for column in table.columns if pa.types.is_string(column.type)):
         # An unclosed quote takes the rows after it into one cell, and a space hides an opening quote.
-        if pc.any(pc.match_substring_regex(table[name].unique(), r'[\r\n]|^ +"|^#.* ')).as_py():
+        if pc.any(pc.match_substring_regex(column.unique(), r'[\r\n]|^ +"|^#.* ')).as_py():
             return None
     return table
 
 
-def _parse(body: memoryview, separator: str, types: dict[str, Any], mark: str) -> Any:
-    blanks = [*BLANK_NUMBERS, "NA", "N/A", "#N/A", "NULL"]
+def _parse(body: memoryview, separator: str, names: list[str], mark: str) -> Any:
+    """Return numbers for each column that holds nothing else, and text or dates for the rest."""
+    blanks = [*BLANK_NUMBERS, "NaN", "NA", "N/A", "#N/A", "NULL"]
     return pa.csv.read_csv(
         pa.py_buffer(body),
-        pa.csv.ReadOptions(column_names=list(types), block_size=2**22),
+        pa.csv.ReadOptions(column_names=names, block_size=2**20),
         pa.csv.ParseOptions(delimiter=separator),
-        pa.csv.ConvertOptions(column_types=types, null_values=blanks, decimal_point=mark),
+        pa.csv.ConvertOptions(null_values=blanks, true_values=[], false_values=[], decimal_point=mark),
     )
 
 

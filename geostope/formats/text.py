@@ -14,7 +14,7 @@ import numpy as np
 
 from geostope.arrays import Floats
 from geostope.errors import InputError
-from geostope.formats.guards import check_bytes, choose, quoted, refusing_damage
+from geostope.formats.guards import check_bytes, check_packing, choose, quoted, refusing_damage
 from geostope.formats.header import Header
 from geostope.source import ReadOptions
 
@@ -29,8 +29,6 @@ MARKS = {
 }
 CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950")
 PIECE = 2**24
-TIGHTEST = 800
-"""Text of distinct blocks does not pack this many times smaller."""
 
 
 def bare_name(path: Path) -> str:
@@ -46,8 +44,8 @@ def read_text(path: Path, options: ReadOptions, header: Header) -> bytes:
         if head.startswith(b"PK\x03\x04"):
             content = _from_zip(path, options, header)
         elif opener := next((opener for magic, opener in OPENERS.items() if head.startswith(magic)), None):
-            with opener(path) as stream:
-                content = unpack(stream, path.stat().st_size)
+            with path.open("rb") as packed:
+                content = unpack(packed, opener)
         else:
             check_bytes(path.stat().st_size)
             content = path.read_bytes()
@@ -64,17 +62,13 @@ def map_text(path: Path) -> mmap.mmap | None:
     return mapped if b"\0" not in mapped[:4096] and np.frombuffer(mapped, np.uint8).max() < 128 else None
 
 
-def unpack(stream: IO[bytes], packed: int) -> bytes:
-    """Read a stream that unpacks from `packed` bytes, and stop as soon as it passes the limits."""
+def unpack(packed: IO[bytes], opener: Any) -> bytes:
+    """Unpack a file with `gzip.open` or its like, and stop as soon as it passes the limits."""
     pieces: list[bytes] = []
-    while piece := stream.read(PIECE):
-        pieces.append(piece)
-        check_bytes(len(pieces) * PIECE)
-        if len(pieces) > 4 and len(pieces) * PIECE > TIGHTEST * packed:
-            raise InputError(
-                f"it unpacks to over {TIGHTEST} times its size, which is the limit. If it is a block model, unpack it "
-                "and name that file."
-            )
+    with opener(packed) as stream:
+        while piece := stream.read(PIECE):
+            pieces.append(piece)
+            check_packing((len(pieces) - 1) * PIECE + len(piece), packed.tell())
     return b"".join(pieces)
 
 
@@ -138,9 +132,9 @@ def _from_zip(path: Path, options: ReadOptions, header: Header) -> bytes:
         name = tables[choose(tables, options.element, "file")]
         contents = []
         for member in (name, *([f"{name}.txt"] if f"{name}.txt" in names else [])):
-            check_bytes(archive.getinfo(member).file_size)
+            check_packing(archive.getinfo(member).file_size, archive.getinfo(member).compress_size)
             with archive.open(member) as stream:
-                contents.append(unpack(stream, path.stat().st_size))
+                contents.append(stream.read(archive.getinfo(member).file_size))
     for beside in contents[1:]:
         read_companion(beside, f"{name}.txt", header)
     return contents[0]

@@ -10,7 +10,7 @@ from typing import Any
 
 from geostope.errors import listing
 from geostope.file_format import Reader
-from geostope.formats.guards import check_bytes, choose, refusing_damage
+from geostope.formats.guards import check_bytes, check_packing, choose, refusing_damage
 from geostope.formats.header import Header
 from geostope.model import BlockModel
 from geostope.source import ReadOptions
@@ -32,7 +32,7 @@ class XlsxReader(Reader):
         options, header = options.model_copy(update={"separator": "\t"}), Header(path.stem)
         with refusing_damage("Excel"), path.open("rb") as file, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles and other parts that are not read.
-            check_bytes(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
+            check_packing(sum(member.file_size for member in zipfile.ZipFile(file).infolist()), path.stat().st_size)
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
             if len(sheets) > 1 and not options.element:
                 tables = [each for each in sheets if has_header(_as_text(each, MOST_TITLE_LINES, Header()), options)]

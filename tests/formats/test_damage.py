@@ -159,3 +159,14 @@ def test_the_limit_on_unpacked_size(tmp_path, monkeypatch):
         MAKERS[name](tmp_path / name)
         with pytest.raises(InputError, match="the limit on this machine"):
             read_model(tmp_path / name, plugins=PLUGINS)
+
+
+def test_a_bomb_is_refused_before_it_is_unpacked(tmp_path):
+    (tmp_path / "m.csv.gz").write_bytes(gzip.compress(b"0" * 2**24) * 1000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="800 times its size"):
+            read_model(tmp_path / "m.csv.gz", plugins=PLUGINS)
+        assert tracemalloc.get_traced_memory()[1] < 150e6
+    finally:
+        tracemalloc.stop()
