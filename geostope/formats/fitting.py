@@ -142,7 +142,9 @@ def _fit_axis(values: Floats, size: Size, rounding: float, turned: bool, corners
     smallest, largest = size.min(), size.max()
     step = float(largest / np.rint(largest / smallest))
     multiples = np.rint(size / step)
-    if np.abs(size - multiples * step).max() <= min(rounding_of(size), 0.02 * step):
+    # Each size is rounded, and so is the largest, from which the step comes.
+    allowed = np.minimum(rounding_of(size) / 2 * (1 + size / largest) + EXACT, 0.02 * step)
+    if (np.abs(size - multiples * step) <= allowed).all():
         first_cells = values - (multiples - 1) * step / 2
         lattice = fit_lattice(first_cells, rounding, step, turned=turned)
         if lattice and lattice.off is None and lattice.errors.max() <= rounding:

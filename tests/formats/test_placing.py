@@ -59,6 +59,11 @@ def test_a_size_that_no_neighbor_confirms_is_suspected():
     assert "No two blocks touch along y" in from_table(dict(zip("xyz", 5 * cells.T, strict=True))).warnings[0]
 
 
+def test_sizes_that_are_only_nearly_multiples_are_kept():
+    model = blocks.grid(widths=([0.6666, 1.333, 1.333], [5] * 3, [2] * 2))
+    assert_same_blocks(from_table(table_of(model, sizes="dx dy dz")), model, fields=["AU"])
+
+
 def test_single_precision_coordinates():
     model = orebody(np.random.default_rng(0), np.array([10, 6.25, 5]), 0)
     found = from_table({name: values.astype(np.float32) for name, values in table_of(model).items()})
