@@ -12,7 +12,7 @@ from geostope.constraint import Constraint, allowed_by, limits_of
 from geostope.economics import VALUE
 from geostope.grid import EconomicGrid
 from geostope.machine import compiled, on_all_cores, spans
-from geostope.stopes import Boxes
+from geostope.stopes import Boxes, Stopes
 
 BATCH = 50_000
 BYTES_PER_CANDIDATE = 160
@@ -53,6 +53,12 @@ class Candidates:
         return np.flatnonzero(changes)
 
 
+def makes_room(stopes: Stopes, coefficients: Floats) -> Mask:
+    """Return which stopes ease some limit. One in no block at all is no stope, however clean its rock."""
+    eases = np.asarray((coefficients < 0).any(axis=0))
+    return eases & (stopes.absent_share < 1) if eases.any() else eases
+
+
 def constraint_labels(constraints: Sequence[Constraint]) -> list[str]:
     """Return each constraint's name, numbered where a name is used twice."""
     names = [name_of(constraint) for constraint in constraints]
@@ -66,7 +72,7 @@ def find_candidates(
     grid: EconomicGrid, sizes: Sequence[range], floors: Mask, constraints: Sequence[Constraint]
 ) -> Candidates:
     """Value every box of the given sizes (in cells) on the allowed floors, and keep the useful ones."""
-    probe = Boxes(grid, np.zeros((1, 3), np.int32), np.ones((1, 3), np.int32))
+    probe = Boxes.probe(grid)
     for constraint in constraints:  # A mistake in its options is an error even if nothing pays.
         allowed_by(constraint, probe)
     ceilings = [[limit.ceiling for limit in limits_of(constraint, probe)] for constraint in constraints]
@@ -85,7 +91,7 @@ def find_candidates(
                 raise fault(constraint, "returned other ceilings for other stopes. They must not depend on the stopes")
             rows += [limit.coefficients for limit in limits]
         coefficients = np.array(rows).reshape(len(rows), len(value))
-        keep |= (coefficients < 0).any(axis=0)
+        keep |= makes_room(boxes, coefficients)
         if not keep.all():
             lower, size, value, coefficients = lower[keep], size[keep], value[keep], coefficients[:, keep]
             boxes, keep = Boxes(grid, lower, size), keep[keep]

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr
 
 from geostope.arrays import Floats, Mask
 from geostope.blame import blamed, fault, name_of, package_of
+from geostope.economics import Quantity
 from geostope.errors import InputError
 from geostope.options import Options
 from geostope.stopes import Stopes
@@ -42,6 +43,10 @@ class Constraint(Options):
     def limits(self, stopes: Stopes) -> Sequence[Limit]:
         """Return limits over the whole layout, each with a coefficient per stope and a ceiling of zero or more."""
         return ()
+
+    def _limit_terms(self) -> list[dict[Quantity, float]]:
+        """Return each limit's coefficient as a weighted sum of quantities, if it is one. `slice` prices those."""
+        return []
 
 
 def allowed_by(constraint: Constraint, stopes: Stopes) -> Mask:

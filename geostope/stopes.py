@@ -196,6 +196,11 @@ class Boxes(Stopes):
         self._rock, self.frame = grid.rock, grid.frame
         self._grid, self._lower, self._size = grid, lower, size
 
+    @classmethod
+    def probe(cls, grid: EconomicGrid) -> "Boxes":
+        """Return one box, with which to learn a constraint's limits and find mistakes in its options."""
+        return cls(grid, np.zeros((1, 3), np.int32), np.ones((1, 3), np.int32))
+
     def __len__(self) -> int:
         return len(self._lower)
 

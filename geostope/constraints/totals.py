@@ -4,6 +4,7 @@ from pydantic import Field
 
 from geostope.constraint import Constraint, Limit
 from geostope.constraints.bounds import Ranged
+from geostope.economics import TONNES, Quantity
 from geostope.stopes import Stopes
 
 
@@ -17,6 +18,9 @@ class MaxTonnes(Constraint):
         """Each stope counts its tonnes."""
         return [Limit(stopes.tonnes, self.max)]
 
+    def _limit_terms(self) -> list[dict[Quantity, float]]:
+        return [{TONNES: 1.0}]
+
 
 class Blend(Ranged):
     """Keep the mean grade of the whole layout above a minimum, below a maximum, or both."""
@@ -27,5 +31,10 @@ class Blend(Ranged):
     def limits(self, stopes: Stopes) -> list[Limit]:
         """Each stope counts the metal by which it is on the wrong side of the grade, and the sum is at most zero."""
         grade = stopes.mean(self.field)
-        ends = [(-1, self.min), (1, self.max)]
-        return [Limit(sign * (grade - end) * stopes.tonnes, 0.0) for sign, end in ends if end is not None]
+        return [Limit(sign * (grade - end) * stopes.tonnes, 0.0) for sign, end in self._ends()]
+
+    def _limit_terms(self) -> list[dict[Quantity, float]]:
+        return [{Quantity("metal", self.field): sign, TONNES: -sign * end} for sign, end in self._ends()]
+
+    def _ends(self) -> list[tuple[float, float]]:
+        return [(sign, end) for sign, end in ((-1.0, self.min), (1.0, self.max)) if end is not None]

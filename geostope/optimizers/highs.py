@@ -50,16 +50,15 @@ def maximize(
     Returns the choice, or None if none was found, and a bound, which is infinite if none was proved.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import coo_array, vstack
 
     if search.over or sum(len(block.row) for block in blocks) > MOST_ENTRIES:
         return None, np.inf
-    matrix = vstack([coo_array((b.entry, (b.row, b.column)), (len(b.ceilings), len(value))) for b in blocks], "csc")
+    matrix, ceilings = _stacked(blocks, len(value))
     # HiGHS's tolerances are absolute, and negligible when the best column is worth this much.
     scale = 1e4 / max(np.abs(value).max(), 1e-300)
     arguments = {
         "c": -value * scale,
-        "constraints": LinearConstraint(matrix, ub=np.concatenate([block.ceilings for block in blocks])),
+        "constraints": LinearConstraint(matrix, ub=ceilings),
         "integrality": np.ones(len(value)),
         "bounds": Bounds(0, 1),
         "options": {"time_limit": max(search.seconds_left - 0.2, 0.05), "mip_rel_gap": gap, "node_limit": nodes},
@@ -71,6 +70,24 @@ def maximize(
         return None, np.inf
     bound = -result.mip_dual_bound if result.mip_dual_bound is not None else np.inf
     return result.x > 0.5, float(max(bound, -result.fun) / scale)
+
+
+def last_prices(value: Floats, blocks: list[Rows], search: Search) -> Floats:
+    """Return what one more unit of each of the last block's ceilings would earn in the linear relaxation."""
+    from scipy.optimize import linprog
+
+    matrix, ceilings = _stacked(blocks, len(value))
+    scale, count = 1e4 / max(np.abs(value).max(), 1e-300), len(blocks[-1].ceilings)
+    arguments = {"c": -value * scale, "A_ub": matrix, "b_ub": ceilings, "bounds": (0, 1)}
+    result = _unless_over(search, linprog, arguments) if count else None
+    return np.zeros(count) if result is None or result.status else (-result.ineqlin.marginals[-count:] / scale).clip(0)
+
+
+def _stacked(blocks: list[Rows], columns: int) -> tuple[Any, Floats]:
+    from scipy.sparse import coo_array, vstack
+
+    parts = [coo_array((rows.entry, (rows.row, rows.column)), (len(rows.ceilings), columns)) for rows in blocks]
+    return vstack(parts, "csc"), np.concatenate([rows.ceilings for rows in blocks])
 
 
 def _unless_over(search: Search, function: Any, arguments: dict[str, Any]) -> Any:

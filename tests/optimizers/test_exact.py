@@ -76,6 +76,16 @@ def test_priced_limits_agree_with_the_plain_milp(seed, framework, monkeypatch):
     assert all(point.upper_bound >= optimum - 1e-7 for point in layout.history)
 
 
+def test_rock_beyond_the_model_is_not_mined_to_dilute_a_blend():
+    model = value_model(np.full((2, 2, 2), 50.0), AS=np.ones((2, 2, 2)))
+    plan = value_plan(
+        length=2, width=2, height=2, outside="waste", constraints=[{"name": "blend", "field": "AS", "max": 0.2}]
+    )
+    layout = geostope.optimize(plan, model)
+    assert layout.value > 0
+    assert layout.stopes.absent_share.max() < 1
+
+
 def test_windows_improve_a_packing_and_keep_the_bound_true(monkeypatch):
     monkeypatch.setattr(packing, "WINDOW", 20)
     values = np.random.default_rng(1).normal(1, 1, (11, 10, 2))

@@ -158,6 +158,15 @@ def test_a_tube_too_large_to_list_keeps_a_true_bound(seed, volume, monkeypatch):
     assert 0.8 * optimum <= layout.value <= optimum + 1e-9 <= layout.upper_bound + 2e-9
 
 
+@pytest.mark.parametrize("seed", [1, 3, 9])
+def test_pricing_a_limit_tightens_the_bound_and_keeps_it_true(seed, monkeypatch):
+    monkeypatch.setattr("geostope.optimizers.slice.finish.MOST_PAIRS", 0)
+    plan, model = tube_case(seed, 12)
+    limited = geostope.Plan(**plan.to_table() | {"constraints": [{"name": "max_tonnes", "max": 13}]})
+    optimum = brute_force(every_stope(plan, model), plan, most_volume=13)
+    assert optimum - 1e-9 <= geostope.optimize(limited, model).upper_bound < geostope.optimize(plan, model).value
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_vertical_walls_equal_the_exact_grid(seed):
     values, keys = random_case(seed, "grid")

@@ -9,7 +9,7 @@ from geostope.arrays import Floats, Integers
 from geostope.machine import on_all_cores
 from geostope.optimizer import Search
 from geostope.optimizers.exact.levels import Levels
-from geostope.optimizers.exact.packing import Packing, groups, split
+from geostope.optimizers.exact.packing import DIVED, Packing, groups, split
 from geostope.optimizers.intervals import best_intervals, undominated
 from geostope.problem import Problem
 
@@ -66,7 +66,8 @@ class Packer:
             waiting = [part for part, counts in zip(parts, hopeful[owner], strict=True) if counts and not part.closed]
             effort = min((part.effort for part in waiting), default=0)
             yield best._replace(bound=bound, effort=effort)
-            if not waiting or bound - best.value <= gap * bound or search.over:
+            # Even within the gap, a first dive is cheap and usually takes most of what is left.
+            if not waiting or (bound - best.value <= gap * bound and effort >= DIVED) or search.over:
                 return
             due = [part for part in waiting if part.effort == effort]
             on_all_cores(Packing.advance, sorted(due, key=lambda part: -part.bound))

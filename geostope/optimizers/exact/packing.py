@@ -12,6 +12,8 @@ from geostope.optimizers.exact.relaxation import Relaxation
 from geostope.optimizers.highs import cliques, maximize
 from geostope.sums import box_sums, coverage
 
+DIVED = 2
+"""The effort of a packing that has finished its first dive."""
 WINDOW = 1500
 """Boxes in the first integer programs. Later ones double."""
 

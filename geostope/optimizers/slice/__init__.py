@@ -1,10 +1,15 @@
 """The default optimizer for inclined walls: stopes that follow the vein."""
 
+from collections import defaultdict
+
 import numpy as np
 from pydantic import Field
 
+from geostope.arrays import Floats
 from geostope.candidates import constraint_labels
 from geostope.cells import steps_to_cover
+from geostope.constraint import limits_of
+from geostope.economics import Quantity
 from geostope.optimizer import Optimizer, Search, Solution
 from geostope.optimizers.slice.finish import Finished, finish_tiling
 from geostope.optimizers.slice.pool import screen
@@ -33,8 +38,7 @@ class Slice(Optimizer):
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Solve every tube of every offset, then put the best offsets to the constraints."""
         grid = Slivers(problem.grid, _wall_step(problem))
-        probe = Boxes(problem.grid, np.zeros((1, 3), np.int32), np.ones((1, 3), np.int32))
-        limited = len(screen(probe, problem.constraints).ceilings) > 0
+        limited = len(screen(Boxes.probe(problem.grid), problem.constraints).ceilings) > 0
         plain = not problem.constraints and not problem.plan.stopes.partial
 
         found: list[Tiling] = []
@@ -46,17 +50,22 @@ class Slice(Optimizer):
         boxes = not problem.plan.walls.sloping and not any(problem.plan.walls.box_dilution)
         exact = (boxes or grid.uniform) and not search.over
 
-        found.sort(key=lambda tiling: -tiling.estimate)
-        bounds, tubes = [tiling.bound for tiling in found], 0
-        best = Finished(np.zeros((0, 8, 3)), 0.0, 0.0, np.zeros(len(problem.constraints) + 1, int))
-        for rank, tiling in enumerate(found):
-            if rank and (tiling.bound * (1 - self.gap) <= best.value or tubes > MOST_TUBES or search.over):
+        bounds, estimates = np.array([[tiling.bound, tiling.estimate] for tiling in found]).reshape(-1, 2).T
+        best, tubes = Finished.empty(problem, 0.0), 0
+        for rank in range(len(found)):
+            number = int(estimates.argmax())
+            estimates[number] = -np.inf
+            if rank and (bounds[number] * (1 - self.gap) <= best.value or tubes > MOST_TUBES or search.over):
                 continue
-            finished = finish_tiling(problem, grid, tiling, limited, search)
-            tubes += sum(any(part.value for part in tube) for tube in tiling.tubes)
-            bounds[rank] = finished.bound
+            finished = finish_tiling(problem, grid, found[number], limited, self.gap, search)
+            tubes += sum(any(part.value for part in tube) for tube in found[number].tubes)
+            bounds[number] = min(bounds[number], finished.bound)
             best = finished if not rank or finished.value > best.value else best
             search.report(best.value, _bound(grid, bounds) if exact else None)
+            if not rank and finished.prices.any():
+                priced = _priced_bounds(problem, grid, finished.prices, search)
+                bounds[: len(priced)] = np.minimum(bounds[: len(priced)], priced)
+                estimates = np.minimum(estimates, bounds)
 
         details: dict[str, object] = {"wall_step": float(grid.step[1])}
         if best.counts[0]:
@@ -64,7 +73,7 @@ class Slice(Optimizer):
             details["candidates"] = {"paying": int(best.counts[0]), "removed": removed}
         bound, warnings = _bound(grid, bounds) if exact else None, []
         if not exact and not search.over:
-            details["bound_on_cells"] = max(bounds, default=0.0)
+            details["bound_on_cells"] = float(bounds.max(initial=0))
             warnings.append(
                 "No bound is claimed: the walls were placed on working cells that mix several blocks. The reported "
                 "figures come from the blocks themselves. A finer stopes.step may find a little more."
@@ -83,5 +92,20 @@ def _wall_step(problem: Problem) -> float:
     return walls.step or (cell / steps_to_cover(cell, problem.plan.stopes.height[0] / 30) if walls.sloping else cell)
 
 
-def _bound(grid: Slivers, bounds: list[float]) -> float:
-    return min(max(bounds, default=0.0), grid.rock.positive_value)
+def _bound(grid: Slivers, bounds: Floats) -> float:
+    return min(float(bounds.max(initial=0)), grid.rock.positive_value)
+
+
+def _priced_bounds(problem: Problem, grid: Slivers, prices: Floats, search: Search) -> list[float]:
+    """Return a bound for each tiling that respects the limits which add up over rock, by charging for them."""
+    charges, allowance, remaining = defaultdict[Quantity, float](float), 0.0, iter(prices)
+    for constraint in problem.constraints:
+        own = [(limit.ceiling, next(remaining)) for limit in limits_of(constraint, Boxes.probe(problem.grid))]
+        for terms, (ceiling, price) in zip(constraint._limit_terms(), own, strict=False):
+            allowance += price * ceiling
+            for quantity, weight in terms.items():
+                charges[quantity] += price * weight
+    # If barren rock paid, the best stopes could lie anywhere, and tubes look only near the ore.
+    if not any(charges.values()) or (charged := grid.charged(charges)).absent_value > 0:
+        return []
+    return [tiling.bound + allowance for tiling in tilings(problem, charged, search) if not search.over]

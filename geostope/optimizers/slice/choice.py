@@ -8,14 +8,19 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.constraint import within_limits
 from geostope.hexahedra import LEFT_WALL, RIGHT_WALL
 from geostope.optimizer import Search
-from geostope.optimizers.highs import Rows, maximize
+from geostope.optimizers.highs import Rows, last_prices, maximize
 from geostope.plan import Pillars
+from geostope.stopes import Stopes
 
 
 def choose(
-    corners: Floats, tube: Integers, value: Floats, limits: tuple[Floats, Floats], pillars: Pillars, search: Search
-) -> tuple[Mask, float]:
-    """Return the best stopes that may be mined together, and a bound on them. `tube` must be sorted."""
+    stopes: Stopes, tube: Integers, value: Floats, limits: tuple[Floats, Floats], gap: float, search: Search
+) -> tuple[Mask, float, Floats]:
+    """Return the best stopes that may be mined together, a bound on them, and each limit's price.
+
+    `tube` must be sorted.
+    """
+    corners, pillars = stopes.local_corners, stopes._rock.plan.stopes.pillars
     groups = np.split(np.arange(len(value)), np.flatnonzero(np.diff(tube)) + 1)
     clashes = [_clashes(corners[group], pillars) for group in groups]
     coefficients, ceilings = limits
@@ -26,21 +31,21 @@ def choose(
         if not clashes[owner[stope]][stope - group[0], chosen[group]].any() and (coefficients[:, stope] <= room).all():
             chosen[stope], room = True, room - coefficients[:, stope]
     if chosen.all():
-        return chosen, float(value.sum())
+        return chosen, float(value.sum()), np.zeros(len(ceilings))
 
     blocks = [
         _rows(corners[group], clash, pillars.width, group[0]) for group, clash in zip(groups, clashes, strict=True)
     ]
     scale = 1e3 / np.abs(coefficients).max(axis=1).clip(1e-300)
     blocks.append(Rows.from_matrix(coefficients * scale[:, None], np.minimum(ceilings * scale, 1e15)))
-    better, bound = maximize(value, blocks, search, 1e-6, nodes=2000)
+    better, bound = maximize(value, blocks, search, max(gap / 4, 1e-6), nodes=500)
     if (
         better is not None
         and value[better].sum() > value[chosen].sum()
         and within_limits(coefficients[:, better], ceilings).all()
     ):
         chosen = better
-    return chosen, bound
+    return chosen, bound, last_prices(value, blocks, search) * scale
 
 
 def _across(corners: Floats, wall: list[int], along: Floats, up: Floats) -> Floats:

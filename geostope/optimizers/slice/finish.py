@@ -26,13 +26,22 @@ class Finished(NamedTuple):
     bound: float
     counts: Integers
     """The paying stopes that were listed, then how many of them each constraint removed."""
+    prices: Floats
+    """What one more unit of each limit would earn."""
+
+    @classmethod
+    def empty(cls, problem: Problem, bound: float) -> "Finished":
+        """Return the layout that mines nothing."""
+        return cls(np.zeros((0, 8, 3)), 0.0, bound, np.zeros(len(problem.constraints) + 1, int), np.zeros(0))
 
 
-def finish_tiling(problem: Problem, grid: Slivers, tiling: Tiling, limited: bool, search: Search) -> Finished:
+def finish_tiling(
+    problem: Problem, grid: Slivers, tiling: Tiling, limited: bool, gap: float, search: Search
+) -> Finished:
     """Keep the tubes' best stopes where the constraints allow them, list others where not, and choose."""
     constraints, parts = problem.constraints, [part for tube in tiling.tubes for part in tube]
     if not parts:
-        return Finished(np.zeros((0, 8, 3)), 0.0, tiling.bound, np.zeros(len(constraints) + 1, int))
+        return Finished.empty(problem, tiling.bound)
     lists, bounds = [part.corners for part in parts], [part.value for part in parts]
     owner = np.repeat(np.arange(len(parts)), [len(corners) for corners in lists])
     stopes = Stopes(grid.rock, grid.frame, np.concatenate(lists))
@@ -62,15 +71,14 @@ def finish_tiling(problem: Problem, grid: Slivers, tiling: Tiling, limited: bool
         screened = screen(stopes, constraints)
 
     useful = screened.useful
-    corners, value, bound = stopes.local_corners[useful], stopes.value[useful], 0.0
+    corners, value, bound, prices = stopes.local_corners[useful], stopes.value[useful], 0.0, np.zeros(0)
     if len(value):
         limits = screened.coefficients[:, useful], screened.ceilings
-        chosen, bound = choose(
-            corners, owner[useful] // len(tiling.tubes[0]), value, limits, problem.plan.stopes.pillars, search
-        )
+        tubes = owner[useful] // len(tiling.tubes[0])
+        chosen, bound, prices = choose(stopes[useful], tubes, value, limits, gap, search)
         corners, value = corners[chosen], value[chosen]
     bound = min(sum(bounds), bound if listed else np.inf) if tiling.whole else tiling.bound
-    return Finished(corners, float(value.sum()), bound, counts)
+    return Finished(corners, float(value.sum()), bound, counts, prices)
 
 
 def _is_small(grid: Slivers, part: Part) -> bool:

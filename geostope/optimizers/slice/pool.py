@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.candidates import makes_room
 from geostope.constraint import Constraint, allowed_by, limits_of
 from geostope.economics import Quantity
 from geostope.hexahedra import LEFT_WALL, RIGHT_WALL
@@ -40,7 +41,7 @@ def screen(stopes: Stopes, constraints: Sequence[Constraint]) -> Screened:
     limits = [limit for constraint in constraints for limit in limits_of(constraint, stopes)]
     coefficients = np.array([limit.coefficients for limit in limits]).reshape(len(limits), len(stopes))
     masks = np.array([allowed_by(each, stopes) for each in constraints], dtype=bool).reshape(-1, len(stopes))
-    useful = masks.all(axis=0) & ((stopes.value > 0) | (coefficients < 0).any(axis=0))
+    useful = masks.all(axis=0) & ((stopes.value > 0) | makes_room(stopes, coefficients))
     ceilings = np.array([limit.ceiling for limit in limits])
     return Screened(useful, coefficients, ceilings, (~masks & (stopes.value > 0)).sum(axis=1))
 

@@ -1,6 +1,8 @@
 """The fine cells on which walls are valued."""
 
+import copy
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -45,7 +47,20 @@ class Slivers:
         self.uniform = all(nests(axis, split[axis]) for axis in range(3))
         """Whether each sliver lies within one block, so that any part of it is valued exactly."""
         self._excess: dict[Quantity, Floats] = {}
-        pays = self.excess(VALUE) > -self.rock.absent_value * self.step.prod() * (1 + 1e-9)
+        self.absent_value = self.rock.absent_value
+        self._find_ore()
+
+    def charged(self, charges: Mapping[Quantity, float]) -> "Slivers":
+        """Return the same slivers, with their value lowered by a price on each of some quantities."""
+        other = copy.copy(self)
+        other._excess = {VALUE: self.excess(VALUE) - sum(price * self.excess(each) for each, price in charges.items())}
+        other.absent_value -= sum(price * self.rock.absent_rate(each) for each, price in charges.items())
+        other._find_ore()
+        return other
+
+    def _find_ore(self) -> None:
+        """Note where each column's paying slivers begin and end."""
+        pays, across = self.excess(VALUE) > -self.absent_value * self.step.prod() * (1 + 1e-9), self.shape[1]
         self.first_paying = np.where(pays.any(axis=1), pays.argmax(axis=1), across)
         self.last_paying = np.where(pays.any(axis=1), across - pays[:, ::-1].argmax(axis=1), 0)
 

@@ -56,7 +56,7 @@ class Tube:
     def worth(self) -> tuple[Floats, Floats]:
         """What each wall adds to a stope's value as its right and as its left. Minus infinity if not allowed."""
         walls, rock = self.walls, self.grid.rock
-        slab = rock.absent_value * self._size[0] * self.grid.step[1] * self._size[2]
+        slab = self.grid.absent_value * self._size[0] * self.grid.step[1] * self._size[2]
         amounts, sides = self._amounts(VALUE, 0, slab), []
         for side, dilution in enumerate(walls.dilution):
             if side and walls.weights[1] is not walls.weights[0]:
