@@ -8,6 +8,7 @@ import mmap
 import re
 import zipfile
 from pathlib import Path, PurePosixPath
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -28,7 +29,7 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950")
-PIECE = 2**24
+PIECE = 2**22
 
 
 def bare_name(path: Path) -> str:
@@ -65,7 +66,8 @@ def map_text(path: Path) -> mmap.mmap | None:
 def unpack(packed: IO[bytes], opener: Any) -> bytes:
     """Unpack a file with `gzip.open` or its like, and stop as soon as it passes the limits."""
     pieces: list[bytes] = []
-    with opener(packed) as stream:
+    # Small reads, as gzip would otherwise read far ahead and hide how little it has used.
+    with opener(SimpleNamespace(read=lambda size: packed.read(min(size, 2**13)))) as stream:
         while piece := stream.read(PIECE):
             pieces.append(piece)
             check_packing((len(pieces) - 1) * PIECE + len(piece), packed.tell())

@@ -72,7 +72,9 @@ def floats(column: Any) -> Floats:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     chunks = _chunked(column.cast(pa.float64(), safe=False)).chunks
-    return np.concatenate([np.empty(0), *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)])
+    # Arrow's pool still holds the pages that parsing used, and fresh ones cost more than the copy does.
+    values = np.frombuffer(pa.allocate_buffer(8 * len(column)), dtype=float)
+    return np.concatenate([np.empty(0), *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)], out=values)
 
 
 def without_guard(text: str) -> str:
