@@ -73,7 +73,6 @@ class Slice(Optimizer):
             details["candidates"] = {"paying": int(best.counts[0]), "removed": removed}
         bound, warnings = _bound(grid, bounds) if exact else None, []
         if not exact and not search.over:
-            details["bound_on_cells"] = float(bounds.max(initial=0))
             warnings.append(
                 "No bound is claimed: the walls were placed on working cells that mix several blocks. The reported "
                 "figures come from the blocks themselves. A finer stopes.step may find a little more."

@@ -50,14 +50,14 @@ def filter_columns(
 
 
 @compiled
-def worth_of_walls(amounts: Floats, sign: float, cost: float, first: Floats, last: Floats) -> Floats:
+def worth_of_walls(amounts: Floats, sign: float, costs: Floats, first: Floats, last: Floats) -> Floats:
     """Return each wall's signed amount less its cost, or minus infinity outside its slot's first and last position."""
     slots, positions = amounts.shape
     worth = np.empty(slots * positions)
     for position in range(positions):
         for slot in range(slots):
             allowed = first[slot] <= position <= last[slot]
-            worth[position * slots + slot] = sign * amounts[slot, position] - cost if allowed else -np.inf
+            worth[position * slots + slot] = sign * amounts[slot, position] - costs[slot] if allowed else -np.inf
     return worth
 
 
@@ -69,7 +69,6 @@ def sweep(
     inside: Mask,
     joinable: Mask,
     right_hangs: Integers,
-    bias: Floats,
     spacing: Integers,
     narrowest: int,
     widest: int,
@@ -87,7 +86,7 @@ def sweep(
         # The walls in each half of the slots share a middle, so none is a move away from another.
         for start, stop in ((0, slots // 2 + 1), (slots // 2 + 1, slots)):
             for slot in range(start, stop if position >= narrowest else 0):
-                closed[base + slot] = left[base + slot] + bias[slot] + reachable[base + slot - narrowest * slots]
+                closed[base + slot] = left[base + slot] + reachable[base + slot - narrowest * slots]
             for kind in range(2):
                 for slot in range(start, stop):
                     ended[slot] = closed[base + slot] if right_hangs[slot] == kind else 0.0
@@ -97,7 +96,7 @@ def sweep(
                 for kind in range(2):
                     back = max(position + 1 - spacing[kind, right_hangs[slot]], 0)
                     before = _larger(before, behind[kind, back * slots + slot])
-                own[slot] = opened[base + slot] = right[base + slot] + bias[slot] + before
+                own[slot] = opened[base + slot] = right[base + slot] + before
                 within[0, slots + slot] = own[slot]
             for count in range(spare):
                 _spread(within[count], within[count + 1], own, joinable, moves, slots, start, stop)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -43,12 +44,14 @@ class Tiling:
 def tilings(problem: Problem, grid: Slivers, search: Search) -> Iterator[Tiling]:
     """Solve every tube of every tiling, until the search is over."""
     plan, (gap_along, _, gap_up) = problem.plan, problem.pillars
+    # The upper half of a tube at one offset is the lower half of another's.
+    best_part = cache(lambda walls, section, floor: _best_part(grid, walls, section, floor, search))
     for length, height in product(problem.sizes_along(0), problem.sizes_along(2)):
         shapes = _shapes(problem, grid, length * grid.split[0], height * grid.split[1])
 
         def solve(place: tuple[int, int], shapes: list[tuple[WallSet, int, int]] = shapes) -> list[Part]:
             section, floor = np.multiply(place, grid.split).tolist()
-            return [_best_part(grid, walls, section + along, floor + up, search) for walls, along, up in shapes]
+            return [best_part(walls, section + along, floor + up) for walls, along, up in shapes]
 
         layers = np.flatnonzero(problem.floors[: max(problem.grid.shape[2] - height + 1, 0)])
         pitch = 1 if plan.stopes.floors else height + gap_up

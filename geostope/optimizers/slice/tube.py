@@ -8,6 +8,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics import VALUE, Quantity
 from geostope.hexahedra import LEFT_WALL, RIGHT_WALL, UNIT_CORNERS
+from geostope.optimizers.intervals import best_intervals
 from geostope.optimizers.slice.loops import best_between, filter_columns, sweep, worth_of_walls
 from geostope.optimizers.slice.slivers import Slivers
 from geostope.optimizers.slice.walls import WallSet
@@ -58,14 +59,15 @@ class Tube:
         walls, rock = self.walls, self.grid.rock
         slab = self.grid.absent_value * self._size[0] * self.grid.step[1] * self._size[2]
         amounts, sides = self._amounts(VALUE, 0, slab), []
+        # Far below a cent: of equal layouts, take the one with the fewest stopes and the plainest walls.
+        tie = 1e-12 * np.abs(amounts[walls.offered.argmax()]).max(initial=0)
+        costs = rock.plan.economics.stope_cost / 2 + tie * (2 - walls.plainness)
         for side, dilution in enumerate(walls.dilution):
             if side and walls.weights[1] is not walls.weights[0]:
                 amounts = self._amounts(VALUE, 1, slab)
             low, high = self._room[:, None] - self.start - walls.corners - dilution[:, None]
             first = np.where(walls.offered, low.max(axis=1), np.inf)
-            sides.append(
-                worth_of_walls(amounts, 2.0 * side - 1, rock.plan.economics.stope_cost / 2, first, high.min(axis=1))
-            )
+            sides.append(worth_of_walls(amounts, 2.0 * side - 1, costs, first, high.min(axis=1)))
         return sides[0], sides[1]
 
     @cached_property
@@ -85,14 +87,34 @@ class Tube:
         """Return the right and left walls of the most valuable stopes that the tube can hold together."""
         if not self.positions:
             return np.zeros(0, np.int64), np.zeros(0, np.int64)
-        walls, (right, left) = self.walls, self.worth
-        # Far below a cent: of equal layouts, take the one with the fewest stopes and the plainest walls.
-        tie = 1e-12 * (abs(left.max()) + abs(right.max()))
-        if not np.isfinite(tie):
-            return np.zeros(0, np.int64), np.zeros(0, np.int64)
+        right, left = self._best_by_middles()
+        if self.fits(right, left).all() and (self._clearance(left[:-1], right[1:]) >= 0).all():
+            return right, left
+        return self._best_by_corners()
+
+    def _best_by_middles(self) -> tuple[Integers, Integers]:
+        """Hold widths and pillars only at the walls' middles. That is quick, and often keeps the corners too."""
+        walls, best = self.walls, []
+        for worth in self.worth:
+            rows, half = worth.reshape(-1, walls.slots), walls.slots // 2 + 1
+            slots = np.column_stack([rows[:, :half].argmax(axis=1), half + rows[:, half:].argmax(axis=1)])
+            best.append((slots + np.arange(self.positions)[:, None] * walls.slots).ravel())
+        count = 2 * self.positions
+        widths = np.arange(2 * walls.widths[0], min(2 * walls.widths[-1] + 1, count))
+        begin, choice = np.nonzero(np.arange(count)[:, None] + widths < count)
+        right, left = best[0][begin], best[1][begin + widths[choice]]
+        if not len(begin):
+            return right, left
+        span = (widths[choice] + 2 * min(walls.spacing.min(), count)).astype(np.int32)
+        value = self.worth[0][right] + self.worth[1][left]
+        chosen = best_intervals(np.array([0, len(begin)]), begin.astype(np.int32), span, value)[1]
+        return right[chosen], left[chosen]
+
+    def _best_by_corners(self) -> tuple[Integers, Integers]:
+        walls = self.walls
         narrowest, widest = walls.widths[0], min(walls.widths[-1], self.positions + walls.reach + walls.widths[0])
-        slots = (walls.inside, walls.joinable, walls.right_hangs, tie * (walls.plainness - 2))
-        opened, closed = sweep(right, left, walls.moves, *slots, walls.spacing, narrowest, widest)
+        slots = (walls.inside, walls.joinable, walls.right_hangs, walls.spacing)
+        opened, closed = sweep(*self.worth, walls.moves, *slots, narrowest, widest)
 
         found: list[tuple[int, int]] = []
         end = int(closed.argmax())
@@ -101,8 +123,7 @@ class Tube:
             last = np.where(self._lean_alike(np.arange(walls.slots), np.array(end)), space.min(axis=1) - narrowest, -1)
             begin = best_between(opened, space.max(axis=1) - widest, last)
             found.append((begin, end))
-            space = (self._steps(np.array(begin)) - walls.whole_corners).min(axis=1)
-            last = space - walls.spacing[walls.right_hangs, walls.right_hangs[begin % walls.slots]]
+            last = self._clearance(np.arange(walls.slots), np.array(begin))
             end = best_between(closed, np.zeros_like(last), last)
         pairs = np.array(found[::-1], dtype=np.int64).reshape(-1, 2)
         return pairs[:, 0], pairs[:, 1]
@@ -113,6 +134,12 @@ class Tube:
         widths = self._steps(left) - self._steps(right)
         fits = (widths.min(axis=-1) >= walls.widths[0]) & (widths.max(axis=-1) <= walls.widths[-1])
         return np.asarray(fits & self._lean_alike(right, left))
+
+    def _clearance(self, left: Integers, right: Integers) -> Integers:
+        """Return the steps to spare, beyond pillar and dilution, from a stope's left wall to the next one's right."""
+        hangs, slots = self.walls.right_hangs, self.walls.slots
+        space = (self._steps(right) - self._steps(left)).min(axis=-1)
+        return np.asarray(space - self.walls.spacing[hangs[left % slots], hangs[right % slots]])
 
     def _lean_alike(self, right: Integers, left: Integers) -> Mask:
         """Return whether pairs of walls lean one way, where they must."""
