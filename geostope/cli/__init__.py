@@ -1,8 +1,10 @@
 """The `geostope` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import os
 import sys
 import threading
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
@@ -65,6 +67,11 @@ def main(arguments: list[str] | None = None) -> None:
 
 def console_main() -> None:
     """Run `main` as a process of its own, which is free to guard its output and to leave threads behind."""
+    # Much of a small run is spent importing. The collector would scan each new module over and over,
+    gc.set_threshold(200_000)
+    # and pyarrow imports pandas whenever it can, though only a plugin could need it.
+    if not metadata.entry_points(group="geostope"):
+        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     # HiGHS prints debugging lines straight to the process's stdout, which is for results.
     results = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding)
     with Path(os.devnull).open("w") as nowhere:
@@ -77,4 +84,5 @@ def console_main() -> None:
         if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread()):
             results.flush()
             os._exit(int(stop.code or 0))
+        gc.freeze()  # Spares a last scan of everything.
         raise
