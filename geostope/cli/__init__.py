@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 import threading
-from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
@@ -67,11 +66,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 def console_main() -> None:
     """Run `main` as a process of its own, which is free to guard its output and to leave threads behind."""
-    # Much of a small run is spent importing. The collector would scan each new module over and over,
+    # Much of a small run is spent importing. The collector would scan each new module over and over.
     gc.set_threshold(200_000)
-    # and pyarrow imports pandas whenever it can, though only a plugin could need it.
-    if not metadata.entry_points(group="geostope"):
-        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     # HiGHS prints debugging lines straight to the process's stdout, which is for results.
     results = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding)
     with Path(os.devnull).open("w") as nowhere:

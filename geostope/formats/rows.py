@@ -60,7 +60,9 @@ def text_model(text: bytes | mmap.mmap, header: Header, options: ReadOptions, no
 
     body = memoryview(text)[sum(map(len, raw[:start])) :]
     first_rows = [_split([line], separator)[0] for line in lines[start:-1] or lines[start:]]
-    mark = options.decimal or ("," if marks_shown(pa.array(list(chain(*first_rows)), pa.string())) == {","} else ".")
+    cells = list(chain(*first_rows))
+    commas = any("," in cell for cell in cells) and marks_shown(pa.array(cells, pa.string())) == {","}
+    mark = options.decimal or ("," if commas else ".")
     padded = separator == " " and b"  " in raw[start]
     table = None if padded else _quickly(body, separator, names, mark)
     if table is None:

@@ -74,7 +74,16 @@ def floats(column: Any) -> Floats:
     chunks = _chunked(column.cast(pa.float64(), safe=False)).chunks
     # Arrow's pool still holds the pages that parsing used, and fresh ones cost more than the copy does.
     values = np.frombuffer(pa.allocate_buffer(8 * len(column)), dtype=float)
-    return np.concatenate([np.empty(0), *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)], out=values)
+    return np.concatenate([np.empty(0), *(_with_nan(chunk) for chunk in chunks if len(chunk))], out=values)
+
+
+def _with_nan(chunk: Any) -> Floats:
+    """Read Arrow's buffers directly, as `to_numpy` first spends half a second importing pandas."""
+    (validity, data), rows = chunk.buffers(), slice(chunk.offset, chunk.offset + len(chunk))
+    values = np.frombuffer(data, dtype=float, count=rows.stop)[rows]
+    if not chunk.null_count:
+        return values
+    return np.where(np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[rows], values, np.nan)
 
 
 def without_guard(text: str) -> str:
