@@ -102,6 +102,7 @@ def find_candidates(
         return lower[keep], size[keep], value[keep], coefficients.T[keep]
 
     limit_count = sum(map(len, ceilings))
+    parts: list[tuple[Integers, Integers, Floats, Floats]]
     parts = [(np.zeros((0, 3), np.int32), np.zeros((0, 3), np.int32), np.zeros(0), np.zeros((0, limit_count)))]
     if not constraints:
         found = on_all_cores(lambda job: scan.boxes(*job[0], 0.0, job[1]), zip(tasks, counts, strict=True))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,7 @@ class BlockModel:
     fields: Mapping[str, Floats] = field(default_factory=dict)
     """A number per block, NaN where blank. For a field in `categories` it is the position of the label."""
     frame: Frame = field(default_factory=Frame)
+    _: KW_ONLY
     categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
     parent_size: Floats | None = None
     """The parent block of a sub-blocked model. Parents are counted from the frame's origin."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
@@ -65,6 +65,7 @@ class Solution:
     stopes: Stopes
     upper_bound: float | None = None
     """A value that no layout under the plan can pass. None unless that is proved."""
+    _: KW_ONLY
     details: Mapping[str, Any] = field(default_factory=dict)
     """Whatever else belongs in summary.json."""
     cell_fields: Mapping[str, Floats] = field(default_factory=dict)

@@ -94,6 +94,12 @@ def test_numbers_that_contradict_their_units_are_flagged():
     assert any("2,700 t/m3" in text for text in warnings)
 
 
+def test_a_fraction_stored_in_single_precision_is_still_found():
+    fields = {"V": [5, 5], "F": np.array([0.7, 0.9], np.float32)}
+    stopes = layout_of({"block_value": "V", "mining_cost": 1}, fields).stopes
+    assert (stopes.share("F", 0.7), stopes.share_between("F", 0.7, 0.9)) == (0.5, 1)
+
+
 def test_a_mean_among_the_realizations_is_refused():
     model = geostope.BlockModel(np.zeros((1, 3)), np.ones(3), {"AU_1": [1], "AU_2": [3], "AU_VAR": [40]})
 

@@ -27,6 +27,7 @@ def test_the_tutorial_runs_and_its_package_installs(tmp_path, monkeypatch):
 
     exec("\n".join(code), {"__name__": "tutorial"})
     layout = geostope.optimize(small_plan(tomllib.loads(table)), small_model())
+    del sys.modules["mine_rules"]  # Other tests install a package of this name.
     assert layout.stopes.corners[:, :, 2].min() >= 10
     assert layout.details["candidates"]["removed"]["max_depth"] > 0
 
@@ -42,9 +43,3 @@ def test_the_plans_in_the_pages_are_valid():
         for table in tomllib.loads(block).get("constraints", ())
     ]
     assert len(plugins.constraints_for(small_plan({"constraints": tables}))) == len(tables) > 5
-
-
-def test_every_built_in_constraint_and_key_is_documented():
-    page = (ROOT / "docs/constraints.md").read_text(encoding="utf-8")
-    for kind in geostope.Plugins(installed=False).classes("constraint"):
-        assert all(f"`{word}" in page for word in (kind.name, *kind.model_fields))

@@ -59,8 +59,10 @@ def fit_lattice(values: Floats, rounding: float, size: float | None, *, turned: 
     """
     if turned:
         values = values.round(2 - int(np.floor(np.log10(rounding))))
-    coded = pa.array(values).dictionary_encode()
-    levels, which = coded.dictionary.to_numpy(), coded.indices.to_numpy()
+    # Through buffers, as pyarrow's own conversions first spend half a second importing pandas.
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(values, dtype=float))]
+    coded = pa.Array.from_buffers(pa.float64(), len(values), buffers).dictionary_encode()
+    levels, which = np.from_dlpack(coded.dictionary).view(float), np.from_dlpack(coded.indices).view(np.int32)
     order = np.argsort(levels)
     same = max(SMALLEST_BLOCK, 1.5 * rounding * turned) if size is None else EXACT
     plane = np.cumsum(np.diff(levels[order], prepend=levels.min()) > same)

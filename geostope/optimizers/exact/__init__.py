@@ -28,7 +28,8 @@ class Exact(Optimizer):
             steps = LimitedPacker(problem, packer, self.gap, search).steps()
         else:
             steps = packer.steps(candidates.value, self.gap)
-        chosen, value, bound = np.zeros(0, np.int64), 0.0, problem.grid.rock.positive_value
+        chosen: Integers = np.zeros(0, np.int64)
+        value, bound = 0.0, problem.grid.rock.positive_value
         for step in steps:
             if step.value > value or step.bound < bound:
                 chosen, value, bound = step.chosen, step.value, max(min(bound, step.bound), step.value)

@@ -46,7 +46,8 @@ class Packing:
         axes = np.argsort((lower + size).max(axis=0), kind="stable")
         self._boxes = Relaxation(np.ascontiguousarray(lower[:, axes]), np.ascontiguousarray(size[:, axes]), value)
         self._gap, self._search = max(gap, 1e-10), search
-        self.chosen, self.value = np.zeros(0, np.int64), 0.0
+        self.chosen: Integers = np.zeros(0, np.int64)
+        self.value = 0.0
         self.bound = self._price_bound = self._boxes.bound()
         self.effort = 0
         self._offer(self._fit(np.argsort(-value, kind="stable")[:1]))

@@ -82,7 +82,7 @@ class Slice(Optimizer):
                 "The bound is true but may be loose: there are too many inclined stopes to put each to the "
                 "constraints, or to try each mix of whole and partial ones."
             )
-        return Solution(Stopes(grid.rock, grid.frame, best.corners), bound, details, warnings=warnings)
+        return Solution(Stopes(grid.rock, grid.frame, best.corners), bound, details=details, warnings=warnings)
 
 
 def _wall_step(problem: Problem) -> float:

@@ -114,7 +114,8 @@ class Tube:
         walls = self.walls
         narrowest, widest = walls.widths[0], min(walls.widths[-1], self.positions + walls.reach + walls.widths[0])
         slots = (walls.inside, walls.joinable, walls.right_hangs, walls.spacing)
-        opened, closed = sweep(*self.worth, walls.moves, *slots, narrowest, widest)
+        right, left = self.worth
+        opened, closed = sweep(right, left, walls.moves, *slots, narrowest, widest)
 
         found: list[tuple[int, int]] = []
         end = int(closed.argmax())

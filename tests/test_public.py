@@ -1,0 +1,116 @@
+"""What users rely on. Add to these lists; never remove or rename."""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import geostope
+import geostope.testing
+from geostope.cli import app
+from geostope.options import _table_in
+
+STORED = Path(__file__).with_name("format_1")
+PINNED = Path(__file__).with_name("public_names.txt")
+
+MEMBERS = {
+    "BlockModel": "centers sizes fields frame categories units name coordinate_system notes warnings volumes bounds "
+    "block_size checksum numbers from_edges",
+    "Constraint": "allows limits",
+    "EconomicGrid": "shape step frame value tonnes metal",
+    "Frame": "origin axes to_world to_local",
+    "Layout": "value upper_bound gap status tonnes absent_tonnes grades stopes numbers levels table summary violations "
+    "unchecked warnings plan model optimizer seconds history details mark cells write to_pyvista to_discretize plot",
+    "Optimizer": "solve refusal",
+    "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
+    "Reader": "suffixes recognizes read",
+    "Search": "over seconds_left report",
+    "Stopes": "corners centers local_corners frame length width height sizes dips volume tonnes value mean share "
+    "share_between absent_share waste_share simulated_values chance undiluted",
+    "Writer": "suffixes write_layout write_model",
+}
+CONSTRUCTED = ("BlockModel", "Frame", "Limit", "Plugins", "Solution")
+
+
+def arguments(label, function):
+    for place, (name, each) in enumerate(inspect.signature(function).parameters.items()):
+        if name != "self":
+            yield f"{label}({name}" + (f" at {place})" if each.kind == each.POSITIONAL_OR_KEYWORD else ")")
+
+
+def keys(label, table):
+    for name, field in table.model_fields.items():
+        yield f"{label}{name}"
+        if inner := _table_in(field.annotation):
+            yield from keys(f"{label}{name}.", inner)
+
+
+def public_names():
+    for module in (geostope, geostope.testing):
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}"
+            if inspect.isfunction(part := getattr(module, name)) or name in CONSTRUCTED:
+                yield from arguments(name, part)
+    for owner, names in MEMBERS.items():
+        for name in names.split():
+            if inspect.isroutine(method := getattr(getattr(geostope, owner), name, None)) and callable(method):
+                yield from arguments(f"{owner}.{name}", method)
+    for name, command in get_command(app).commands.items():
+        yield f"geostope {name}"
+        yield from (f"geostope {name} {flag}" for each in command.params for flag in each.opts if flag.startswith("-"))
+    yield from keys("plan ", geostope.Plan)
+    plugins = geostope.Plugins(installed=False)
+    for kind in ("constraint", "optimizer"):
+        for part in plugins.classes(kind):
+            yield from keys(f"{kind} {part.name}.", part)
+    for kind in ("reader", "writer"):
+        yield from (f"{kind} {suffix}" for part in plugins.classes(kind) for suffix in part.suffixes)
+
+
+def test_names_arguments_flags_and_keys_are_the_pinned_ones():
+    pinned, now = set(PINNED.read_text(encoding="utf-8").splitlines()), set(public_names())
+    assert pinned - now == set(), "These were released, and must keep working."
+    assert now - pinned == set(), f"Add these to {PINNED.name}: they will be public for good."
+
+
+def test_objects_have_their_members():
+    from geostope.run import prepare
+
+    layout = geostope.optimize(geostope.testing.small_plan(), geostope.testing.small_model())
+    problem = prepare(layout.plan, layout.model, geostope.Plugins())
+    objects = {
+        type(each).__name__: each
+        for each in (layout, layout.model, layout.stopes, layout.stopes.frame, problem, problem.grid)
+    }
+    for owner, names in MEMBERS.items():
+        assert set(names.split()) <= set(dir(objects.get(owner, getattr(geostope, owner))))
+    assert all(hasattr(problem.candidates, name) for name in ("lower", "size", "value", "coefficients", "ceilings"))
+
+
+@pytest.mark.parametrize("name", ["layout.omf", "stopes.csv"])
+def test_format_1_opens_whole(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    summary = json.loads((STORED / "summary.json").read_text(encoding="utf-8"))
+    for plan in ("plan.toml", None):
+        layout = geostope.read_layout(name, plan)
+        assert (len(layout.stopes), layout.violations) == (summary["stopes"], [])
+        assert (layout.value, layout.tonnes, layout.upper_bound) == pytest.approx(
+            [summary[key] for key in ("value", "tonnes", "upper_bound")]
+        )
+
+
+def test_format_1_is_still_written(tmp_path):
+    layout = geostope.optimize(STORED / "plan.toml")
+    stored, summary = json.loads((STORED / "summary.json").read_text(encoding="utf-8")), layout.summary()
+    assert summary["value"] == pytest.approx(stored["value"], rel=1e-3)
+    assert summary["model"]["checksum"] == stored["model"]["checksum"]
+    assert stored.keys() <= summary.keys()
+    assert stored["model"].keys() <= summary["model"].keys()
+    layout.write(tmp_path / "stopes.csv")
+    old, new = (
+        (folder / "stopes.csv").read_text(encoding="utf-8").splitlines()[0].split(",") for folder in (STORED, tmp_path)
+    )
+    assert set(old) <= set(new)
