@@ -15,6 +15,7 @@ from geostope.machine import compiled, on_all_cores, spans
 from geostope.stopes import Boxes, Stopes
 
 BATCH = 50_000
+SAMPLED_TASKS = 40
 BYTES_PER_CANDIDATE = 160
 """The most that an optimizer holds for each candidate, its own working arrays included."""
 
@@ -78,9 +79,18 @@ def find_candidates(
     ceilings = [[limit.ceiling for limit in limits_of(constraint, probe)] for constraint in constraints]
     scan = _Scan(grid, sizes, floors)
     tasks = list(product(sizes[0], sizes[2], spans(grid.shape[0], 16)))
+
+    def require_room(count: int, about: str) -> None:
+        ranges = sum(len(choices) > 1 for choices in sizes)
+        grid.require_memory(count * BYTES_PER_CANDIDATE, f"{about}{count:,} candidate stopes", 3 + ranges)
+
+    if len(tasks) > 10 * SAMPLED_TASKS:  # Even counting them all could take hours.
+        sample = [tasks[place] for place in np.random.default_rng(0).choice(len(tasks), SAMPLED_TASKS)]
+        require_room(
+            sum(on_all_cores(lambda task: scan.count(*task, 0.0), sample)) * len(tasks) // SAMPLED_TASKS, "about "
+        )
     counts = on_all_cores(lambda task: scan.count(*task, 0.0), tasks)
-    free_sizes = sum(len(choices) > 1 for choices in sizes)
-    grid.require_memory(sum(counts) * BYTES_PER_CANDIDATE, f"{sum(counts):,} candidate stopes", 3 + free_sizes)
+    require_room(sum(counts), "")
     removed = np.zeros(len(constraints), dtype=int)
 
     def screen(lower: Integers, size: Integers, value: Floats) -> tuple[Integers, Integers, Floats, Floats]:
@@ -113,8 +123,7 @@ def find_candidates(
         for task in tasks:
             lower, size, value = scan.boxes(*task, least, scan.count(*task, least))
             parts += [screen(lower[a:b], size[a:b], value[a:b]) for a, b in spans(len(value), BATCH) if b > a]
-            kept = sum(len(part[2]) for part in parts)
-            grid.require_memory(kept * BYTES_PER_CANDIDATE, f"over {kept:,} candidate stopes", 3 + free_sizes)
+            require_room(sum(len(part[2]) for part in parts), "over ")
     lower, size, value, coefficients = (np.concatenate(column) for column in zip(*parts, strict=True))
     return Candidates(
         lower,

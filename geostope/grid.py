@@ -89,9 +89,11 @@ class EconomicGrid:
         if needed <= free:
             return
         factor = math.ceil((needed / free) ** (1 / power))
+        # Going back to the blocks' own size also leaves room for the stages that follow.
+        block = self.rock.model.block_size.min()
         plan, coarse = self.rock.plan, []
         for (least, _), step in zip(plan.stopes.sizes, self.step, strict=True):
-            coarse.append(least / max(math.floor(least / (step * factor)), 1))
+            coarse.append(least / max(math.floor(least / max(step * factor, block) + 1e-6), 1))
         if np.prod(coarse / self.step) ** (power / 3) * free >= needed:
             mend = f"Set stopes.step = [{', '.join(f'{meters:.10g}' for meters in coarse)}], which fits"
         else:

@@ -107,6 +107,14 @@ def test_the_working_cell_divides_the_stope(block, size, step):
     assert problem_of(model, length=size).grid.step[0] == pytest.approx(step)
 
 
+def test_too_many_candidates_are_refused_with_a_step_that_fits(monkeypatch):
+    monkeypatch.setattr("geostope.grid.usable_memory", lambda: 10**8)
+    model, sizes = value_model(np.ones((8, 8, 8)), (4, 4, 4)), dict.fromkeys(("length", "width", "height"), (4, 12))
+    with pytest.raises(geostope.InputError, match=r"about [\d,]+ candidate stopes.*stopes.step = \[4, 4, 4\]"):
+        geostope.optimize(value_plan(**sizes, step=[0.5, 0.5, 0.5]), model)
+    assert geostope.optimize(value_plan(**sizes, step=[4, 4, 4]), model).value == pytest.approx(512)
+
+
 def test_a_size_between_blocks_takes_part_of_a_block():
     model = value_model([[[10.0]], [[50.0]], [[-40.0]]], (4, 2, 2))
     layout = geostope.optimize(value_plan(length=6, width=2, height=2), model)

@@ -42,6 +42,7 @@ function draw(id, traces, layout) {
     margin: { l: 10, r: 10, t: 28, b: 10 },
     colorway: COLORS,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    modebar: { orientation: "v" }, // Across the top it would cover the legend.
     hoverlabel: { bgcolor: "#fff", bordercolor: "#5d6b78", font: { color: "#1d2a36" }, align: "left" },
   };
   const removed = ["select2d", "lasso2d", "sendChartToCloud"];
