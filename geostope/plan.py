@@ -42,7 +42,7 @@ class ModelTable(ReadOptions):
 
     path: Path | None = Field(None, description="the block model's file, relative to the plan")
     density: Positive | str | None = Field(None, description="a field or a number, in t/m3")
-    tonnes: str | None = Field(None, description="the field that holds each block's tonnes")
+    tonnes: str | None = Field(None, min_length=1, description="the field that holds each block's tonnes")
     default_density: Positive | None = Field(None, description="t/m3 of absent rock and blank densities")
 
     @model_validator(mode="after")
