@@ -8,7 +8,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blame import fault, name_of
-from geostope.constraint import Constraint, allowed_by, limits_of
+from geostope.constraint import LIMIT_TOLERANCE, Constraint, allowed_by, limits_of
 from geostope.economics import VALUE
 from geostope.grid import EconomicGrid
 from geostope.machine import compiled, on_all_cores, spans
@@ -84,12 +84,13 @@ def find_candidates(
         ranges = sum(len(choices) > 1 for choices in sizes)
         grid.require_memory(count * BYTES_PER_CANDIDATE, f"{about}{count:,} candidate stopes", 3 + ranges)
 
+    def count_paying(some: list[tuple[int, int, tuple[int, int]]]) -> list[int]:
+        return on_all_cores(lambda task: scan.count(*task, 0.0), some)
+
     if len(tasks) > 10 * SAMPLED_TASKS:  # Even counting them all could take hours.
-        sample = [tasks[place] for place in np.random.default_rng(0).choice(len(tasks), SAMPLED_TASKS)]
-        require_room(
-            sum(on_all_cores(lambda task: scan.count(*task, 0.0), sample)) * len(tasks) // SAMPLED_TASKS, "about "
-        )
-    counts = on_all_cores(lambda task: scan.count(*task, 0.0), tasks)
+        sample = [tasks[place] for place in np.random.default_rng(0).integers(len(tasks), size=SAMPLED_TASKS)]
+        require_room(sum(count_paying(sample)) * len(tasks) // SAMPLED_TASKS, "about ")
+    counts = count_paying(tasks)
     require_room(sum(counts), "")
     removed = np.zeros(len(constraints), dtype=int)
 
@@ -125,12 +126,21 @@ def find_candidates(
             parts += [screen(lower[a:b], size[a:b], value[a:b]) for a, b in spans(len(value), BATCH) if b > a]
             require_room(sum(len(part[2]) for part in parts), "over ")
     lower, size, value, coefficients = (np.concatenate(column) for column in zip(*parts, strict=True))
+    # A stope that passes a limit alone, where no other stope makes room, is in no layout.
+    all_ceilings = np.array([ceiling for own in ceilings for ceiling in own])
+    hopeless = (coefficients * (1 - LIMIT_TOLERANCE) > all_ceilings) & (coefficients >= 0).all(axis=0)
+    if hopeless.any():
+        owners = np.repeat(np.arange(len(constraints)), [len(own) for own in ceilings])
+        removed += [
+            np.count_nonzero(hopeless[value > 0][:, owners == number].any(axis=1)) for number in range(len(removed))
+        ]
+        lower, size, value, coefficients = (each[~hopeless.any(axis=1)] for each in (lower, size, value, coefficients))
     return Candidates(
         lower,
         size,
         value,
         np.ascontiguousarray(coefficients.T),
-        np.array([ceiling for own in ceilings for ceiling in own]),
+        all_ceilings,
         sum(counts),
         dict(zip(constraint_labels(constraints), removed.tolist(), strict=True)),
     )

@@ -49,9 +49,11 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
     block = 1 / np.linalg.norm(seen.axes / model.block_size[:, None], axis=0)
     if not model.frame.is_aligned_with(frame):
         block = np.array([float(f"{meters:.2g}") for meters in block])
+    # Turned, the blocks' extent is less than the bounding box that "forbid" speaks of.
+    confined = rules.outside == "forbid" and model.frame.is_aligned_with(frame)
     for name, (least, _), room in zip(AXES, rules.sizes, high - low, strict=True):
         # An ore-only model of a narrow vein is rightly thinner than a stope, which may then overhang it.
-        if least > room * (1 + TOLERANCE) and (rules.outside == "forbid" or least > (high - low).max()):
+        if least > room * (1 + TOLERANCE) and (confined or least > (high - low).max()):
             raise InputError(
                 f"{plan.where}: stopes.{name} is at least {least:g} m, which is larger than the model: it is "
                 f"{room:g} m along that axis. Make the stope smaller, or check stopes.strike."
@@ -67,8 +69,10 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
         step[2] = _floor_step(plan, step[2], floors)
         anchor[2] = floors[0] - round(floors[0] / step[2]) * step[2]
 
-    reach = np.array([most for _, most in rules.sizes]) if rules.outside == "waste" else np.zeros(3)
+    reach = np.array([most for _, most in rules.sizes]) if not confined else np.zeros(3)
     margin = np.maximum(np.floor(np.minimum(reach, (high - low).max()) / step + TOLERANCE) - 1, 0)
+    if rules.partial:  # A half may lie within the model though its twin does not.
+        margin[::2] = np.maximum(margin, np.ceil(sizes[:, 0] / step - TOLERANCE))[::2]
     margin[1] += math.ceil(max(plan.walls.box_dilution) / step[1])
     first = np.floor((low - anchor) / step + TOLERANCE) - margin
     last = np.ceil((high - anchor) / step - TOLERANCE) + margin
@@ -86,10 +90,11 @@ def cell_warnings(cells: Cells, plan: Plan) -> list[str]:
         pillar = getattr(rules.pillars, name)
         wanted = pillar + sum(walls.box_dilution) * (name == "width")
         extra, sizes = steps_to_cover(wanted, step) * step - wanted, sizes_in_steps(least, most, step)
+        cause = ", as it and the dilution take whole cells" * (wanted > pillar)
         mend = f"A smaller {('first', 'second', 'third')[axis]} number in stopes.step comes closer"
-        if extra > max(0.05 * least, 1e-3):
+        if extra > max(0.05 * least, 0.1 * pillar, 1e-3):
             found.append(
-                f"On cells of {step:g} m, the {name} pillar is {pillar + extra:.4g} m, not {pillar:g} m. {mend}."
+                f"On cells of {step:g} m, the {name} pillar is {pillar + extra:.4g} m, not {pillar:g} m{cause}. {mend}."
             )
         if sizes and (sizes[-1] - sizes[0]) * step < 0.9 * (most - least) - 1e-3:
             offered = f"{sizes[0] * step:.4g} to {sizes[-1] * step:.4g}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blame import name_of
-from geostope.cells import AXES
+from geostope.cells import AXES, choose_cells, steps_to_cover
 from geostope.constraint import Constraint, allowed_by, limits_of, within_limits
 from geostope.hexahedra import LEFT_WALL, RIGHT_WALL, UNIT_CORNERS, wall_slopes
 from geostope.plan import Plan
@@ -178,7 +178,7 @@ def _levels(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
 def _sections(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     if plan.framework != "grid":
         return
-    low, halves = _bounds(stopes)[0], _halves(stopes, plan)
+    low, halves, step = _bounds(stopes)[0], _halves(stopes, plan), choose_cells(stopes._rock.model, plan).step
     for axis in (0, 2):
         sizes = stopes.sizes[:, axis] * (1 + halves[:, axis])
         size = _commonest(sizes)
@@ -186,7 +186,7 @@ def _sections(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
         yield from _each("grid", odd, f"its {AXES[axis]} is not the grid's {size:g} m")
         if axis == 0 or not plan.stopes.floors:
             starts = np.column_stack([low[:, axis], low[:, axis] - halves[:, axis] * size / 2])
-            off = ~_evenly_spaced(starts, size + getattr(plan.stopes.pillars, AXES[axis]), size)
+            off = ~_evenly_spaced(starts, size, getattr(plan.stopes.pillars, AXES[axis]), step[axis])
             yield from _each("grid", off & ~odd, f"it is off the grid's even spacing in {AXES[axis]}")
 
 
@@ -195,25 +195,16 @@ def _commonest(values: Floats) -> float:
     return float(distinct[counts.argmax()])
 
 
-def _evenly_spaced(starts: Floats, least_pitch: float, size: float) -> Mask:
-    """Return which stopes lie on the even spacing that most share. Each has two starts that its tube may have.
-
-    A pillar is rounded up to whole steps, so the pitch is any from `least_pitch` to one stope size more.
-    """
-    distinct = np.unique(starts.round(6))
-    pitches = [least_pitch]
-    if least_pitch > size:
-        distances = np.unique(np.abs(distinct[:8, None] - distinct[:16]).round(6))
-        for distance in distances[distances > least_pitch - SLACK]:
-            parts = np.arange(max(distance // (least_pitch + size), 1), (distance + SLACK) // least_pitch + 1)
-            pitches += [pitch for pitch in distance / parts[-20:] if pitch <= least_pitch + size + SLACK]
+def _evenly_spaced(starts: Floats, size: float, pillar: float, step: float) -> Mask:
+    """Return which stopes lie on the even spacing that most share. Each has two starts that its tube may have."""
+    whole = round(size / step) * step
+    size = whole if abs(whole - size) <= SLACK else size  # The rounding of one stope's corners must not add up.
+    pitches = (size + pillar, size + steps_to_cover(pillar, step) * step)
     best = np.zeros(len(starts), dtype=bool)
     for pitch, anchor in product(pitches, (*starts[0], *starts[-1], _commonest(starts))):
         turns = (starts - anchor) / pitch
         fits = np.asarray((np.abs(turns - turns.round()) * pitch <= SLACK).any(axis=1))
         best = fits if fits.sum() > best.sum() else best
-        if best.all():
-            break
     return best
 
 

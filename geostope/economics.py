@@ -62,6 +62,16 @@ class Rock:
         """The value of all blocks that pay, which no layout can pass."""
         return float(self.value.sum(where=self.value > 0))
 
+    @cached_property
+    def break_even(self) -> dict[str, float]:
+        """The least of each grade that pays the costs per tonne by itself, at its best recovery."""
+        economics, earnings = self.plan.economics, []
+        for metal in economics.metals:
+            recovery = self.numbers(metal.recovery) if isinstance(metal.recovery, str) else metal.recovery
+            earnings.append(metal.revenue_per_grade * float(np.max(np.nan_to_num(recovery))))
+        pairs = zip(self.grade_fields, earnings or [1.0], strict=False)
+        return {name: economics.cost / earned if earned > 0 else np.inf for name, earned in pairs}
+
     def numbers(self, field: str) -> Floats:
         """Return a field with NaN where it is missing. A simulated metal gives its expected grade."""
         if names := self.simulated.get(field.strip().casefold()):
@@ -225,7 +235,14 @@ class Rock:
             return self._net(np.nan_to_num(self._money("economics.nsr", economics.nsr, fate))), absent
         for number, metal in enumerate(economics.metals):
             self._vet_metal(f"economics.metals.{number}", metal, fate)
-        return self._net(self._revenue()), absent
+        revenue = self._revenue()
+        typical = revenue.sum(where=revenue > economics.cost) / max(np.count_nonzero(revenue > economics.cost), 1)
+        if typical > 30 * economics.cost > 0:
+            self.warnings.append(
+                f"The blocks that pay earn {typical:,.0f} a tonne on average, {typical / economics.cost:,.0f} times "
+                "their costs. Few mines do: check each metal's field, unit, price and price_unit."
+            )
+        return self._net(revenue), absent
 
     def _net(self, revenue: Floats) -> Floats:
         economics = self.plan.economics

@@ -181,6 +181,7 @@ class Layout:
             "recovered_tonnes": self.tonnes * (1 - self.plan.economics.loss),
             "absent_tonnes": self.absent_tonnes,
             "grades": self.grades,
+            "break_even": rock.break_even,
             "undiluted": {
                 "tonnes": float(stopes.undiluted.tonnes.sum()),
                 "grades": self.grades if stopes.undiluted is stopes else self._grades(stopes.undiluted),

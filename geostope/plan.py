@@ -131,6 +131,11 @@ class Economics(Options):
             raise ValueError("two metals name one field, which would sell it twice. Use a basket, or drop one")
         return self
 
+    def unit_after(self, grade: str) -> str:
+        """Return a space and the unit of the grade with this name, or nothing if it has none."""
+        units = {metal.name.strip().casefold(): metal.unit for metal in self.metals if isinstance(metal.unit, str)}
+        return f" {units.get(grade.strip().casefold(), '')}".rstrip()
+
     @property
     def cost(self) -> float:
         """What a barren tonne costs, in the unit of value."""

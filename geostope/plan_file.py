@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import re
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
@@ -16,7 +17,8 @@ def load_plan(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     """Read and validate a plan. `changes` replaces values by dotted key, as in {"stopes.height": 25}."""
     path = Path(path)
     try:
-        table = tomllib.loads(_decode(path.read_bytes(), path))
+        text = _decode(path.read_bytes(), path)
+        table = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read the plan {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -24,7 +26,12 @@ def load_plan(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
             f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals with a point, "
             "and write paths with forward slashes."
         ) from None
-    return _build(table, changes or {}, path.resolve())
+    try:
+        return _build(table, changes or {}, path.resolve())
+    except InputError as error:
+        if unfilled := re.findall(r"^# (\w+) = +# FILL IN", text, re.MULTILINE):
+            raise InputError(f"{error} The lines marked FILL IN are still comments: {', '.join(unfilled)}.") from None
+        raise
 
 
 def changed(plan: Plan, changes: Mapping[str, Any]) -> Plan:

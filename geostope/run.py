@@ -204,16 +204,8 @@ def _why_empty(layout: Layout) -> str:
     ]
     if economics.block_value:
         return f"{sentences[0]} Break-even is a block value of 0, and the best block is worth {rock.value.max():,.6g}."
-    for number, name in enumerate(rock.grade_fields):
-        unit, even = "", economics.cost
-        if economics.metals:
-            metal = economics.metals[number]
-            unit = f" {metal.unit}" if isinstance(metal.unit, str) else ""
-            recovery = (
-                np.nan_to_num(rock.numbers(metal.recovery)).max() if isinstance(metal.recovery, str) else metal.recovery
-            )
-            earned = metal.revenue_per_grade * recovery
-            even = economics.cost / earned if earned > 0 else np.inf
+    for name, even in rock.break_even.items():
+        unit = economics.unit_after(name)
         alone = " alone" if len(economics.metals) > 1 else ""
         best = np.nan_to_num(rock.numbers(name)).max()
         sentences.append(

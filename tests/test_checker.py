@@ -40,6 +40,8 @@ def broken(boxes, lean=(), **keys):
         ((9, 0, 4, 4, 3, 4), {"framework": "grid"}, [("grid", (1,))]),
         ((8, 0, 5, 4, 3, 4), {"framework": "grid"}, [("grid", (1,))]),
         ((12, 0, 0, 4, 3, 4), {"framework": "grid", "pillars": {"length": 1.5}}, []),
+        ((11, 0, 0, 4, 3, 4), {"framework": "grid", "pillars": {"length": 1.5}}, []),
+        ((7, 0, 0, 4, 3, 4), {"framework": "grid", "pillars": {"length": 2}}, [("grid", (1,))]),
         ((8, 0, 2, 4, 3, 2), {"framework": "grid", "partial": True}, []),
         ((8, 0, 1, 4, 3, 2), {"framework": "grid", "partial": True}, [("grid", (1,))]),
     ],

@@ -91,6 +91,7 @@ def test_numbers_that_contradict_their_units_are_flagged():
     percent = GOLD | {"unit": "%"}
     warnings = layout_of({"mining_cost": 1, "metals": [percent]}, {"AU": [250, 1]}, {"density": 2700}).warnings
     assert any("over 100%" in text for text in warnings)
+    assert any("times their costs" in text for text in warnings)
     assert any("2,700 t/m3" in text for text in warnings)
 
 

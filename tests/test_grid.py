@@ -82,6 +82,15 @@ def test_a_rotated_shifted_copy_gives_the_rotated_shifted_layout(strike):
     np.testing.assert_allclose(moved.stopes.corners, frame.to_world(plain.stopes.corners), rtol=0, atol=1e-6)
 
 
+def test_forbid_means_the_bounding_box_also_at_an_azimuth():
+    cells = np.indices((20, 20, 1)).reshape(3, -1).T
+    vein = cells[abs(cells[:, 0] - cells[:, 1]) <= 1] + 0.5
+    model = geostope.BlockModel(vein, np.ones(3), {"V": np.full(len(vein), 100.0)})
+    layout = geostope.optimize(value_plan(length=4, width=5, height=1, strike=45), model)
+    assert len(layout.stopes) == 5  # The diagonal is 28.3 m, less 2.5 m at each end for the corners.
+    assert 0 <= layout.stopes.corners.min() < layout.stopes.corners.max() <= 20
+
+
 def test_strike_y_is_the_model_transposed():
     values = np.random.default_rng(2).normal(0.5, 2, (5, 7, 4))
     keys = {"length": 3, "width": [1, 2], "height": 2, "pillars": {"width": 1}, "optimizer": {"gap": 0}}

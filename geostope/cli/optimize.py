@@ -34,7 +34,7 @@ def optimize(
         str | None,
         typer.Option(
             metavar="FILE",
-            help="Also write the source blocks with their stope and mined share, as in blocks.csv.",
+            help="Also write the source blocks with their stope and mined share into DIR, as in blocks.csv.",
         ),
     ] = None,
     cells: Annotated[
@@ -76,7 +76,7 @@ def optimize(
 def describe(layout: "Layout") -> list[tuple[str, str]]:
     """Return a layout's headline figures as labels and text."""
     summary = layout.summary()
-    units = {metal.name.casefold(): metal.unit for metal in layout.plan.economics.metals if isinstance(metal.unit, str)}
+    economics = layout.plan.economics
     diluted = summary["undiluted"]["tonnes"] != layout.tonnes
     rows = [("Stopes", f"{len(layout.stopes):,} on {len(set(layout.levels))} levels")]
     rows.append(
@@ -85,16 +85,18 @@ def describe(layout: "Layout") -> list[tuple[str, str]]:
             f"{layout.tonnes:,.0f}" + (f" ({summary['undiluted']['tonnes']:,.0f} undiluted)" * diluted),
         )
     )
-    if layout.plan.economics.loss:
+    if economics.loss:
         rows.append(("Tonnes after loss", f"{summary['recovered_tonnes']:,.0f}"))
     for name, grade in layout.grades.items():
         if grade is not None:
             before = f" ({summary['undiluted']['grades'][name] or 0:,.4g} undiluted)" if diluted else ""
-            rows.append((name, f"{grade:,.4g} {units.get(name.casefold(), '')}".strip() + before))
+            rows.append((name, f"{grade:,.4g}{economics.unit_after(name)}{before}"))
+    if evens := [f"{name} {even:,.4g}{economics.unit_after(name)}" for name, even in summary["break_even"].items()]:
+        rows.append(("Break-even", ", or ".join(evens)))
     rows.append(
         (
             "Value",
-            f"{layout.value:,.2f}" + (" (grade above cut-off x tonnes)" if layout.plan.economics.cutoff else ""),
+            f"{layout.value:,.2f}" + (" (grade above cut-off x tonnes)" if economics.cutoff else ""),
         )
     )
     if risk := summary["risk"]:

@@ -17,6 +17,8 @@ def starter_plan(facts: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
     numeric = {name: each for name, each in facts["fields"].items() if each.get("max") is not None}
     metals = [name for name in numeric if _metal(name) in PRECIOUS + BASE]
     metals.sort(key=lambda name: (PRECIOUS + BASE).index(_metal(name)))
+    # Of several estimates of one metal, only one can be sold.
+    metals = [name for place, name in enumerate(metals) if _metal(name) not in map(_metal, metals[:place])]
     length, width, height = (
         _stope_size(meters, about) for meters, about in zip(facts["block_size"], (20, 10, 20), strict=True)
     )
@@ -100,6 +102,10 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 118, initial_indent="# ", subsequent_indent="# ")
 
 
+def _escape(code: int) -> str:
+    return f"\\u{code:04x}" if code < 2**16 else f"\\U{code:08x}"
+
+
 def _toml(value: Any) -> str:
     """Return a value as TOML in plain ASCII, which no shell's redirection can garble."""
     if isinstance(value, Mapping):
@@ -107,6 +113,6 @@ def _toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, str):
-        escaped = re.sub(r"[^ -~]", lambda match: f"\\U{ord(match[0]):08x}", re.sub(r'(["\\])', r"\\\1", value))
+        escaped = re.sub(r"[^ -~]", lambda match: _escape(ord(match[0])), re.sub(r'(["\\])', r"\\\1", value))
         return f'"{escaped}"'
     return repr(value)

@@ -86,6 +86,13 @@ def test_rock_beyond_the_model_is_not_mined_to_dilute_a_blend():
     assert layout.stopes.absent_share.max() < 1
 
 
+def test_a_limit_that_no_stope_meets_is_named():
+    plan = value_plan(length=2, width=2, height=2, constraints=[{"name": "max_tonnes", "max": 2}])
+    layout = geostope.optimize(plan, value_model(np.ones((3, 3, 3))))
+    assert (layout.value, layout.gap) == (0, 0)
+    assert "max_tonnes removed 8" in layout.warnings[-1]
+
+
 def test_windows_improve_a_packing_and_keep_the_bound_true(monkeypatch):
     monkeypatch.setattr(packing, "WINDOW", 20)
     values = np.random.default_rng(1).normal(1, 1, (11, 10, 2))
@@ -146,6 +153,12 @@ def test_a_time_limit_still_gives_a_layout_and_a_bound():
     assert layout.status == "time_limit"
     assert 0 < layout.value < layout.upper_bound
     assert "time_limit" in layout.warnings[-1]
+
+
+def test_a_time_limit_still_gives_a_layout_under_a_limit():
+    plan, model = hard_case(time_limit=1e-6)
+    layout = geostope.optimize(plan, model, constraints=[geostope.Plugins().named("constraint", "max_tonnes")(max=500)])
+    assert 400 < layout.tonnes <= 500
 
 
 @pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C on Windows")

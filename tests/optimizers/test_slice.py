@@ -242,6 +242,41 @@ def test_a_half_stope_on_one_lens_beside_a_whole_one_on_another():
     assert layout.value == pytest.approx(128 + 64)
 
 
+def test_lenses_that_lean_apart_keep_just_their_pillar_at_a_single_dip():
+    across, up = (np.arange(80)[:, None] + 0.5) * 0.5, np.arange(10) + 0.5
+    depth = np.abs(across - 20) - up / np.tan(np.radians(62))
+    model = value_model(np.where((depth > 1) & (depth < 4), 10.0, -0.5)[None], (10, 0.5, 1))
+    keys = {"length": 10, "width": 3, "height": 10, "pillars": {"width": 2}, "walls": {"dip": 62, "step": 0.5}}
+    layout = geostope.optimize(value_plan(**keys), model)
+    assert layout.stopes.corners[:, [0, 3], 1].tolist() == [[16, 19], [21, 24]]
+
+
+def test_a_half_stope_fits_where_its_twin_would_leave_the_model():
+    plan = value_plan(length=10, width=5, height=10, partial=True)
+    assert geostope.optimize(plan, value_model(np.full((3, 1, 2), 100.0), (5, 5, 5))).value == 600
+
+
+def test_the_bound_covers_half_stopes_on_floors_that_clash():
+    values = np.full((4, 1, 3), -500.0)
+    values[:2, 0, 0] = values[2:, 0, 2] = 100
+    plan = value_plan(length=10, width=5, height=10, partial=True, floors=[0, 5])
+    assert geostope.optimize(plan, value_model(values, (5, 5, 5))).upper_bound == pytest.approx(400)
+
+
+def test_walls_follow_sub_blocks_far_finer_than_the_working_cells():
+    fine = planar_vein(50)
+    model = geostope.BlockModel(fine.centers, fine.sizes, fine.fields, parent_size=np.full(3, 10.0))
+    plan = value_plan(length=10, height=10, width=[2, 6], walls={"dip": [50, 90], "step": 0.1})
+    assert geostope.optimize(plan, model).value >= 0.99 * 4000
+
+
+def test_diluted_boxes_at_an_azimuth_equal_the_exact_grid():
+    model = value_model(np.random.default_rng(0).normal(0.5, 2, (8, 8, 4)))
+    walls = {"dip": 90, "hangingwall_dilution": 0.7}
+    plan = value_plan(length=2, width=[2, 4], height=2, strike=30, outside="waste", walls=walls)
+    assert geostope.optimize(plan, model).value == geostope.optimize(plan, model, optimizer="exact").value
+
+
 def test_optimizers_say_what_they_cannot_meet():
     model, sizes = value_model(np.ones((2, 4, 2))), {"length": 2, "height": 2, "width": 2}
     with pytest.raises(geostope.InputError, match=r'"exact" cannot meet.*Use "slice"'):

@@ -39,6 +39,8 @@ class LimitedPacker:
 
     def steps(self) -> Iterator[Step]:
         """Yield ever better layouts and bounds, until they are within the gap or the search is over."""
+        self._repair(next(self._packer.steps(self._value, self._gap)).chosen)
+        yield self._best
         tickets, settled = count(), 0.0
         # A node is the levels that it allows. The one with the highest bound is next.
         nodes = [(-np.inf, next(tickets), np.ones(len(self._packer.levels), dtype=bool))]

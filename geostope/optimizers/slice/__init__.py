@@ -11,6 +11,7 @@ from geostope.cells import steps_to_cover
 from geostope.constraint import limits_of
 from geostope.economics import Quantity
 from geostope.optimizer import Optimizer, Search, Solution
+from geostope.optimizers.exact import Exact
 from geostope.optimizers.slice.finish import Finished, finish_tiling
 from geostope.optimizers.slice.pool import screen
 from geostope.optimizers.slice.slivers import Slivers
@@ -38,6 +39,11 @@ class Slice(Optimizer):
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Solve every tube of every offset, then put the best offsets to the constraints."""
         grid = Slivers(problem.grid, _wall_step(problem))
+        # Slivers value any box of them exactly, and any other shape only where they do not mix blocks.
+        trusted = grid.uniform or not (problem.plan.walls.sloping or any(problem.plan.walls.box_dilution))
+        exact_optimizer = Exact(gap=self.gap)
+        if (problem.constraints or not trusted) and exact_optimizer.refusal(problem.plan) is None:
+            return exact_optimizer.solve(problem, search)  # For whole boxes it keeps its proof in these cases too.
         limited = len(screen(Boxes.probe(problem.grid), problem.constraints).ceilings) > 0
         plain = not problem.constraints and not problem.plan.stopes.partial
 
@@ -46,9 +52,7 @@ class Slice(Optimizer):
             if plain and grid.uniform and all(tiling.estimate > other.estimate for other in found):
                 search.report(tiling.estimate)
             found.append(tiling)
-        # Cells value any box exactly, and any other shape only where each lies within one block.
-        boxes = not problem.plan.walls.sloping and not any(problem.plan.walls.box_dilution)
-        exact = (boxes or grid.uniform) and not search.over
+        exact = trusted and not search.over
 
         bounds, estimates = np.array([[tiling.bound, tiling.estimate] for tiling in found]).reshape(-1, 2).T
         best, tubes = Finished.empty(problem, 0.0), 0
@@ -60,7 +64,9 @@ class Slice(Optimizer):
             finished = finish_tiling(problem, grid, found[number], limited, self.gap, search)
             tubes += sum(any(part.value for part in tube) for tube in found[number].tubes)
             bounds[number] = min(bounds[number], finished.bound)
-            best = finished if not rank or finished.value > best.value else best
+            tied = abs(finished.value - best.value) <= 1e-9 * best.value
+            if not rank or (len(finished.corners) < len(best.corners) if tied else finished.value > best.value):
+                best = finished
             search.report(best.value, _bound(grid, bounds) if exact else None)
             if not rank and finished.prices.any():
                 priced = _priced_bounds(problem, grid, finished.prices, search)
@@ -72,7 +78,9 @@ class Slice(Optimizer):
             removed = dict(zip(constraint_labels(problem.constraints), best.counts[1:].tolist(), strict=True))
             details["candidates"] = {"paying": int(best.counts[0]), "removed": removed}
         bound, warnings = _bound(grid, bounds) if exact else None, []
-        if not exact and not search.over:
+        if not exact and search.over:
+            bound = grid.rock.positive_value  # Weak, but it shows how early the search ended.
+        elif not exact:
             warnings.append(
                 "No bound is claimed: the walls were placed on working cells that mix several blocks. The reported "
                 "figures come from the blocks themselves. A finer stopes.step may find a little more."

@@ -41,7 +41,7 @@ def choose(
     better, bound = maximize(value, blocks, search, max(gap / 4, 1e-6), nodes=500)
     if (
         better is not None
-        and value[better].sum() > value[chosen].sum()
+        and value[better].sum() > value[chosen].sum() * (1 + 1e-9)
         and within_limits(coefficients[:, better], ceilings).all()
     ):
         chosen = better

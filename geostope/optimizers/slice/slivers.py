@@ -32,8 +32,12 @@ class Slivers:
             return bool(np.abs(places - places.round()).max() < 1e-8)
 
         split = np.ones(3, dtype=int)
-        for axis in (0, 2) if self.rock.plan.walls.sloping else ():
-            split[axis] = next((parts for parts in range(1, 11) if nests(axis, parts)), 2)
+        walls = self.rock.plan.walls
+        # A wall that does not slope along an axis takes whole cells along it, so their mean is exact.
+        sloping = [0] * (walls.max_turn > 0) + [2] * (walls.dip is not None and walls.dip[0] < 90)
+        for axis in sloping:
+            fine_enough = max(math.ceil(step[axis] / (2 * wall_step)), 2)
+            split[axis] = next((parts for parts in range(1, 101) if nests(axis, parts)), fine_enough)
         rules = self.rock.plan.stopes
         columns = rules.length[1] * rules.height[1] / (step[0] * step[2])
         while split.prod() > max(
@@ -44,8 +48,8 @@ class Slivers:
         self.split = (int(split[0]), int(split[2]))
         """Slivers in a working cell, along and up."""
         self.step, self.shape = step / split, (grid.shape[0] * self.split[0], across, grid.shape[2] * self.split[1])
-        self.uniform = all(nests(axis, split[axis]) for axis in range(3))
-        """Whether each sliver lies within one block, so that any part of it is valued exactly."""
+        self.uniform = all(nests(axis, split[axis]) for axis in (1, *sloping))
+        """Whether no sliver mixes blocks where a wall could part them, so that every stope is valued exactly."""
         self._excess: dict[Quantity, Floats] = {}
         self.absent_value = self.rock.absent_value
         self._find_ore()

@@ -78,7 +78,9 @@ def tilings(problem: Problem, grid: Slivers, search: Search) -> Iterator[Tiling]
             estimate, mined = best_intervals(*stack, np.max([values[:, :, 0], *modes], axis=0).sum(axis=1))
             whole = bool((np.diff(floors) >= height + gap_up).all())
             kept = [tube for number, tube in enumerate(tubes) if whole or mined[number // len(sections)]]
-            yield Tiling(kept, float(estimate[0]), float(best_intervals(*stack, values.sum(axis=(1, 2)))[0][0]), whole)
+            # Half stopes on floors that clash may still be mined together.
+            bound = values.sum() if plan.stopes.partial else best_intervals(*stack, values.sum(axis=(1, 2)))[0][0]
+            yield Tiling(kept, float(estimate[0]), float(bound), whole)
             if search.over:
                 return
 

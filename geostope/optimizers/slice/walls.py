@@ -35,8 +35,9 @@ class WallSet:
         most, least = (height / math.tan(math.radians(dip)) for dip in plan.walls.dip or (90, 90))
         leans = range(math.ceil(least - TOLERANCE), math.floor(most + TOLERANCE) + 1)
         # A range of dips that holds no whole step, such as a single dip, is offered as it is.
-        off_step = 0.0 if leans else most - math.ceil(most)
-        leans = leans or range(math.ceil(most), math.ceil(most) + 1)
+        nearest = max(round(most), 1)
+        off_step = 0.0 if leans else most - nearest
+        leans = leans or range(nearest, nearest + 1)
         turns = math.floor(length * math.tan(math.radians(plan.walls.max_turn)) + TOLERANCE)
         self.reach = leans[-1] + turns
         """The most that two corners of one wall can differ."""
@@ -70,10 +71,11 @@ class WallSet:
         self.dilution = (-depths[self.right_hangs], depths[1 - self.right_hangs])
         """How far overbreak moves each slot as a right wall, and as a left wall."""
         pillar = plan.stopes.pillars.width / step[1]
+        # Walls that lean apart going down are nearest at the roof, which lies off the steps if the lean does.
         self.spacing = np.array(
             [
                 [
-                    steps_to_cover(pillar + depths[1 - left] + depths[right] - 2 * off_step * (left != right), 1)
+                    max(steps_to_cover(pillar + depths[1 - left] + depths[right] + 2 * off_step * (left > right), 1), 0)
                     for right in (0, 1)
                 ]
                 for left in (0, 1)
