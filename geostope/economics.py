@@ -213,8 +213,10 @@ class Rock:
                 "Set model.default_density to choose it."
             )
         tonnes = np.where(np.isnan(tonnes), default * volumes, tonnes)
-        heaviest = max(float((tonnes / volumes).max()), default)
-        if not 0.5 <= heaviest <= 12:
+        densities = tonnes / volumes
+        if not 0.999 <= (mean := densities.sum() / max(np.count_nonzero(densities), 1)) <= 12:
+            self.warnings.append(f"The mean density is {mean:,.4g} t/m3, which no rock has. Check {key} and its unit.")
+        elif (heaviest := max(densities.max(), default)) > 12:
             self.warnings.append(f"The highest density is {heaviest:,.4g} t/m3, which no rock has. Check its unit.")
         return tonnes, default
 
@@ -293,6 +295,11 @@ class Rock:
         if isinstance(metal.unit, str) and grade.max() * MASS_FRACTIONS[metal.unit] > 1:
             self.warnings.append(
                 f'"{metal.name}" reaches {grade.max():,.6g} {metal.unit}, which is over 100%. Check {key}.unit.'
+            )
+        if (top := grade.max()) in (999, 9999, 99999, 999999) and grade.max(where=grade < top, initial=0) < top / 3:
+            self.warnings.append(
+                f'"{metal.name}" is {top:.0f} in {np.count_nonzero(grade == top):,} blocks, far above the rest, and '
+                "counts as grade. If it means no data, list it in model.missing."
             )
         if negative := int((grade < 0).sum()):
             self.warnings.append(

@@ -67,6 +67,12 @@ def explain(root: type[BaseModel], error: ValidationError, prefix: str = "") -> 
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
     if problem["type"] == "model_type":
         reason = "it should be a table of keys"
+    if problem["type"] == "tuple_type":
+        reason = (
+            f"write it with double brackets, as [[{key}]]"
+            if isinstance(problem["input"], Mapping)
+            else "it should be a list"
+        )
     if isinstance(problem["input"], Mapping):
         return f"{key}: {reason}." if key else f"{reason}."
     return f"{key} = {problem['input']!r}: {reason}.{hint}"

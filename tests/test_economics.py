@@ -95,6 +95,13 @@ def test_numbers_that_contradict_their_units_are_flagged():
     assert any("2,700 t/m3" in text for text in warnings)
 
 
+def test_a_light_density_field_and_a_code_among_grades_are_flagged():
+    fields, model = {"AU": [9999, 3], "F": [0.2, 0.4]}, {"density": "F", "default_density": 2.7}
+    warnings = " ".join(layout_of({"mining_cost": 1, "metals": [GOLD]}, fields, model).warnings)
+    assert "mean density is 0.3 t/m3" in warnings
+    assert '"AU" is 9999 in 1 blocks' in warnings
+
+
 def test_a_fraction_stored_in_single_precision_is_still_found():
     fields = {"V": [5, 5], "F": np.array([0.7, 0.9], np.float32)}
     stopes = layout_of({"block_value": "V", "mining_cost": 1}, fields).stopes

@@ -1,5 +1,6 @@
 """geostope optimize"""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -78,7 +79,9 @@ def describe(layout: "Layout") -> list[tuple[str, str]]:
     summary = layout.summary()
     economics = layout.plan.economics
     diluted = summary["undiluted"]["tonnes"] != layout.tonnes
-    rows = [("Stopes", f"{len(layout.stopes):,} on {len(set(layout.levels))} levels")]
+    east, north, _ = layout.grid.frame.axes[0]
+    strike = round(math.degrees(math.atan2(east, north)), 1) % 360
+    rows = [("Stopes", f"{len(layout.stopes):,} on {len(set(layout.levels))} levels, striking {strike:g} degrees")]
     rows.append(
         (
             "Tonnes",

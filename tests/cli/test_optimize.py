@@ -47,6 +47,7 @@ def test_writes_the_best_layout_and_a_closing_table(command, tmp_path):
         ('"V"', '"VV"', 'no field "VV". Did you mean "V"?'),
         ('block_value = "V"', "", "give exactly one of metals, nsr, block_value and cutoff"),
         ("[stopes]", "[stope]", 'Did you mean "stopes"?'),
+        ("[stopes]", '[constraints]\nname = "blend"\n[stopes]', "double brackets, as [[constraints]]"),
         ("[stopes]", "[stopes", "not valid TOML"),
         ("[stopes]", '[optimizer]\nname = "exat"\n[stopes]', 'Did you mean "exact"?'),
         ("[stopes]", "[optimizer]\ngpa = 1\n[stopes]", '"optimizer.gpa". Did you mean "gap"?'),
