@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,8 @@ def timed(*arguments: object, **variables: str) -> tuple[float, float]:
     command = [sys.executable, "-m", "geostope", *map(str, arguments)]
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | variables)
     while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
+        with suppress(psutil.Error):  # It may have just ended.
+            peak = max(peak, process.memory_info().rss)
         time.sleep(0.01)
     if process.returncode:
         raise SystemExit(f"Failed: {' '.join(command)}")
@@ -211,11 +213,28 @@ def startup() -> Table:
         rows.append(
             [f"Compiling, on the first run of {name}", f"{first - second:.0f}", *verdict("20 s", first - second <= 20)]
         )
+    for plan in ("vein_boxes.toml", "platreef_b.toml"):
+        arguments = ("optimize", SAMPLES / plan, "--out", SCRATCH / "out")
+        added = statistics.median(timed(*arguments)[0] - timed(*arguments, "--no-report")[0] for _ in range(5))
+        rows.append([f"Added by the report, on `{plan}`", f"{added:.1f}", *verdict("3 s", added < 3)])
     return rows
 
 
+def reading() -> Table:
+    command = [sys.executable, Path(__file__).with_name("read_csv.py")]
+    alone, ours, omf = map(
+        float, re.findall(r"(?:pyarrow|geostope) +([\d.]+) s", subprocess.check_output(command, text=True))
+    )
+    return [
+        ["File", "Seconds", "pyarrow alone", "Target", "Met"],
+        ["CSV of 5 million rows", f"{ours:.2f}", f"{alone:.2f}", *verdict("twice pyarrow's", ours <= 2 * alone)],
+        ["OMF 1 of 10 million cells and 3 fields", f"{omf:.2f}", "", "", ""],
+    ]
+
+
 def main() -> None:
-    sections = {each.__name__: each for each in (platreef, plain_milp, reference, walls, scale, time_limits, startup)}
+    everything = (platreef, plain_milp, reference, walls, scale, time_limits, reading, startup)
+    sections = {each.__name__: each for each in everything}
     page = ROOT / "docs" / "performance.md"
     SCRATCH.mkdir(exist_ok=True)
     for name in sys.argv[1:] or [name for name in sections if REFERENCE or name != "reference"]:

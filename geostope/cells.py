@@ -18,6 +18,8 @@ TOLERANCE = 1e-6
 """A ratio this close to a whole number is one."""
 FINEST_SPLIT = 5
 """The default cell is never more than this many times finer than a block, unless a stope is."""
+MOST_OFFSETS = 8
+"""Inclined walls are solved afresh at each offset of the grid, so by default an axis has no more than this."""
 
 
 class Cells(NamedTuple):
@@ -62,6 +64,8 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
     floors = _floors(plan, frame)
     sizes = np.array(rules.sizes) / np.array([[2], [1], [2]] if rules.partial else 1)
     step = np.array(rules.step or [_default_step(block[axis], *sizes[axis]) for axis in range(3)])
+    if plan.walls.sloping and not rules.step and (sizes[::2, 0] / step[::2]).prod() > MOST_OFFSETS**2:
+        step[::2] = [_coarser(step[axis], *sizes[axis]) for axis in (0, 2)]
     if plan.walls.step and not plan.walls.sloping:
         step[1] = plan.walls.step
     anchor = np.zeros(3)
@@ -148,6 +152,13 @@ def _default_step(block: float, least: float, most: float) -> float:
     ]
     # Taken from the size, so that the rounding in a file's block size does not reach the stopes.
     return least / max(round(least / choices[0]), 1)
+
+
+def _coarser(step: float, least: float, most: float) -> float:
+    """Return the least multiple of a step that divides the sizes and leaves few offsets, if there is one."""
+    count = round(least / step)
+    multiples = [step * times for times in range(math.ceil(count / MOST_OFFSETS), count // 3 + 1)]
+    return next((multiple for multiple in multiples if _divides(multiple, least, most)), step)
 
 
 def _floors(plan: Plan, frame: Frame) -> Floats:

@@ -79,7 +79,8 @@ def _walls(stopes: Stopes, plan: Plan) -> Iterator[Violation]:
     flattest, steepest = plan.walls.dip or (90.0, 90.0)
     most, least = 1 / np.tan(np.radians([flattest, steepest]))
     miss = np.maximum(lean - most, least - lean).max(axis=1) * stopes.height
-    message = f"its walls dip {{:.1f}} and {{:.1f}} degrees, outside {flattest:g} to {steepest:g}"
+    allowed = f"outside {flattest:g} to {steepest:g}" if plan.walls.dip else "and the plan has no walls.dip"
+    message = f"its walls dip {{:.1f}} and {{:.1f}} degrees, {allowed}"
     yield from _each("dip", miss > SLACK, message, *stopes.dips.T)
     miss = (turn.max(axis=1) - np.tan(np.radians(plan.walls.max_turn))) * stopes.length
     message = f"a wall turns {{:.1f}} degrees off strike, over the maximum of {plan.walls.max_turn:g}"

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from geostope import doubts
 from geostope.arrays import Floats, Mask
 from geostope.errors import InputError, listing
 from geostope.model import MISSING_MARKS, BlockModel
-from geostope.plan import MASS_FRACTIONS, Metal, Plan
+from geostope.plan import Metal, Plan
 
 
 class Quantity(NamedTuple):
@@ -213,11 +214,7 @@ class Rock:
                 "Set model.default_density to choose it."
             )
         tonnes = np.where(np.isnan(tonnes), default * volumes, tonnes)
-        densities = tonnes / volumes
-        if not 0.999 <= (mean := densities.sum() / max(np.count_nonzero(densities), 1)) <= 12:
-            self.warnings.append(f"The mean density is {mean:,.4g} t/m3, which no rock has. Check {key} and its unit.")
-        elif (heaviest := max(densities.max(), default)) > 12:
-            self.warnings.append(f"The highest density is {heaviest:,.4g} t/m3, which no rock has. Check its unit.")
+        self.warnings += doubts.about_density(key, tonnes / volumes, default)
         return tonnes, default
 
     def _price(self) -> tuple[Floats, float]:
@@ -238,12 +235,7 @@ class Rock:
         for number, metal in enumerate(economics.metals):
             self._vet_metal(f"economics.metals.{number}", metal, fate)
         revenue = self._revenue()
-        typical = revenue.sum(where=revenue > economics.cost) / max(np.count_nonzero(revenue > economics.cost), 1)
-        if typical > 30 * economics.cost > 0:
-            self.warnings.append(
-                f"The blocks that pay earn {typical:,.0f} a tonne on average, {typical / economics.cost:,.0f} times "
-                "their costs. Few mines do: check each metal's field, unit, price and price_unit."
-            )
+        self.warnings += doubts.about_revenue(economics, revenue)
         return self._net(revenue), absent
 
     def _net(self, revenue: Floats) -> Floats:
@@ -292,22 +284,7 @@ class Rock:
 
     def _vet_metal(self, key: str, metal: Metal, fate: str) -> None:
         grade = np.nan_to_num(self._read(f"{key}.field", metal.name, fate))
-        if isinstance(metal.unit, str) and grade.max() * MASS_FRACTIONS[metal.unit] > 1:
-            self.warnings.append(
-                f'"{metal.name}" reaches {grade.max():,.6g} {metal.unit}, which is over 100%. Check {key}.unit.'
-            )
-        if (top := grade.max()) in (999, 9999, 99999, 999999) and grade.max(where=grade < top, initial=0) < top / 3:
-            self.warnings.append(
-                f'"{metal.name}" is {top:.0f} in {np.count_nonzero(grade == top):,} blocks, far above the rest, and '
-                "counts as grade. If it means no data, list it in model.missing."
-            )
-        if negative := int((grade < 0).sum()):
-            self.warnings.append(
-                f'"{metal.name}" is negative in {negative:,} blocks, down to {grade.min():g}, and is used as it '
-                "is. If that means no data, list it in model.missing."
-            )
-        if "recovery" not in metal.model_fields_set:
-            self.warnings.append(f"{key}.recovery is not given, so all of the metal is recovered.")
+        self.warnings += doubts.about_metal(key, metal, grade, self.model)
         if isinstance(metal.recovery, str):
             recovery = np.nan_to_num(self._read(f"{key}.recovery", metal.recovery, fate))
             if recovery.min() < 0 or recovery.max() > 1:

@@ -59,12 +59,22 @@ def explain(root: type[BaseModel], error: ValidationError, prefix: str = "") -> 
         parts.append(str(part))
     key = ".".join(parts)
     if problem["type"] == "extra_forbidden":
+        for name, field in root.model_fields.items():
+            if (
+                (home := _table_in(field.annotation))
+                and home is not owner
+                and parts[-1] in home.model_fields.keys() - {"name"}
+            ):
+                return f'unknown key "{key}". It belongs under [{name}].'
         return f'unknown key "{key}". {suggest(parts[-1], owner.model_fields)}'
     known = owner.model_fields.get(parts[-1]) if parts else None
-    hint = f" It is {known.description}." if known and known.description else ""
+    meaning = known.description if known and known.description else ""
+    hint = f" The key takes {meaning}." if meaning else ""
     if problem["type"] == "missing" and isinstance(problem["loc"][-1], str):
         return f'the key "{key}" is missing. Add it.{hint}'
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+    if problem["type"] == "literal_error" and meaning.startswith('"'):
+        reason, hint = f"it should be {meaning}", ""
     if problem["type"] == "model_type":
         reason = "it should be a table of keys"
     if problem["type"] == "tuple_type":

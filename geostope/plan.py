@@ -157,7 +157,7 @@ class StopeRules(Options):
     width: Sizes = Field(description="meters across strike: a number or [min, max]")
     height: Sizes = Field(description="meters from floor to roof: a number or [min, max]")
     strike: Literal["x", "y"] | Annotated[float, Field(ge=-360, le=360)] = Field(
-        "x", description='"x", "y", or an azimuth in degrees'
+        "x", description='"x", "y", or an azimuth of at most 360 degrees'
     )
     framework: Literal["grid", "levels", "free"] | None = Field(None, description='"grid", "levels" or "free"')
     pillars: Pillars = Field(default_factory=Pillars, description="a table of length, width and height")

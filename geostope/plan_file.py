@@ -16,6 +16,8 @@ from geostope.plan import Plan
 def load_plan(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Plan:
     """Read and validate a plan. `changes` replaces values by dotted key, as in {"stopes.height": 25}."""
     path = Path(path)
+    if path.suffix.lower() in {".csv", ".omf", ".xz", ".gz", ".parquet", ".xlsx", ".dxf"}:
+        raise InputError(f"{path} is a model or a layout, where a plan is needed. `geostope init MODEL` writes one.")
     try:
         text = _decode(path.read_bytes(), path)
         table = tomllib.loads(text)

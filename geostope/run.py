@@ -198,7 +198,7 @@ def _why_empty(layout: Layout) -> str:
     candidates = layout.details.get("candidates", {})
     if layout.constraints and candidates.get("paying"):
         removed = ", ".join(f"{name} removed {count:,}" for name, count in candidates["removed"].items())
-        return f"No stope pays within the constraints. Of {candidates['paying']:,} paying candidates, {removed}."
+        return f"No layout pays within the constraints. Of {candidates['paying']:,} paying candidates, {removed}."
     sentences = [
         f"No stope pays{f' its costs and a stope_cost of {economics.stope_cost:,g}' * (economics.stope_cost > 0)}."
     ]
@@ -212,4 +212,6 @@ def _why_empty(layout: Layout) -> str:
             f"The break-even grade of {name}{alone} is {even:,.4g}{unit}; "
             f"the best grade in any block is {best:,.4g}{unit}."
         )
+    if rock.positive_value:
+        sentences.append("Some blocks pay, but too few lie together: check the stopes' sizes and strike.")
     return " ".join(sentences)

@@ -9,6 +9,7 @@ import pytest
 
 import geostope
 from geostope import plan as tables
+from tests.test_public import PINNED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,6 +68,12 @@ def test_every_other_key_and_public_name_is_documented():
         "constraints.md": [key for kind in plugins.classes("constraint") for key in (kind.name, *kind.model_fields)],
         "dia.md": list(plugins.named("optimizer", "dia").model_fields),
         "python.md": geostope.__all__,
+        "commands.md": [
+            word
+            for line in PINNED.read_text().splitlines()
+            if line.startswith("geostope ")
+            for word in line.split()[1:]
+        ],
     }
     assert [(name, key) for name, keys in wanted.items() for key in keys if f"`{key}" not in page(name)] == []
 

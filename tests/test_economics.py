@@ -102,6 +102,15 @@ def test_a_light_density_field_and_a_code_among_grades_are_flagged():
     assert '"AU" is 9999 in 1 blocks' in warnings
 
 
+def test_a_unit_that_the_model_contradicts_and_a_metal_sold_twice_are_flagged():
+    model = geostope.BlockModel(np.zeros((1, 3)), np.ones(3), {"AU_OK": [1], "AU_ID": [1]}, units={"AU_OK": "ppm"})
+    economics = {"mining_cost": 1, "metals": [GOLD | {"field": "AU_OK", "unit": "oz/t"}, GOLD | {"field": "AU_ID"}]}
+    plan = geostope.Plan(model={"density": 1}, economics=economics, stopes={"length": 1, "width": 1, "height": 1})
+    warnings = " ".join(Rock(model, plan).warnings)
+    assert '"AU_OK" in ppm, but economics.metals.0.unit is oz/t' in warnings
+    assert "sold twice" in warnings
+
+
 def test_a_fraction_stored_in_single_precision_is_still_found():
     fields = {"V": [5, 5], "F": np.array([0.7, 0.9], np.float32)}
     stopes = layout_of({"block_value": "V", "mining_cost": 1}, fields).stopes

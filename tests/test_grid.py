@@ -124,6 +124,11 @@ def test_too_many_candidates_are_refused_with_a_step_that_fits(monkeypatch):
     assert geostope.optimize(value_plan(**sizes, step=[4, 4, 4]), model).value == pytest.approx(512)
 
 
+def test_inclined_walls_on_fine_blocks_try_few_offsets():
+    model = value_model(np.ones((40, 4, 50)), (0.5, 0.5, 0.5))
+    assert problem_of(model, length=15, height=20, walls={"dip": [60, 90]}).grid.step.tolist() == [2.5, 0.5, 2.5]
+
+
 def test_a_size_between_blocks_takes_part_of_a_block():
     model = value_model([[[10.0]], [[50.0]], [[-40.0]]], (4, 2, 2))
     layout = geostope.optimize(value_plan(length=6, width=2, height=2), model)

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import threading
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -68,6 +69,7 @@ def console_main() -> None:
     """Run `main` as a process of its own, which is free to guard its output and to leave threads behind."""
     # Much of a small run is spent importing. The collector would scan each new module over and over.
     gc.set_threshold(200_000)
+    warnings.filterwarnings("ignore", category=SyntaxWarning)  # One of omf's dependencies has some.
     # HiGHS prints debugging lines straight to the process's stdout, which is for results.
     results = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding)
     with Path(os.devnull).open("w") as nowhere:

@@ -1,5 +1,6 @@
 """geostope compare"""
 
+from dataclasses import replace
 from pathlib import Path
 
 from geostope.cli.console import OutOption, PlanArgument, ReportOption, SetOption, live_progress, print_table, read_plan
@@ -38,7 +39,8 @@ def compare(
     with staged(folder, layouts[0].inputs) as stage:
         write_columns({column: [row[column] for row in rows] for column in rows[0]}, stage / "compare.csv")
         if not no_report:
-            write_comparison(layouts, stage / "report.html")
+            bounded = [replace(entry.layout, upper_bound=entry.best_bound) for entry in entries if entry.layout]
+            write_comparison(bounded, stage / "report.html")
     if no_report and (folder / "report.html").exists():
         log.warning(f"{folder / 'report.html'} is from an earlier run and does not show these layouts.")
 

@@ -1,6 +1,7 @@
 """geostope optimize"""
 
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,7 +65,7 @@ def optimize(
     write_files(folder, [(name, layout) for name in names], layout.inputs, plugins)
     if "report.html" not in names and (folder / "report.html").exists():
         log.warning(f"{folder / 'report.html'} is from an earlier run and does not show this layout.")
-    if not len(layout.stopes):
+    if not len(layout.stopes) and not sys.stdout.isatty():  # A terminal has just shown it as a warning.
         print(layout.warnings[-1])
     print_table([*describe(layout), ("Written", f"{folder}: {', '.join(names)}")])
     # Last, so that a format which cannot hold these blocks does not cost the layout.
@@ -81,7 +82,8 @@ def describe(layout: "Layout") -> list[tuple[str, str]]:
     diluted = summary["undiluted"]["tonnes"] != layout.tonnes
     east, north, _ = layout.grid.frame.axes[0]
     strike = round(math.degrees(math.atan2(east, north)), 1) % 360
-    rows = [("Stopes", f"{len(layout.stopes):,} on {len(set(layout.levels))} levels, striking {strike:g} degrees")]
+    levels = len(set(layout.levels))
+    rows = [("Stopes", f"{len(layout.stopes):,} on {levels} level{'s' * (levels != 1)}, striking {strike:g} degrees")]
     rows.append(
         (
             "Tonnes",

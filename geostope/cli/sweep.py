@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from itertools import permutations
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,13 +45,15 @@ def sweep(
     from geostope.sweep import Sweep
 
     varied = {key: _values(key, text) for key, text in map(split_setting, vary)}
-    if len(varied) < len(vary):
-        raise InputError("A key is in two --vary options. List all of its values in one.")
+    fixed = read_settings(settings)
+    for first, second in permutations([split_setting(each)[0] for each in vary], 2):
+        if f"{second}.".startswith(f"{first}."):
+            raise InputError(f"--vary {first} and --vary {second} set the same key. Keep one of them.")
     if (count := math.prod(map(len, varied.values()))) > MOST_CASES:
         raise InputError(f"That is {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Vary fewer values.")
     folder, names = out or Path(f"{plan_file.stem}-sweep"), ["sweep.csv", *([] if no_report else ["report.html"])]
     check_targets(folder, names, [plan_file])
-    study, interrupted = Sweep(plan_file, read_settings(settings), varied, folder), False
+    study, interrupted = Sweep(plan_file, fixed, varied, folder), False
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
@@ -68,6 +71,8 @@ def sweep(
     for warning in study.warnings()[:20]:
         log.warning(warning)
     failed = [row for row in rows if row["status"] == "failed"]
+    waiting = sum(row["status"] == "not_run" for row in rows)
+    left = f", {waiting:,} not run" if waiting else ""
     for row in failed[:20]:
         log.warning(f"The case {', '.join(f'{key}={row[key]}' for key in varied)} failed: {row['message']}")
     formats = {"value": ",.2f", "gap": ".3%", "stopes": ",", "tonnes": ",.0f", "status": ""}
@@ -80,7 +85,7 @@ def sweep(
         [*varied, *formats],
     )
     print(
-        f"\n{count:,} cases: {study.reused:,} reused, {len(failed):,} failed. "
+        f"\n{count:,} cases: {study.reused:,} reused, {len(failed):,} failed{left}. "
         f"Written to {folder}: {', '.join(names)}, cases"
     )
     if interrupted:

@@ -19,7 +19,7 @@ MOST_VIOLATIONS = 200
 
 def layout_page(layouts: Sequence[Layout]) -> str:
     """Return the report of the best layout, which also compares them if there are several."""
-    best = max(layouts, key=lambda layout: (layout.value, layout.gap is not None))
+    best = max(layouts, key=lambda layout: (float(f"{layout.value:.11g}"), layout.gap is not None))
     summary = best.summary()
     return _page(
         "layout",

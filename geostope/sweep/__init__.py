@@ -34,7 +34,7 @@ class Sweep:
         self._cases: dict[int, tuple[Plan, Case]] = {}
         for number, setting in enumerate(self.settings):
             try:
-                plan = load_plan(plan_file, {**fixed, **setting})
+                plan = load_plan(plan_file, {**{key: fixed[key] for key in fixed if key not in setting}, **setting})
                 self._cases[number] = plan, Case.pack(plan, self._plugins)
             except InputError as error:
                 self._fail(number, str(error))

@@ -48,6 +48,7 @@ def test_writes_the_best_layout_and_a_closing_table(command, tmp_path):
         ('block_value = "V"', "", "give exactly one of metals, nsr, block_value and cutoff"),
         ("[stopes]", "[stope]", 'Did you mean "stopes"?'),
         ("[stopes]", '[constraints]\nname = "blend"\n[stopes]', "double brackets, as [[constraints]]"),
+        ("height = 2", "height = 2\nstope_cost = 1", "It belongs under [economics]"),
         ("[stopes]", "[stopes", "not valid TOML"),
         ("[stopes]", '[optimizer]\nname = "exat"\n[stopes]', 'Did you mean "exact"?'),
         ("[stopes]", "[optimizer]\ngpa = 1\n[stopes]", '"optimizer.gpa". Did you mean "gap"?'),

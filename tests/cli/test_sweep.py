@@ -88,6 +88,14 @@ def test_a_mistake_in_every_case_stops_the_sweep(command, tmp_path, vary, messag
     assert message in result.err
 
 
+def test_keys_that_overwrite_each_other_are_refused(command, tmp_path):
+    result = command(
+        "sweep", write_case(tmp_path), "--vary", "stopes.pillars.width=0,2", "--vary", "stopes.pillars={length=1}"
+    )
+    assert result.status == 2
+    assert "set the same key" in result.err
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, tmp_path):
     distributed = pytest.importorskip("distributed")
     void = "v 0 0 0\nv 4 0 0\nv 0 4 0\nv 0 0 4\nf 1 3 2\nf 1 2 4\nf 2 3 4\nf 1 4 3\n"

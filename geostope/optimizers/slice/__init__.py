@@ -7,7 +7,6 @@ from pydantic import Field
 
 from geostope.arrays import Floats
 from geostope.candidates import constraint_labels
-from geostope.cells import steps_to_cover
 from geostope.constraint import limits_of
 from geostope.economics import Quantity
 from geostope.optimizer import Optimizer, Search, Solution
@@ -38,7 +37,7 @@ class Slice(Optimizer):
 
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Solve every tube of every offset, then put the best offsets to the constraints."""
-        grid = Slivers(problem.grid, _wall_step(problem))
+        grid = Slivers(problem.grid)
         # Slivers value any box of them exactly, and any other shape only where they do not mix blocks.
         trusted = grid.uniform or not (problem.plan.walls.sloping or any(problem.plan.walls.box_dilution))
         exact_optimizer = Exact(gap=self.gap)
@@ -91,12 +90,6 @@ class Slice(Optimizer):
                 "constraints, or to try each mix of whole and partial ones."
             )
         return Solution(Stopes(grid.rock, grid.frame, best.corners), bound, details=details, warnings=warnings)
-
-
-def _wall_step(problem: Problem) -> float:
-    """Return walls.step, or else the largest part of a cell that sets a wall's dip to about two degrees."""
-    walls, cell = problem.plan.walls, float(problem.grid.step[1])
-    return walls.step or (cell / steps_to_cover(cell, problem.plan.stopes.height[0] / 30) if walls.sloping else cell)
 
 
 def _bound(grid: Slivers, bounds: Floats) -> float:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from geostope.arrays import Floats
-from geostope.cells import TOLERANCE, Cells
+from geostope.cells import Cells, steps_to_cover
 from geostope.economics import VALUE, Quantity
 from geostope.grid import EconomicGrid
 
-MOST_COLUMNS = 600
+MOST_COLUMNS = 1300
 """Slivers on the face of one tube."""
 MOST_SLIVERS = 40_000_000
 
@@ -19,11 +19,10 @@ MOST_SLIVERS = 40_000_000
 class Slivers:
     """The working cells, cut across strike to the step between walls, and along and up toward the blocks' size."""
 
-    def __init__(self, grid: EconomicGrid, wall_step: float) -> None:
+    def __init__(self, grid: EconomicGrid) -> None:
         self.rock, self.frame, self._grid = grid.rock, grid.frame, grid
-        across = math.ceil(grid.shape[1] * grid.step[1] / wall_step - TOLERANCE)
-        step = np.array([grid.step[0], wall_step, grid.step[2]])
-        faces = self._block_faces()
+        rules, walls = self.rock.plan.stopes, self.rock.plan.walls
+        step, faces = grid.step.copy(), self._block_faces()
 
         def nests(axis: int, parts: int) -> bool:
             if faces is None:
@@ -31,14 +30,20 @@ class Slivers:
             places = faces[axis] * parts / step[axis]
             return bool(np.abs(places - places.round()).max() < 1e-8)
 
+        if walls.step:
+            step[1] = walls.step
+        elif walls.sloping:
+            # Fine enough to set a dip to about a degree, and up to twice as fine if that fits the sub-blocks.
+            least, most = (steps_to_cover(step[1], rules.height[0] / parts) for parts in (40, 80))
+            step[1] /= next((parts for parts in range(least, most + 1) if nests(1, parts)), least)
+        across = steps_to_cover(grid.shape[1] * grid.step[1], step[1])
+
         split = np.ones(3, dtype=int)
-        walls = self.rock.plan.walls
         # A wall that does not slope along an axis takes whole cells along it, so their mean is exact.
         sloping = [0] * (walls.max_turn > 0) + [2] * (walls.dip is not None and walls.dip[0] < 90)
         for axis in sloping:
-            fine_enough = max(math.ceil(step[axis] / (2 * wall_step)), 2)
+            fine_enough = max(math.ceil(step[axis] / (2 * step[1])), 2)
             split[axis] = next((parts for parts in range(1, 101) if nests(axis, parts)), fine_enough)
-        rules = self.rock.plan.stopes
         columns = rules.length[1] * rules.height[1] / (step[0] * step[2])
         while split.prod() > max(
             min(MOST_COLUMNS / columns, MOST_SLIVERS / (grid.shape[0] * across * grid.shape[2])), 1
