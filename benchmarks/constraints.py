@@ -4,6 +4,7 @@ A constraint acts when the candidates are found and when the layout is checked, 
 with it and without it. The search between them is left out: it is another search once candidates are gone.
 """
 
+import logging
 import tempfile
 import time
 from pathlib import Path
@@ -44,15 +45,15 @@ def write_drives(path: Path, model: geostope.BlockModel) -> int:
 
 
 def seconds(plan: geostope.Plan, model: geostope.BlockModel) -> tuple[float, int]:
-    """Return the least CPU time of three tries, summed over all cores, and the number of paying candidates."""
+    """Return the least seconds of three tries, and the number of paying candidates."""
     times = []
     for _ in range(3):
         problem = prepare(plan, model, geostope.Plugins(installed=False))
-        start = time.process_time()
+        start = time.perf_counter()
         found = problem.candidates
         chosen = problem.stopes(problem.pack(np.argsort(-found.value)))
         assert not violations(Stopes(problem.grid.rock, chosen.frame, chosen.local_corners), problem.constraints)
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times), found.paying
 
 
@@ -80,5 +81,6 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as temporary:
         main(Path(temporary))

@@ -9,7 +9,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blame import fault, name_of
 from geostope.constraint import LIMIT_TOLERANCE, Constraint, allowed_by, limits_of
-from geostope.economics import VALUE
+from geostope.economics import TONNES, VALUE
 from geostope.grid import EconomicGrid
 from geostope.machine import compiled, on_all_cores, spans
 from geostope.stopes import Boxes, Stopes
@@ -119,8 +119,9 @@ def find_candidates(
         found = on_all_cores(lambda job: scan.boxes(*job[0], 0.0, job[1]), zip(tasks, counts, strict=True))
         parts += [(*part, np.zeros((len(part[2]), 0))) for part in found]
     else:
-        # Under a limit, a stope that loses money can let in others that more than repay it.
-        least = -np.inf if limit_count else 0.0
+        # Under a limit on anything but tonnes, a stope that loses money can let in others that more than repay it.
+        on_tonnes = sum(terms == {TONNES: 1.0} for each in constraints for terms in each._limit_terms())
+        least = -np.inf if limit_count > on_tonnes else 0.0
         for task in tasks:
             lower, size, value = scan.boxes(*task, least, scan.count(*task, least))
             parts += [screen(lower[a:b], size[a:b], value[a:b]) for a, b in spans(len(value), BATCH) if b > a]
