@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -50,7 +51,7 @@ def to_fields(columns: Mapping[str, Any], header: Header, options: ReadOptions) 
             texts[name] = _chunked(column.cast(pa.large_string())).combine_chunks().dictionary_encode()
     fields = dict(zip(numeric, on_all_cores(floats, numeric.values()), strict=True))
 
-    cells = {name: pc.utf8_trim_whitespace(pc.utf8_normalize(coded.dictionary, "NFC")) for name, coded in texts.items()}
+    cells = {name: pc.utf8_trim_whitespace(_composed(coded.dictionary)) for name, coded in texts.items()}
     shown = {name: marks_shown(each) for name, each in cells.items()}
     everywhere = set().union(*shown.values(), "," * header.decimal_comma)
     if not everywhere and any((np.nan_to_num(values[:1000]) % 1).any() for values in fields.values()):
@@ -89,6 +90,13 @@ def _with_nan(chunk: Any) -> Floats:
 def without_guard(text: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from running a cell as a formula."""
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def _composed(cells: Any) -> Any:
+    """Join letters with their accents. Asked for that, older versions of Arrow split them instead."""
+    if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        return cells
+    return pa.array([normalize("NFC", cell) for cell in cells.to_pylist()], cells.type)
 
 
 def _chunked(column: Any) -> Any:
