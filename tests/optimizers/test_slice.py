@@ -256,6 +256,14 @@ def test_a_half_stope_fits_where_its_twin_would_leave_the_model():
     assert geostope.optimize(plan, value_model(np.full((3, 1, 2), 100.0), (5, 5, 5))).value == 600
 
 
+def test_halves_need_not_be_whole_steps():
+    values = np.full((2, 1, 2), -500.0)
+    values[:, 0, 1] = 100
+    plan = value_plan(length=10, width=5, height=10, partial=True, step=[10, 5, 10])
+    layout = geostope.optimize(plan, value_model(values, (5, 5, 5)))
+    assert (layout.value, layout.gap, layout.stopes.sizes.tolist()) == (200, 0, [[10, 5, 5]])
+
+
 def test_the_bound_covers_half_stopes_on_floors_that_clash():
     values = np.full((4, 1, 3), -500.0)
     values[:2, 0, 0] = values[2:, 0, 2] = 100

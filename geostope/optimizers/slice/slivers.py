@@ -50,6 +50,9 @@ class Slivers:
         ):
             split[split.argmax()] -= 1
 
+        for axis in (0, 2) if rules.partial else ():  # A half must be whole slivers too.
+            split[axis] *= 1 + round(rules.sizes[axis][0] / step[axis]) * split[axis] % 2
+
         self.split = (int(split[0]), int(split[2]))
         """Slivers in a working cell, along and up."""
         self.step, self.shape = step / split, (grid.shape[0] * self.split[0], across, grid.shape[2] * self.split[1])

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats
-from geostope.errors import InputError
 from geostope.machine import on_all_cores
 from geostope.optimizer import Search
 from geostope.optimizers.intervals import best_intervals
@@ -90,11 +89,6 @@ def _shapes(problem: Problem, grid: Slivers, length: int, height: int) -> list[t
     plan = problem.plan
     shapes = [(WallSet(plan, (length, height), grid.step), 0, 0)]
     if plan.stopes.partial:
-        if length % 2 or height % 2:
-            raise InputError(
-                f"{plan.where}: stopes.partial needs a stopes.step that divides half the length and half the "
-                "height. Choose one that does, or leave the step out."
-            )
         short, low = WallSet(plan, (length // 2, height), grid.step), WallSet(plan, (length, height // 2), grid.step)
         shapes += [(short, 0, 0), (short, length // 2, 0), (low, 0, 0), (low, 0, height // 2)]
     return shapes
