@@ -27,7 +27,12 @@ LayoutArgument = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, with every stope's figures.")]
 ElementOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Read only this OMF element or DXF layer.")
+    list[str] | None,
+    typer.Option(
+        metavar="NAME",
+        help='Read only this OMF element or DXF layer, or all that match a pattern such as "L2*". '
+        "It may be repeated.",
+    ),
 ]
 UnitOption = Annotated[
     str | None,
@@ -52,7 +57,7 @@ def check(
     from geostope.jobs.check import read_layout
 
     plan = read_plan(plan_file, settings)
-    layout = read_layout(layout_file, plan, element=element, length_unit=length_unit)
+    layout = read_layout(layout_file, plan, element=element or None, length_unit=length_unit)
     for path in also or ():
         layout.write(path)
     if as_json:

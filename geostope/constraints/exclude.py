@@ -19,6 +19,7 @@ from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.obstacles.raster import Raster
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, CORNER_DECIMALS
 from geostope.plan.schema import Distance
+from geostope.plan.zone_table import Elements
 from geostope.plugins.uses_plugins import UsesPlugins
 from geostope.stopes.constraint import RockRule, TransparentConstraint
 from geostope.stopes.stopes import Stopes
@@ -45,9 +46,7 @@ class Exclude(TransparentConstraint, UsesPlugins, BlockSelection):
     side: Side | None = Field(
         None, description='"above" or "below": the side of an open surface to keep out of'
     )
-    element: str | None = Field(
-        None, description="the one OMF element, DXF layer or OBJ object to use"
-    )
+    element: Elements = None
     length_unit: Literal["m", "ft", "us_ft"] | None = Field(
         None, description="the unit of the surface's coordinates"
     )

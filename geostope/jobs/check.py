@@ -1,5 +1,6 @@
 """The way back: a layout from a file, valued again against any plan and model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -44,7 +45,7 @@ def read_layout(
     plan: Plan | str | PathLike[str] | None = None,
     model: BlockModel | str | PathLike[str] | None = None,
     *,
-    element: str | None = None,
+    element: str | Sequence[str] | None = None,
     length_unit: str | None = None,
     plugins: Plugins | None = None,
 ) -> Layout:
@@ -60,8 +61,9 @@ def read_layout(
         found even if the project has been moved or copied.
     model : BlockModel or path, optional
         The blocks, or their file. By default, the one that the plan names.
-    element : str, optional
-        The one OMF element, DXF layer, or OBJ or STL object to read.
+    element : str or list of str, optional
+        The OMF elements, DXF layers, or OBJ or STL objects to read, each as a name or as a pattern
+        such as "Stopes*". By default, all.
     length_unit : {"m", "ft", "us_ft"}, optional
         The unit of the file's coordinates. By default it is the file's own, and for another
         program's file that names none, the plan's `report.length_unit`.

@@ -20,6 +20,14 @@ KEYS_OF_ORIENTATION = {
 }
 """The plan's keys that mean nothing to a zone of the other orientation."""
 
+Elements = Annotated[
+    str | tuple[str, ...] | None,
+    Field(
+        description="the OMF element, DXF layer or OBJ object to use: a name, a pattern such as "
+        '"Topography*", or a list of them'
+    ),
+]
+
 
 class ConstraintTable(Options):
     """[[constraints]]: the other keys belong to the named constraint."""
@@ -35,9 +43,7 @@ class ZoneTable(BlockSelection):
         description="what the results call the zone"
     )
     surface: Path | None = Field(None, description="a file of closed surfaces around the zone")
-    element: str | None = Field(
-        None, description="the one OMF element, DXF layer or OBJ object to use"
-    )
+    element: Elements = None
     length_unit: Literal["m", "ft", "us_ft"] | None = Field(
         None, description="the unit of the surface's coordinates"
     )

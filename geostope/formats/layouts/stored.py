@@ -14,7 +14,7 @@ from geostope.formats.layouts.stope_table import read_stope_table
 from geostope.formats.layouts.unit_mark import MARKED_SUFFIXES, marked_unit
 from geostope.formats.surfaces.face_sets import FIGURES
 from geostope.formats.surfaces.omf import Project, is_omf1
-from geostope.formats.surfaces.reading import Surfaces, reading, surfaces_of
+from geostope.formats.surfaces.reading import Elements, Surfaces, reading, surfaces_of
 from geostope.geometry.solids import Solids
 from geostope.plugins.reading import head_of
 from geostope.plugins.registry import Plugins
@@ -124,7 +124,7 @@ class Stored(NamedTuple):
 
 def read_stored(
     path: Path,
-    element: str | None = None,
+    element: Elements = None,
     *,
     length_unit: str | None = None,
     default_unit: str | None = None,
@@ -135,7 +135,7 @@ def read_stored(
     Parameters
     ----------
     path, element
-        The file, and the one element, layer or object of it to read.
+        The file, and the elements, layers or objects of it to read.
     length_unit : {"m", "ft", "us_ft"}, optional
         The unit of its coordinates, whatever it says.
     default_unit : {"m", "ft", "us_ft"}, optional

@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from geostope.plugins.registry import Plugins
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile
 from geostope.plugins.surface_reading import read_surface_file
 from geostope.support.arrays import Floats, Integers
+
+Elements = str | Sequence[str] | None
+"""The parts of a file to read: a name, a pattern, several of either, or None for all."""
 
 
 class Surfaces(NamedTuple):
@@ -58,7 +62,7 @@ class Drives(NamedTuple):
 
 def read_surfaces(
     path: Path,
-    element: str | None = None,
+    element: Elements = None,
     *,
     length_unit: str | None = None,
     plugins: Plugins | None = None,
@@ -69,8 +73,9 @@ def read_surfaces(
     ----------
     path : Path
         An OMF 1, DXF, OBJ or STL file, or one that a plugin reads.
-    element : str, optional
-        The one element, layer or object to read. By default, all.
+    element : str or list of str, optional
+        The elements, layers or objects to read, each as a name or as a pattern such as "Vein*".
+        By default, all.
     length_unit : {"m", "ft", "us_ft"}, optional
         The unit of the file's coordinates, whatever the file says. By default it is the file's
         own, or meters if it states none to rely on.
@@ -92,7 +97,7 @@ def read_surfaces(
 
 def read_open_surface(
     path: Path,
-    element: str | None = None,
+    element: Elements = None,
     *,
     length_unit: str | None = None,
     plugins: Plugins | None = None,
@@ -107,7 +112,7 @@ def read_open_surface(
 
 def read_drives(
     path: Path,
-    element: str | None = None,
+    element: Elements = None,
     *,
     length_unit: str | None = None,
     plugins: Plugins | None = None,
@@ -137,7 +142,7 @@ def reading(path: Path, suffixes: Collection[str] = (".omf",)) -> Iterator[None]
 
 
 def surfaces_of(
-    content: SurfaceFile, element: str | None = None
+    content: SurfaceFile, element: Elements = None
 ) -> tuple[Surfaces, dict[str, Floats]]:
     """Return the solids that a file's faces make, and each one's `FIGURES`, NaN where not given."""
     from geostope.formats.surfaces.shells import assemble  # It loads scipy.
@@ -150,31 +155,49 @@ def surfaces_of(
 
 
 def _chosen(
-    content: SurfaceFile, element: str | None, *, with_lines: bool = False
+    content: SurfaceFile, element: Elements, *, with_lines: bool = False
 ) -> tuple[list[FaceSet], list[LineSet]]:
-    """Return the sets that are not empty, or only those of one element: sound, and in meters."""
-
-    def is_wanted(name: str) -> bool:
-        return element is None or _folded(name) == _folded(element)
-
+    """Return the sets that are not empty, or those of some elements: sound, and in meters."""
+    names = {one.name for one in (*content.face_sets, *content.line_sets)} | {*content.unreadable}
+    asked = [element] if isinstance(element, str) else element
+    if asked is not None and not len(asked):
+        raise InputError("element is an empty list. Name what to read, or remove it to read all.")
+    matches = {pattern: _matching(pattern, names) for pattern in asked or ()}
+    wanted = set().union(*matches.values()) if matches else names
     for name, reason in content.unreadable.items():
-        if is_wanted(name):
+        if name in wanted:
             raise InputError(reason)
+
     sets: list[FaceSet | LineSet] = [*content.face_sets, *(content.line_sets if with_lines else ())]
     filled = [one for one in sets if len(pieces_of(one))]
     what = "surfaces or lines" if with_lines else "surfaces"
     if not filled:
         advice = "drives as lines or" if with_lines else "solids or surfaces"
         raise InputError(f"it holds no {what}. Export the {advice} as triangulated wireframes.")
+    known = dict.fromkeys(one.name for one in filled)
+    for pattern, matched in matches.items():
+        if matched.isdisjoint(known):
+            advice = suggest(pattern, known)
+            raise InputError(f'it has no element or layer "{pattern}" with {what}. {advice}')
+
     scale = METERS[content.unit or "m"]
-    chosen = [one._replace(points=one.points * scale) for one in filled if is_wanted(one.name)]
-    if not chosen:
-        advice = suggest(str(element), dict.fromkeys(one.name for one in filled))
-        raise InputError(f'it has no element or layer "{element}" with {what}. {advice}')
+    chosen = [one._replace(points=one.points * scale) for one in filled if one.name in wanted]
     for one in chosen:
         require_sound(one)
     face_sets = [one for one in chosen if isinstance(one, FaceSet)]
     return face_sets, [one for one in chosen if isinstance(one, LineSet)]
+
+
+def _matching(pattern: str, names: Collection[str]) -> set[str]:
+    """Return the names that are spelled as `pattern`, or else those that its wildcards match."""
+    pattern = _folded(pattern)
+    # Names such as "Pit [2024] east" are common, so brackets are first taken as they are.
+    with_plain_brackets = pattern.replace("[", "[[]")
+    return (
+        {name for name in names if _folded(name) == pattern}
+        or {name for name in names if fnmatchcase(_folded(name), with_plain_brackets)}
+        or {name for name in names if fnmatchcase(_folded(name), pattern)}
+    )
 
 
 def _folded(name: str) -> str:
