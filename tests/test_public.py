@@ -1,5 +1,6 @@
 """What users rely on. Add to these lists; never remove or rename."""
 
+import csv
 import inspect
 import json
 import shutil
@@ -11,10 +12,17 @@ from typer.main import get_command
 import geostope
 import geostope.testing
 from geostope.cli.app import app
+from geostope.results.plan_files import leaves
 from geostope.support.options import table_in
 
 STORED = Path(__file__).with_name("format_1")
 PINNED = Path(__file__).with_name("public_names.txt")
+
+FIGURES = (
+    *("value", "upper_bound", "gap", "stopes", "tonnes", "grades", "delivered", "undiluted"),
+    *("dilution", "reconciliation", "finishing", "access", "zones", "model.checksum"),
+)
+"""The keys of a stored summary that reading its layout gives back."""
 
 MEMBERS = {
     "BlockModel": "centers sizes fields frame categories units name coordinate_system "
@@ -137,6 +145,27 @@ def test_format_1_opens_whole(name, tmp_path, monkeypatch):
         assert (layout.value, layout.tonnes, layout.upper_bound) == pytest.approx(
             [summary[key] for key in ("value", "tonnes", "upper_bound")]
         )
+
+
+@pytest.mark.parametrize("name", ["layout.omf", "stopes.csv", "stopes.dxf"])
+@pytest.mark.parametrize("case", ["zones", "panels", "reef", "feet"])
+def test_results_with_zones_access_finishing_reefs_and_feet_open_whole(case, name, tmp_path):
+    folder = shutil.copytree(STORED / case, tmp_path / case)
+    stored = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    with (folder / "stopes.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    for plan in (folder / "plan.toml", None):
+        layout = geostope.read_layout(folder / name, plan)
+        summary = layout.summary()
+        assert layout.violations == []
+        assert layout.names == [row["name"] for row in rows]
+        assert layout.zone_names == [row["zone"] for row in rows]
+        assert layout.stopes.value == pytest.approx([float(row["value"]) for row in rows])
+        now = dict(leaves(summary))
+        for key, was in leaves(stored):
+            if key.startswith(FIGURES) and ".details." not in key:
+                same = pytest.approx(was, rel=1e-6, abs=1e-6) if isinstance(was, float) else was
+                assert now[key] == same, key
 
 
 def test_format_1_is_still_written(tmp_path):
