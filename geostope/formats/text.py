@@ -173,7 +173,7 @@ def _as_utf8(content: bytes, notices: Notices) -> bytes | None:
 
 def _guessed_encoding(content: bytes, notices: Notices) -> str:
     """Return the likeliest code page, with a note, or with a warning if the guess is weak."""
-    from geostope.formats.code_pages import guess_code_page
+    from geostope.blocks.code_pages import guess_code_page
 
     guess = guess_code_page(content)
     read_as = f"The text is not UTF-8 and was read as {guess.encoding}"
