@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from geostope import InputError
+from geostope.support import files
 from geostope.support.files import check_targets, staged
 
 OLD = {"a": "old", "b": "old", "notes": "mine"}
@@ -122,6 +123,57 @@ def test_probing_makes_and_changes_nothing(folder):
     assert texts(folder) == OLD
     with pytest.raises(InputError, match="is not a writable folder"):
         check_targets(folder / "a" / "deeper", list(NEW), [])
+
+
+def test_probing_through_a_missing_folder_and_back_makes_nothing(folder):
+    check_targets(folder / "new" / ".." / ".." / folder.name / "other", list(NEW), [])
+    assert sorted(path.name for path in folder.rglob("*")) == sorted(OLD)
+
+
+@pytest.mark.parametrize(
+    ("inner", "name"), [("x" * 300, "a"), ("out", "x" * 300)], ids=["folder", "file"]
+)
+def test_a_name_that_the_disk_refuses_is_found_by_trying(folder, inner, name):
+    with pytest.raises(InputError, match="the disk refuses"):
+        check_targets(folder / "new" / inner, [name], [])
+    assert sorted(path.name for path in folder.iterdir()) == sorted(OLD)
+
+
+@pytest.mark.parametrize(
+    "name", ["CON", "nul.csv", "Com1 .tar.gz", "LPT²", "what?", "run 10:30", "out.", "out ", "a\tb"]
+)
+def test_names_that_windows_forbids_are_refused_there(folder, monkeypatch, name):
+    monkeypatch.setattr(files, "ON_WINDOWS", True)
+    for attempt in (
+        lambda: check_targets(folder / name / "deeper", ["a"], []),
+        lambda: check_targets(folder, [name], []),
+        lambda: write(folder / name, NEW),
+    ):
+        with pytest.raises(InputError, match="Windows does not allow"):
+            attempt()
+    assert sorted(path.name for path in folder.iterdir()) == sorted(OLD)
+
+
+def test_names_that_only_resemble_those_are_written(folder, monkeypatch):
+    monkeypatch.setattr(files, "ON_WINDOWS", True)
+    contents = dict.fromkeys(["con-results", "COM10", "a.nul", ".hidden", "keep[1] %A%"], "new")
+    inner = folder / ".." / folder.name / "auxiliary"
+    check_targets(inner, list(contents), [])
+    write(inner, contents)
+    assert texts(inner) == contents
+
+
+def test_a_missing_drive_is_named(folder, monkeypatch):
+    monkeypatch.setattr(Path, "exists", lambda _: False)
+    for attempt in (lambda: check_targets(folder, ["a"], []), lambda: write(folder, NEW)):
+        with pytest.raises(InputError, match=r"the drive .* is not there"):
+            attempt()
+
+
+@pytest.mark.parametrize("names", [["stopes.csv", "Stopes.CSV"], ["süd.csv", "su\u0308d.csv"]])
+def test_names_that_some_disks_take_for_one_are_refused(folder, names):
+    with pytest.raises(InputError, match="takes them for one file"):
+        check_targets(folder, names, [])
 
 
 def test_the_stage_is_a_plain_folder_directly_in_the_destination(folder):

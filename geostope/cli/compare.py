@@ -42,15 +42,17 @@ def compare(
     """Run every optimizer that applies, side by side."""
     from geostope.jobs import compare as comparison
     from geostope.plugins.registry import Plugins
+    from geostope.plugins.writing import plan_inputs
     from geostope.support.files import check_targets
 
     plan = read_plan(plan_file, settings)
+    plugins = Plugins()
     folder = out or Path(f"{plan_file.stem}-compare")
     names = [TABLE] if no_report else [TABLE, REPORT]
-    check_targets(folder, names, [plan_file, *plan.model.files()])
+    check_targets(folder, names, plan_inputs(plan, plugins))
 
     with live_progress("Comparing") as progress:
-        entries = comparison.compare(plan, Plugins(), progress)
+        entries = comparison.compare(plan, plugins, progress)
     best = next(entry.layout for entry in entries if entry.layout)
     for note in best.model.notes:
         log.info(f"Note: {note}")

@@ -61,7 +61,7 @@ def optimize(
     from geostope.formats.layouts.inventory import RUN_FILES
     from geostope.jobs import optimize as job
     from geostope.plugins.registry import Plugins
-    from geostope.plugins.writing import writer_for
+    from geostope.plugins.writing import plan_inputs, writer_for
     from geostope.support.files import check_targets
     from geostope.support.result_folder import REPORT
 
@@ -76,7 +76,7 @@ def optimize(
         writer_for(name, "write_layout", plugins)
     for name in model_names:
         writer_for(name, "write_model", plugins)
-    check_targets(folder, layout_names + model_names, [plan_file, *plan.model.files()])
+    check_targets(folder, layout_names + model_names, plan_inputs(plan, plugins))
 
     with live_progress("Optimizing") as progress:
         layout = job.optimize(plan, optimizer=optimizer, plugins=plugins, progress=progress)

@@ -5,15 +5,19 @@ handled like any other.
 """
 
 import gc
+import glob
 import io
 import logging
+import re
 import sys
 import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from geostope.errors import REPORT_BUG, InputError, log
+from geostope.support.files import ON_WINDOWS
 from geostope.support.memory import OUT_OF_MEMORY, is_out_of_memory
 
 DONE = 0
@@ -74,7 +78,8 @@ def _run(arguments: list[str] | None) -> int:
     try:
         from geostope.cli.app import app
 
-        app(arguments, prog_name="geostope")
+        # Given no arguments, typer would take them for patterns on Windows: keep[1] for keep1.
+        app(_own_arguments() if arguments is None else arguments, prog_name="geostope")
     except RuleBroken:
         return RULE_BROKEN
     except KeyboardInterrupt:
@@ -91,6 +96,25 @@ def _run(arguments: list[str] | None) -> int:
             _report(error)
         return FAILED
     return DONE
+
+
+def _own_arguments() -> list[str]:
+    """Return the process's arguments. Other systems' shells have expanded them already."""
+    return [_as_meant_on_windows(text) if ON_WINDOWS else text for text in sys.argv[1:]]
+
+
+def _as_meant_on_windows(argument: str) -> str:
+    """Return an argument as it was typed, but for a first folder of ~, which is the home folder."""
+    if "*" in argument and glob.glob(argument):  # noqa: PTH207
+        log.warning(f"{argument} is not expanded, as each argument is one file. Name it in full.")
+    if not re.match(r"~($|[\\/])", argument):
+        return argument
+    if Path("~").exists():
+        raise InputError(
+            f"{argument} could be in your home folder, or in the folder here that is named ~. "
+            "Write its whole path."
+        )
+    return f"{Path.home()}{argument[1:]}"
 
 
 def _report(error: BaseException) -> None:

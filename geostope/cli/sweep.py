@@ -66,9 +66,9 @@ def sweep(
     varied = _read_varied(vary)
     folder = out or Path(f"{plan_file.stem}-sweep")
     names = ["sweep.csv"] if no_report else ["sweep.csv", REPORT]
-    check_targets(folder, names, [plan_file])
-
     study = Sweep(plan_file, read_settings(settings), varied, folder)
+    check_targets(folder, names, study.inputs)
+
     interrupted = False
     try:
         _run_with_progress(study, scheduler)

@@ -28,5 +28,8 @@ def view(
     """Show a layout in 3D, with the ore above a cut-off and a plane that cuts it."""
     from geostope.jobs.view import read_scene
     from geostope.results.viewer import show
+    from geostope.support.files import check_names
 
+    if screenshot:
+        check_names(screenshot.parent, [screenshot.name])
     show(read_scene(layout_file), screenshot, start, color)

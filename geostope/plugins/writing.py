@@ -1,16 +1,19 @@
-"""Picking the writer for a file."""
+"""Picking the writer for a file, and finding the files that no writer may replace."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
+from geostope.plan.schema import Plan
 from geostope.plugins.file_format import Writer
 from geostope.plugins.known_formats import writing_advice
 from geostope.plugins.registry import Plugins
-from geostope.support.files import staged
+from geostope.support.files import check_names, staged
+from geostope.support.options import Options
 from geostope.support.plugin_errors import wrap_plugin_errors
 
 RESULT_FILES = ("layout.omf", "stopes.csv", "summary.json", "stopes.dxf")
@@ -58,9 +61,23 @@ def write_files(
     folder: Path, contents: Iterable[tuple[str, object]], inputs: Iterable[Path], plugins: Plugins
 ) -> None:
     """Write block models and layouts under the given names: all of them, or none."""
+    contents = list(contents)
+    check_names(folder, [name for name, _ in contents])
     with staged(folder, inputs) as stage:
         for name, content in contents:
             write_staged(content, stage / name, plugins)
+
+
+def plan_inputs(plan: Plan, plugins: Plugins) -> list[Path]:
+    """Return a plan's own file and those that it names. Its faults are left for the run to find."""
+    tables: list[Options | None] = [plan.model, plan.access, *plan.zones]
+    for each in (plan, *map(plan.zone_plan, plan.zones)):
+        with suppress(InputError):
+            tables += plugins.constraints_for(each)
+    with suppress(InputError):
+        tables.append(plugins.optimizer_for(plan))
+    named = [path for table in tables if table for path in table.files()]
+    return [plan.path, *named] if plan.path else named
 
 
 def write_staged(content: object, path: Path, plugins: Plugins) -> None:

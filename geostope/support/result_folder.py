@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geostope.errors import InputError, listing, log
-from geostope.support.files import WriteError, staged
+from geostope.support.files import WriteError, is_among, staged
 from geostope.support.memory import OUT_OF_MEMORY, is_out_of_memory
 from geostope.support.stage import unused_path
 
@@ -59,10 +59,8 @@ def save_results(
     inputs = list(inputs)
     try:
         with staged(folder, inputs, keep=False) as stage:
-            for name, write in writers.items():
-                write(stage / name)
-            written = {path.name for path in stage.iterdir()}
-            leftovers = _find_leftovers(folder, written, inputs)
+            written = _write_all(stage, writers)
+            leftovers = _find_leftovers(folder, stage, inputs)
             if extras:
                 usual = writers.keys() - set(extras)
                 _record_extras([*leftovers, *(stage / name for name in written - usual)], stage)
@@ -74,6 +72,25 @@ def save_results(
         log.warning(
             f"{folder} still holds files from an earlier run, which do not show this one: {names}."
         )
+
+
+def _write_all(stage: Path, writers: FileWriters) -> set[str]:
+    """Write the files and return their names. Raise if one writer replaces another's file.
+
+    Names alone do not show that, as some formats add files: a.mod and a.den both have an a.msh.
+    """
+    fingerprints: dict[str, str] = {}
+    for name, write in writers.items():
+        write(stage / name)
+        earlier = fingerprints
+        fingerprints = {path.name: _fingerprint(path) for path in stage.iterdir()}
+        replaced = [file for file in earlier if fingerprints.get(file) != earlier[file]]
+        if replaced:
+            raise InputError(
+                f"{name} would replace {listing(replaced)}, which this run also writes. Give it "
+                "another name before the dot."
+            )
+    return set(fingerprints)
 
 
 def _reason(error: Exception) -> str:
@@ -109,12 +126,12 @@ def _write_each(
     refused = {}
     for name, write in writers.items():
         try:
-            with staged(place, keep=False) as stage:
+            with staged(place, list(place.glob("*")), keep=False) as stage:
                 write(stage / name)
         except WriteError:
             refused[name] = write
         except Exception:
-            continue  # The writer itself fails, and would anywhere.
+            continue  # The writer itself fails, or would replace a file that is kept.
         else:
             kept.append(name)
     if not kept:
@@ -123,16 +140,16 @@ def _write_each(
     return kept, refused
 
 
-def _find_leftovers(folder: Path, written: set[str], inputs: list[Path]) -> list[Path]:
+def _find_leftovers(folder: Path, stage: Path, inputs: list[Path]) -> list[Path]:
     """Return the files that an earlier run wrote in a folder, and that this run does not use."""
     recorded = _read_record(folder)
-    used = {path.resolve() for path in inputs}
     leftovers = []
     for path in sorted(folder.iterdir()):
         with suppress(OSError):
-            if path.name in written or not _is_from_a_run(path, recorded):
+            # The disk knows whether a new blocks.csv will replace an old Blocks.csv.
+            if (stage / path.name).exists() or not _is_from_a_run(path, recorded):
                 continue
-            if path.resolve() not in used:
+            if not is_among(path, inputs):
                 leftovers.append(path)
     return leftovers
 

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import tempfile
 from pathlib import Path
 
@@ -182,3 +183,64 @@ def test_blocks_are_recognized_without_a_sound_record(command, record):
         path.write_bytes(record)
     assert leftovers(command(*OPTIMIZE)) == {"blocks.csv"}
     assert leftovers(command(*OPTIMIZE, "--set", "model.path=out/blocks.csv")) == set()
+
+
+def test_a_file_is_no_leftover_where_the_disk_ignores_its_case(command, monkeypatch):
+    command(*OPTIMIZE, "--blocks", "Marked.csv")
+    monkeypatch.setattr(
+        Path,
+        "exists",
+        lambda path: os.path.lexists(path) or os.path.lexists(path.parent / path.name.lower()),
+    )
+    assert leftovers(command(*OPTIMIZE, "--blocks", "marked.csv")) == set()
+
+
+def test_an_input_is_no_leftover_under_another_name(command):
+    command(*OPTIMIZE, "--blocks", "blocks.csv")
+    Path("linked.csv").hardlink_to("out/blocks.csv")
+    assert leftovers(command(*OPTIMIZE, "--set", "model.path=linked.csv")) == set()
+
+
+def test_blocks_cannot_take_the_place_of_the_stopes(command):
+    result = command(*OPTIMIZE, "--blocks", "Stopes.csv")
+    assert result.status == 2
+    assert '"Stopes.csv" and "stopes.csv"' in result.err
+    assert not Path("out").exists()
+
+
+def test_two_models_never_share_a_mesh(command):
+    command(*OPTIMIZE, "--blocks", "m.mod")
+    before = files("out")
+    result = command(*OPTIMIZE, "--blocks", "m.mod", "--cells", "m.den")
+    assert result.status == 2
+    assert "m.den would replace m.msh" in result.err
+    assert files("out") == before
+    kept = files("out/unsaved-1")
+    assert kept.keys() >= RESULTS
+    assert (kept["m.msh"], kept["m.mod"]) == (before["m.msh"], before["m.mod"])
+
+
+EXCLUDE = '[{name="exclude", surface="out/stopes.dxf"}]'
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        f"constraints={EXCLUDE}",
+        'zones=[{name="A", surface="out/stopes.dxf"}]',
+        f'zones=[{{name="A", field="V", values=[1], constraints={EXCLUDE}}}]',
+    ],
+)
+def test_any_input_among_the_results_is_found_before_the_model_is_read(command, setting):
+    Path("model.csv").write_text("never read")
+    Path("out").mkdir()
+    Path("out/stopes.dxf").write_text("earlier")
+    assert "stopes.dxf is an input" in command(*OPTIMIZE, "--set", setting).err
+
+
+def test_a_sweep_spares_an_input_that_it_could_not_read(command):
+    Path("out").mkdir()
+    Path("out/sweep.csv").write_text("mine")
+    varied = ("--vary", "model.path=out/sweep.csv,absent.csv")
+    assert "sweep.csv is an input" in command("sweep", "plan.toml", "--out", "out", *varied).err
+    assert files("out") == {"sweep.csv": b"mine"}

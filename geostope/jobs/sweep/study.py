@@ -20,6 +20,7 @@ from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
+from geostope.plugins.writing import plan_inputs
 from geostope.results.table import with_unused_name
 
 CLOSING_COLUMNS = ("status", "case", "message")
@@ -46,8 +47,8 @@ class Sweep:
     ----------
     settings : list of dict
         Each case's values of the varied keys.
-    inputs : list of Path
-        The files read so far, which nothing may overwrite.
+    inputs : set of Path
+        The files that the cases name or have read, which nothing may overwrite.
     reused : int
         How many cases an earlier run had finished.
     unsaved : int
@@ -64,7 +65,7 @@ class Sweep:
         self.folder = folder
         combinations = product(*varied.values())
         self.settings = [dict(zip(varied, values, strict=True)) for values in combinations]
-        self.inputs = [plan_file]
+        self.inputs = {plan_file}
         self.reused = 0
         self.unsaved = 0
         self._plugins = Plugins()
@@ -78,6 +79,7 @@ class Sweep:
         for number, setting in enumerate(self.settings):
             try:
                 plan = load_plan(plan_file, unvaried | setting)
+                self.inputs.update(plan_inputs(plan, self._plugins))
                 self._cases[number] = Case.pack(plan, self._plugins)
                 self._plans[number] = plan
             except InputError as error:
@@ -100,7 +102,7 @@ class Sweep:
                 for number in numbers:
                     self._fail(number, str(error))
                 continue
-            self.inputs += model.files
+            self.inputs.update(model.files)
             waiting = self._reuse_stored(numbers, model)
             progress(len(self._ended))
             if waiting:
