@@ -16,6 +16,9 @@ ROWS_AT_ONCE = 50_000
 def write_columns(columns: Mapping[str, Any], path: Path) -> None:
     """Write columns as UTF-8 CSV: numbers with every digit, and blanks for NaN and None.
 
+    A table with more than ASCII starts with a byte-order mark, without which Excel reads it in the
+    local code page. Any other has none, as a plain reader takes the mark for part of a name.
+
     Parameters
     ----------
     columns : mapping
@@ -23,9 +26,16 @@ def write_columns(columns: Mapping[str, Any], path: Path) -> None:
     path : Path
         The file to write.
     """
+    try:
+        _write(columns, path, "ascii")
+    except UnicodeEncodeError:
+        _write(columns, path, "utf-8-sig")
+
+
+def _write(columns: Mapping[str, Any], path: Path, encoding: str) -> None:
     rows = max(map(len, columns.values()), default=0)
     in_bulk = rows > ROWS_AT_ONCE
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding=encoding, newline="") as file:
         file.write(",".join(map(_text_cell, columns)) + "\n")
         for start in range(0, rows, ROWS_AT_ONCE):
             batch = slice(start, start + ROWS_AT_ONCE)
@@ -59,9 +69,18 @@ def _cell(value: object) -> str:
     return _text_cell(str(value))
 
 
+def without_guard(cell: str) -> str:
+    """Return a cell's text without the apostrophe that kept it from being a formula."""
+    return cell[1:] if cell.startswith("'") and _could_be_formula(cell[1:]) else cell
+
+
+def _could_be_formula(text: str) -> bool:
+    return text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS)
+
+
 def _text_cell(text: str) -> str:
     """Return text with an apostrophe before what could be a formula, and quoted if need be."""
-    if text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS):
+    if _could_be_formula(text):
         try:
             float(text)
         except ValueError:

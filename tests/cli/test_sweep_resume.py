@@ -34,7 +34,7 @@ def sweep(command, tmp_path, monkeypatch):
         monkeypatch.setattr(study, "run_locally", run_here)
         result = command(*SWEEP)
         result.ran = len(ran)
-        with Path("study/sweep.csv").open(encoding="utf-8", newline="") as file:
+        with Path("study/sweep.csv").open(encoding="utf-8-sig", newline="") as file:
             result.row = list(csv.DictReader(file))[1]
         return result
 
@@ -146,3 +146,20 @@ def test_the_number_of_processes(monkeypatch, platform, memory, processes):
         patch.setattr(sys, "platform", platform)
         counted = workers.count_processes(500, model)
     assert counted == processes
+
+
+def test_a_sweep_whose_tables_have_a_byte_order_mark_resumes(sweep):
+    with Path("plan.toml").open("a", encoding="utf-8") as plan:
+        plan.write('[report]\nfields = { "Медь" = "%" }\n')
+    values = np.ones((4, 2, 2))
+    geostope.write_model(value_model(values, Медь=values), "model.csv")
+    first = sweep()
+    case = Path("study/cases", first.row["case"])
+    for table in (Path("study/sweep.csv"), case / "stopes.csv", case / "inventory.csv"):
+        assert table.read_bytes().startswith(b"\xef\xbb\xbf"), table
+    second = sweep()
+    assert (first.ran, second.ran) == (2, 0)
+    assert second.row == first.row
+    assert geostope.read_layout(case / "stopes.csv").value == pytest.approx(
+        float(first.row["value"])
+    )

@@ -3,9 +3,13 @@
 The file is DXF R12, the plainest form, whose polyface meshes and 3D polylines need no solid
 modeler. It is put together as text, because importing ezdxf takes longer than a small run's whole
 search. DXF is a list of tags, each a group code on one line and its value on the next.
+
+R12 holds only the letters of one code page, so a drawing whose layers have more than ASCII is saved
+again as DXF 2007, the first form in UTF-8.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,7 +67,7 @@ class DxfWriter(Writer):
         points = np.concatenate([layout.mesh.points, *(at.reshape(-1, 3) for at in lines.values())])
         floors = layout.stopes.corners[:, :4]
         stopes = zip(layout.numbers, layers, layout.mesh.pieces(), floors, strict=True)
-        with path.open("w", encoding="ascii", newline="\r\n") as file:
+        with path.open("w", encoding="utf-8", newline="\r\n") as file:
             file.writelines(_header(points))
             file.writelines(_tables(colors))
             file.write("0\nSECTION\n2\nENTITIES\n")
@@ -75,14 +79,53 @@ class DxfWriter(Writer):
             for layer, segments in lines.items():
                 file.writelines(_line(layer, *ends) for ends in segments.tolist())
             file.write("0\nENDSEC\n0\nEOF\n")
+        if not "".join(colors).isascii():
+            _save_as_unicode(path)
 
 
 def zone_prefixes(zones: Sequence[str]) -> dict[str, str]:
-    """Return how each zone's layers begin: with its name, as far as DXF R12 allows one."""
-    plain = [re.sub(r"[^A-Z0-9-]", "_", zone.upper())[:LONGEST_PREFIX] for zone in zones]
-    if len(set(plain)) < len(plain):
-        plain = [f"{number}_{name}" for number, name in enumerate(plain, 1)]
-    return {zone: f"{name}_" for zone, name in zip(zones, plain, strict=True)}
+    """Return how each zone's layers begin: with its letters and digits, in capitals.
+
+    No prefix is that of another zone, here or in `ascii_zone_prefixes`.
+    """
+    capitals = (unicodedata.normalize("NFC", zone.upper()) for zone in zones)
+    names = ["".join(map(_layer_letter, name)) for name in capitals]
+    earlier = {prefix: zone for zone, prefix in ascii_zone_prefixes(zones).items()}
+    prefixes = _prefixes(zones, names)
+    if any(earlier.get(prefix, zone) != zone for zone, prefix in prefixes.items()):
+        return _prefixes(zones, names, numbered=True)
+    return prefixes
+
+
+def ascii_zone_prefixes(zones: Sequence[str]) -> dict[str, str]:
+    """Return how each zone's layers begin in the files of versions that kept only ASCII."""
+    return _prefixes(zones, [re.sub(r"[^A-Z0-9-]", "_", zone.upper()) for zone in zones])
+
+
+def _layer_letter(character: str) -> str:
+    """Keep a letter, accent or digit of any script, or a hyphen. CAD gives meaning to others."""
+    return character if character == "-" or unicodedata.category(character)[0] in "LMN" else "_"
+
+
+def _prefixes(zones: Sequence[str], names: list[str], numbered: bool = False) -> dict[str, str]:
+    """Shorten the zones' names, and number them all if any two are then alike."""
+    names = [name[:LONGEST_PREFIX] for name in names]
+    if numbered or len({name.casefold() for name in names}) < len(names):
+        names = [f"{number}_{name}" for number, name in enumerate(names, 1)]
+    return {zone: f"{name}_" for zone, name in zip(zones, names, strict=True)}
+
+
+def _save_as_unicode(path: Path) -> None:
+    """Save a drawing again as DXF 2007, with the handles, tables and objects that this needs."""
+    from ezdxf import filemanagement
+
+    drawing = filemanagement.readfile(path, encoding="utf-8")
+    drawing.dxfversion = "R2007"
+    drawing.units = 0  # As in R12, none is stated. ezdxf would state meters, even for feet.
+    space = drawing.modelspace().dxf  # On saving, the header takes its extent from here.
+    space.extmin = drawing.header.get("$EXTMIN", space.extmin)
+    space.extmax = drawing.header.get("$EXTMAX", space.extmax)
+    drawing.saveas(path)
 
 
 def _access_lines(layout: "Layout") -> dict[str, Floats]:

@@ -14,7 +14,7 @@ from geostope.blocks.conversion import METERS, unit_named
 from geostope.blocks.messages import quoted
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError, listing
-from geostope.formats.csv_writing import write_columns
+from geostope.formats.csv_writing import without_guard, write_columns
 from geostope.formats.header import Header
 from geostope.formats.surfaces.face_sets import FIGURES
 from geostope.formats.text import read_text
@@ -61,6 +61,8 @@ class _Table(NamedTuple):
     """The columns' names, in lower case."""
     rows: dict[int, list[str]]
     """The cells of each stope's row, by its line in the file."""
+    zones: dict[int, str]
+    """Each stope's zone as it is written, where `rows` would have Z2 for both Z2 and Z²."""
     unfinished: bool
     """Whether the file ends in a stope's row, with no line ending."""
 
@@ -96,11 +98,7 @@ def read_stope_table(path: Path, length_unit: str | None) -> SurfaceFile:
 def read_zone_column(path: Path) -> dict[str, str]:
     """Return the zone that each row of a sound table names, by the name of the row's faces."""
     table = _parse(read_text(path, ReadOptions(), Header()).decode())
-    if "zone" not in table.names:
-        return {}
-    # A name that a spreadsheet would take for a formula was written behind an apostrophe.
-    zones = (cell.removeprefix("'") for cell in table.column("zone"))
-    return {f"line {line}": zone for line, zone in zip(table.rows, zones, strict=True)}
+    return {f"line {line}": zone for line, zone in table.zones.items()}
 
 
 def _corner_unit(table: _Table) -> str:
@@ -121,13 +119,14 @@ def _parse(text: str) -> _Table:
     separator = between_corners[1] if between_corners else ","
     stream = io.StringIO(text.rstrip(END_OF_FILE), newline="")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
-    lines = ([unicodedata.normalize("NFKC", cell).strip() for cell in cells] for cells in reader)
 
-    names = _header(lines)
+    names = _header(map(_plain, reader))
     corner_places = [names.index(name) for name in CORNER_COLUMNS]
     units_line = reader.line_num + 1
     rows = {}
-    for cells in lines:
+    zones = {}
+    for written in reader:
+        cells = _plain(written)
         if reader.line_num == units_line and not re.search(r"[\d#]", "".join(cells)):
             continue  # A row of units may leave out the last columns.
         too_long = any(cells[len(names) :])
@@ -145,8 +144,21 @@ def _parse(text: str) -> _Table:
         # Rows of totals, remarks and units are no stopes.
         if is_numbered or (corner_text and not holds_units):
             rows[reader.line_num] = cells
+            zones[reader.line_num] = _zone(names, written)
     unfinished = reader.line_num in rows and not text.endswith(("\n", "\r", END_OF_FILE))
-    return _Table(separator, names, rows, unfinished)
+    return _Table(separator, names, rows, zones, unfinished)
+
+
+def _plain(cells: list[str]) -> list[str]:
+    """Return cells without padding, and with plain forms for full-width digits and their like."""
+    return [unicodedata.normalize("NFKC", cell).strip() for cell in cells]
+
+
+def _zone(names: list[str], cells: list[str]) -> str:
+    """Return the zone that a row names, or a blank."""
+    # The column follows a grade named ZONE, and is stope_zone beside a grade named zone.
+    by_name = dict(zip(names, cells, strict=False))
+    return without_guard(by_name.get("stope_zone", by_name.get("zone", "")).strip())
 
 
 def _header(lines: Iterator[list[str]]) -> list[str]:
@@ -194,10 +206,11 @@ def _decimal_mark(table: _Table) -> str:
     marks = marks_shown(pa.array(corners)) or marks_shown(pa.array(sample))
     if not marks and table.separator == ",":
         marks = {"."}
-    ambiguous = next((cell for cell in corners if re.match(EITHER, cell)), None)
+    figures = [cell for name in FIGURES if name in table.names for cell in table.column(name)]
+    ambiguous = next((cell for cell in corners + figures if re.match(EITHER, cell)), None)
     if len(marks) != 1 and ambiguous:
         raise InputError(
-            f"the corner {quoted(ambiguous)} could have a decimal mark or a thousands separator. "
+            f"the number {quoted(ambiguous)} could have a decimal mark or a thousands separator. "
             "Save the table with one decimal mark and no thousands separators."
         )
     return "," if marks == {","} else "."

@@ -1,6 +1,7 @@
 """Which zone each stope of a file belongs to."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from geostope.blocks.overlaps import overlaps
 from geostope.errors import listing
-from geostope.formats.layouts.dxf import LEVEL, zone_prefixes
+from geostope.formats.layouts.dxf import LEVEL, ascii_zone_prefixes, zone_prefixes
 from geostope.formats.layouts.stope_table import read_zone_column
 from geostope.formats.layouts.stored import Stored
 from geostope.geometry.frame import Frame
@@ -65,24 +66,35 @@ def placed_in_zones(mine: Mine, stored: Stored, path: Path) -> tuple[Layout, Sto
 def _stated_zones(mine: Mine, stored: Stored, path: Path) -> Integers:
     """Return the zone that a table's column, a solid's layer or else the summary gives each."""
     names = [zone.name for zone in mine.zones]
-    places = {name.casefold(): place for place, name in enumerate(names)}
-    layers = {prefix.casefold(): names.index(name) for name, prefix in zone_prefixes(names).items()}
+    # A name as the plan has it comes before one that only looks the same, such as Z² for Z2.
+    places = {_plain(name): place for place, name in enumerate(names)}
+    places |= {name.casefold(): place for place, name in enumerate(names)}
+    prefixes = [*ascii_zone_prefixes(names).items(), *zone_prefixes(names).items()]
+    layers = {prefix.casefold(): names.index(name) for name, prefix in prefixes}
     column = read_zone_column(path) if path.suffix.lower() == ".csv" else {}
     records = stored.summary.zones if stored.summary else []
     by_number = {number: record.name for record in records for number in record.numbers}
 
+    def named(text: str) -> int | None:
+        return places.get(text.casefold(), places.get(_plain(text)))
+
     def zone_of(solid: str, number: int) -> int:
         layer = re.sub(r" \(\d+\)$", "", solid).casefold()
         stated = (
-            places.get(column.get(solid, "").casefold()),
+            named(column.get(solid, "")),
             layers.get(layer.rpartition(LEVEL.casefold())[0]),
-            places.get(by_number.get(number, "").casefold()),
-            places.get(layer) if stored.foreign else None,
+            named(by_number.get(number, "")),
+            named(layer) if stored.foreign else None,
         )
         return next((place for place in stated if place is not None), UNKNOWN)
 
     pairs = zip(stored.surfaces.names, stored.numbers.tolist(), strict=True)
     return np.array([zone_of(*pair) for pair in pairs], dtype=np.int64)
+
+
+def _plain(name: str) -> str:
+    """Return a name without regard to case, or to the keyboard that typed its letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _likely_zones(mine: Mine, solids: Solids) -> Integers:
