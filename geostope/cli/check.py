@@ -38,6 +38,9 @@ UnitOption = Annotated[
     str | None,
     typer.Option(metavar="UNIT", help="The unit of LAYOUT's coordinates: m, ft or us_ft."),
 ]
+SkipOpenOption = Annotated[
+    bool, typer.Option("--skip-open", help="Leave out wireframes that are not closed.")
+]
 AlsoOption = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="Write the layout as now valued, as in results.xlsx."),
@@ -52,12 +55,15 @@ def check(
     element: ElementOption = None,
     also: AlsoOption = None,
     length_unit: UnitOption = None,
+    skip_open: SkipOpenOption = False,
 ) -> None:
     """Value a layout against a plan, and list the rules that it breaks."""
     from geostope.jobs.check import read_layout
 
     plan = read_plan(plan_file, settings)
-    layout = read_layout(layout_file, plan, element=element or None, length_unit=length_unit)
+    layout = read_layout(
+        layout_file, plan, element=element or None, length_unit=length_unit, skip_open=skip_open
+    )
     for path in also or ():
         layout.write(path)
     if as_json:

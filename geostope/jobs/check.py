@@ -47,6 +47,7 @@ def read_layout(
     *,
     element: str | Sequence[str] | None = None,
     length_unit: str | None = None,
+    skip_open: bool = False,
     plugins: Plugins | None = None,
 ) -> Layout:
     """Read stopes from a file, value them as they now are, and check them against a plan.
@@ -67,6 +68,9 @@ def read_layout(
     length_unit : {"m", "ft", "us_ft"}, optional
         The unit of the file's coordinates. By default it is the file's own, and for another
         program's file that names none, the plan's `report.length_unit`.
+    skip_open : bool, optional
+        Whether to leave out the wireframes that are not closed, with a warning that says where
+        each is. By default, they are refused.
     plugins : Plugins, optional
         By default, all that are installed.
 
@@ -110,7 +114,12 @@ def read_layout(
         plan = load_plan(plan)
     default_unit = plan.report.length_unit if plan else None
     stored = read_stored(
-        path, element, length_unit=length_unit, default_unit=default_unit, plugins=plugins
+        path,
+        element,
+        length_unit=length_unit,
+        default_unit=default_unit,
+        skip_open=skip_open,
+        plugins=plugins,
     )
     warnings = []
     blocks: BlockModel | None

@@ -29,6 +29,7 @@ ROUNDED_SHARE = 1e-3
 """The share by which a spreadsheet's rounding may move the total value, besides 1 per stope."""
 NUMBER_LIMIT = 10**9
 """Every stope's number is below this."""
+IF_OPEN_STOPES = "To value only those that are closed, add --skip-open (skip_open=True in Python)."
 
 
 class FileRecord(BaseModel):
@@ -128,6 +129,7 @@ def read_stored(
     *,
     length_unit: str | None = None,
     default_unit: str | None = None,
+    skip_open: bool = False,
     plugins: Plugins | None = None,
 ) -> Stored:
     """Read layout.omf, stopes.csv or any closed wireframes, with the summary in or beside it.
@@ -140,6 +142,8 @@ def read_stored(
         The unit of its coordinates, whatever it says.
     default_unit : {"m", "ft", "us_ft"}, optional
         Their unit if it says none. By default, that of the plan beside it, or else meters.
+    skip_open : bool
+        Whether to leave out the surfaces that are not closed, and not refuse the file.
     plugins : Plugins, optional
         Where to find the readers of surfaces.
     """
@@ -168,7 +172,9 @@ def read_stored(
         if ours and not faces.face_sets:
             surfaces, figures = _no_stopes()
         else:
-            surfaces, figures = surfaces_of(faces, element)
+            surfaces, figures = surfaces_of(
+                faces, element, skip_open=skip_open, advice=IF_OPEN_STOPES
+            )
     if summary and summary_file == SUMMARY and _belies(figures["value"], summary):
         summary = None
 

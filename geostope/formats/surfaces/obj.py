@@ -36,22 +36,32 @@ def _parse(text: str, name: str) -> tuple[Floats, Groups, Groups]:
     points: list[list[float]] = []
     faces: Groups = {}
     lines: Groups = {}
+    # Faces may come before their points, so those are counted last.
+    last_point_on: dict[int, int] = {}
     # A backslash continues a line.
     for number, line in enumerate(text.replace("\\\n", " ").split("\n"), 1):
         key, *words = line.partition("#")[0].split() or [""]
         try:
             if key == "v":
                 points.append([float(words[axis]) for axis in range(3)])
-            elif key == "f":
-                faces.setdefault(name, []).append(_places(words, len(points), least=3))
-            elif key == "l":
-                lines.setdefault(name, []).append(_places(words, len(points), least=1))
+            elif key in ("f", "l"):
+                groups, least = (faces, 3) if key == "f" else (lines, 1)
+                places = _places(words, len(points), least)
+                groups.setdefault(name, []).append(places)
+                if max(places) >= len(points):
+                    last_point_on[number] = max(places)
             elif key in ("o", "g") and words:
                 name = " ".join(words)
         except (ValueError, IndexError):
             raise InputError(
                 f"line {number:,} is not a whole point, face or line. Export the file again."
             ) from None
+    for number, place in last_point_on.items():
+        if place >= len(points):
+            raise InputError(
+                f"line {number:,} uses point {place + 1:,}, but the file has {len(points):,} "
+                "points. It may be cut short. Export it again."
+            )
     return np.array(points), faces, lines
 
 
@@ -59,7 +69,7 @@ def _places(words: list[str], point_count: int, least: int) -> list[int]:
     """Return at least so many points, from 0. The file counts from 1, or back from its latest."""
     given = [int(word.partition("/")[0]) for word in words]
     places = [place - 1 if place >= 0 else point_count + place for place in given]
-    if len(places) < least or min(places) < 0 or max(places) >= point_count:
+    if len(places) < least or min(places) < 0:
         raise ValueError
     return places
 

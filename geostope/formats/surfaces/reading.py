@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.blocks.conversion import METERS
-from geostope.blocks.messages import about
-from geostope.errors import InputError, log, suggest
+from geostope.blocks.messages import about, quoted
+from geostope.errors import InputError, listing, log, suggest
 from geostope.formats.guards import refusing_damage
 from geostope.formats.surfaces.face_sets import FIGURES, joined, pieces_of, require_sound
 from geostope.geometry.solids import Solids
@@ -20,10 +20,14 @@ from geostope.plugins.reading import head_of
 from geostope.plugins.registry import Plugins
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile
 from geostope.plugins.surface_reading import read_surface_file
-from geostope.support.arrays import Floats, Integers
+from geostope.support.arrays import Floats
 
 Elements = str | Sequence[str] | None
 """The parts of a file to read: a name, a pattern, several of either, or None for all."""
+
+MOST_OPEN_NAMED = 50
+"""How many open surfaces a message places before it counts the rest."""
+IF_OPEN_GROUND = 'For topography, a pit or a fault in exclude, add side = "above" or "below".'
 
 
 class Surfaces(NamedTuple):
@@ -142,23 +146,53 @@ def reading(path: Path, suffixes: Collection[str] = (".omf",)) -> Iterator[None]
 
 
 def surfaces_of(
-    content: SurfaceFile, element: Elements = None
+    content: SurfaceFile,
+    element: Elements = None,
+    *,
+    skip_open: bool = False,
+    advice: str = IF_OPEN_GROUND,
 ) -> tuple[Surfaces, dict[str, Floats]]:
-    """Return the solids that a file's faces make, and each one's `FIGURES`, NaN where not given."""
-    from geostope.formats.surfaces.shells import assemble  # It loads scipy.
+    """Return the solids that a file's faces make, and each one's `FIGURES`, NaN where not given.
+
+    Surfaces that are not closed are refused with `advice`. With `skip_open` they are left out with
+    a warning instead, if any solid remains.
+    """
+    from geostope.formats.surfaces.shells import assemble, point_words  # It loads scipy.
 
     face_sets, _ = _chosen(content, element)
-    solids, first_triangles, dropped = assemble(face_sets)
-    names = _solid_names(face_sets, first_triangles)
+    solids, first_triangles, open_shells, dropped = assemble(face_sets)
+    warnings = [*content.warnings, *dropped]
+    # Open surfaces are named too, so that closing one does not rename the others.
+    firsts = [*first_triangles.tolist(), *(shell.first_triangle for shell in open_shells)]
+    name_of = _solid_names(face_sets, sorted(firsts))
+    if open_shells:
+        names = [quoted(name_of[shell.first_triangle]) for shell in open_shells]
+        places = [
+            f"{name} has a hole or a loose edge at {point_words(shell.rim)} and is centered on "
+            f"{point_words(shell.middle)}"
+            for name, shell in zip(names, open_shells, strict=True)
+        ]
+        verb = "is" if len(names) == 1 else "are"
+        found = f"{len(names):,} of {len(firsts):,} surfaces {verb} open"
+        where = listing(places, MOST_OPEN_NAMED)
+        if not (skip_open and len(first_triangles)):
+            subject = f"the surface {names[0]}" if len(names) == 1 else "some surfaces"
+            raise InputError(
+                f"{subject} {verb} not closed. {found}, with no volume: {where}. Close each, "
+                f"delete it, or name the elements or layers to read. {advice}"
+            )
+        warnings.append(f"{found}, and left out of all figures: {where}.")
+    names = [name_of[first] for first in first_triangles.tolist()]
     figures = {key: _figure(face_sets, key)[first_triangles] for key in FIGURES}
-    return Surfaces(names, solids, [*content.warnings, *dropped], content.unit), figures
+    return Surfaces(names, solids, warnings, content.unit), figures
 
 
 def _chosen(
     content: SurfaceFile, element: Elements, *, with_lines: bool = False
 ) -> tuple[list[FaceSet], list[LineSet]]:
     """Return the sets that are not empty, or those of some elements: sound, and in meters."""
-    names = {one.name for one in (*content.face_sets, *content.line_sets)} | {*content.unreadable}
+    every_set: list[FaceSet | LineSet] = [*content.face_sets, *content.line_sets]
+    names = {one.name for one in every_set} | {*content.unreadable}
     asked = [element] if isinstance(element, str) else element
     if asked is not None and not len(asked):
         raise InputError("element is an empty list. Name what to read, or remove it to read all.")
@@ -168,7 +202,7 @@ def _chosen(
         if name in wanted:
             raise InputError(reason)
 
-    sets: list[FaceSet | LineSet] = [*content.face_sets, *(content.line_sets if with_lines else ())]
+    sets = every_set if with_lines else content.face_sets
     filled = [one for one in sets if len(pieces_of(one))]
     what = "surfaces or lines" if with_lines else "surfaces"
     if not filled:
@@ -218,7 +252,7 @@ def _log(warnings: Sequence[str]) -> None:
         log.warning(warning)
 
 
-def _solid_names(face_sets: Sequence[FaceSet], first_triangles: Integers) -> list[str]:
+def _solid_names(face_sets: Sequence[FaceSet], first_triangles: list[int]) -> dict[int, str]:
     """Name each solid after the set that holds its first triangle, and number names that repeat."""
     ends = np.cumsum([len(faces.triangles) for faces in face_sets])
     places = np.searchsorted(ends, first_triangles, side="right")
@@ -229,7 +263,7 @@ def _solid_names(face_sets: Sequence[FaceSet], first_triangles: Integers) -> lis
     for name in names:
         seen[name] += 1
         numbered.append(f"{name} ({seen[name]})" if totals[name] > 1 else name)
-    return numbered
+    return dict(zip(first_triangles, numbered, strict=True))
 
 
 def _figure(face_sets: Sequence[FaceSet], key: str) -> Floats:

@@ -5,6 +5,7 @@ to face. A shell is one closed surface, and a solid is an outer shell with those
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,29 +17,52 @@ from geostope.formats.surfaces.flaps import in_one_plane, stray_faces
 from geostope.geometry.enclosure import encloses
 from geostope.geometry.mesh import distinct_rows
 from geostope.geometry.solids import Solids
+from geostope.geometry.tolerances import SAME_POSITION
 from geostope.plugins.surface_format import FaceSet
 from geostope.support.arrays import Floats, Integers, Mask
 
 WELD = 1e-3
-"""Meters within which the corners of loose faces are one point."""
+"""Meters along each axis within which the corners of loose faces are one point.
+
+Two copies of a corner that were rounded to a millimeter may differ by that much along all three.
+"""
 WELD_NEIGHBORS = 8
 """How many of the nearest corners each is joined to. Farther ones join it through those."""
 LEAST_VOLUME = WELD**3
 """The m3 below which a shell is flat."""
 
 
-def assemble(face_sets: Sequence[FaceSet]) -> tuple[Solids, Integers, list[str]]:
-    """Sort sound faces, whose points are in meters, into solids.
+class OpenShell(NamedTuple):
+    """A surface that is not closed: its first triangle, its middle, and a point on its rim."""
 
-    Returns
-    -------
-    solids : Solids
+    first_triangle: int
+    middle: Floats
+    rim: Floats
+
+
+class Assembly(NamedTuple):
+    """What the faces of a file make. Triangles are counted through all the sets.
+
+    Attributes
+    ----------
+    solids
         In the file's order.
     first_triangles : array (solids,)
-        The place of one triangle of each solid, among the triangles of all the sets.
-    warnings : list of str
+        The place of one triangle of each solid.
+    open_shells
+        In the file's order. They are no part of `solids`.
+    warnings
         Of the faces that were left out, since they bound no volume.
     """
+
+    solids: Solids
+    first_triangles: Integers
+    open_shells: list[OpenShell]
+    warnings: list[str]
+
+
+def assemble(face_sets: Sequence[FaceSet]) -> Assembly:
+    """Sort sound faces, whose points are in meters, into solids and shells that are open."""
     points, triangles = joined(face_sets)
     set_of = np.repeat(np.arange(len(face_sets)), [len(faces.triangles) for faces in face_sets])
     triangles = _welded(points, triangles, set_of)
@@ -49,47 +73,84 @@ def assemble(face_sets: Sequence[FaceSet]) -> tuple[Solids, Integers, list[str]]
     kept = proper[~stray_faces(points, triangles[proper])]
     # A set of nothing but such faces is an open surface of its own, which must not vanish.
     kept = np.union1d(kept, proper[~np.isin(set_of[proper], set_of[kept])])
-    shell_of, flipped = _shells(triangles[kept])
+    shell_of, flipped = _shells(points, triangles[kept])
     triangles[kept[flipped]] = triangles[kept[flipped], ::-1]
-    is_open = _unmatched(triangles[kept], shell_of)
-    if is_open.any():
-        # An edge of one face is surely on a rim, where one of three may only be at a flap.
-        faces = np.where(is_open, faces_at(edges_of(triangles[kept])[0]), np.inf)
-        place, corner = divmod(faces.argmin(), 3)
-        triangle = kept[place]
-        raise _not_closed(face_sets[set_of[triangle]], points[triangles[triangle, corner]])
-
-    is_flap = _flaps(face_sets, points[triangles[kept]], shell_of, set_of[kept])
-    kept = kept[~is_flap]
-    _, shell_of = np.unique(shell_of[~is_flap], return_inverse=True)
+    open_shells, is_left_out = _open_shells(points, triangles[kept], shell_of, kept)
+    is_flap = _flaps(face_sets, points[triangles[kept]], shell_of, set_of[kept], is_left_out)
+    dropped = np.setdiff1d(proper, kept[~is_flap], assume_unique=True)
+    in_solid = ~(is_flap | is_left_out)
+    if not in_solid.any():
+        return Assembly(Solids.from_corners(np.zeros((0, 8, 3))), kept[:0], open_shells, [])
+    kept = kept[in_solid]
+    _, shell_of = np.unique(shell_of[in_solid], return_inverse=True)
     solids, first = _outward(points[triangles[kept]], shell_of, set_of[kept])
 
-    dropped = np.setdiff1d(proper, kept, assume_unique=True)
     warnings = []
     if len(dropped):
         names = dict.fromkeys(quoted(face_sets[place].name) for place in set_of[dropped])
         warnings.append(
             f"Faces that repeat others or hold no volume were left out of {listing(names)}: "
-            f"{len(dropped):,}, the first at {_place(points[triangles[dropped[0]]].mean(axis=0))}."
+            f"{len(dropped):,}, the first at {point_words(points[triangles[dropped[0]]].mean(0))}."
         )
-    return solids, kept[first], warnings
+    return Assembly(solids, kept[first], open_shells, warnings)
+
+
+def _open_shells(
+    points: Floats, triangles: Integers, shell_of: Integers, places: Integers
+) -> tuple[list[OpenShell], Mask]:
+    """Return the shells that are not closed, and which triangles are of them or their cavities.
+
+    `places` (triangles,) says where each triangle is among those of all the sets.
+    """
+    is_open = _unmatched(triangles, shell_of)
+    if not is_open.any():
+        return [], np.zeros(len(triangles), dtype=bool)
+    # An edge of one face is surely on a rim, where one of three may only be at a flap.
+    faces = np.where(is_open, faces_at(edges_of(triangles)[0]), np.inf).ravel()
+    shell_of_edge = np.repeat(shell_of, 3)
+    order = np.lexsort([faces, shell_of_edge])
+    rim_edges = order[np.unique(shell_of_edge[order], return_index=True)[1]]
+    rims = points[triangles.ravel()[rim_edges]]
+    is_left_out = np.isfinite(faces[rim_edges])
+
+    shells, first = _grouped(points[triangles], shell_of)
+    low, high = shells.bounds()
+    opened = np.flatnonzero(is_left_out)
+    # A cavity that stayed without the shell around it would be taken for a solid.
+    for shell in np.flatnonzero(~is_left_out & (shells.volumes() < 0)):
+        is_around = (low[opened] < low[shell]) & (high[opened] > high[shell])
+        if is_around.all(axis=1).any():
+            is_left_out[shell] = True
+    found = [
+        OpenShell(int(places[first[shell]]), (low[shell] + high[shell]) / 2, rims[shell])
+        for shell in opened
+    ]
+    return found, is_left_out[shell_of]
 
 
 def _flaps(
-    face_sets: Sequence[FaceSet], corners: Floats, shell_of: Integers, set_of: Integers
+    face_sets: Sequence[FaceSet],
+    corners: Floats,
+    shell_of: Integers,
+    set_of: Integers,
+    is_open: Mask,
 ) -> Mask:
-    """Return which triangles are in a flat shell, in a set that has a solid too.
+    """Return which triangles are in a closed, flat shell, in a set that has another shell too.
 
     Any other shell of no volume may have been meant as a solid, and is refused.
     """
     shells, _ = _grouped(corners, shell_of)
-    is_empty = (np.abs(shells.volumes()) < LEAST_VOLUME)[shell_of]
+    is_empty = (np.abs(shells.volumes()) < LEAST_VOLUME)[shell_of] & ~is_open
     # A shell that passes through itself can have no volume without being flat.
     is_flap = is_empty & np.isin(set_of, set_of[~is_empty])
     is_flap[is_flap] = in_one_plane(corners[is_flap], shell_of[is_flap])
     if (is_empty & ~is_flap).any():
-        name = quoted(face_sets[set_of[is_empty & ~is_flap][0]].name)
-        raise InputError(f"a solid of {name} has no volume. Delete or correct it.")
+        first = np.argmax(is_empty & ~is_flap)
+        name = quoted(face_sets[set_of[first]].name)
+        raise InputError(
+            f"a solid of {name} has no volume. Delete or correct it. It has a corner at "
+            f"{point_words(corners[first, 0])}."
+        )
     return is_flap
 
 
@@ -102,18 +163,9 @@ def _outward(corners: Floats, shell_of: Integers, set_of: Integers) -> tuple[Sol
     return _grouped(np.where(inside_out[:, None, None], corners[:, ::-1], corners), host[shell_of])
 
 
-def _place(point: Floats) -> str:
+def point_words(point: Floats) -> str:
+    """Return a point as a message gives it."""
     return "({:.3f}, {:.3f}, {:.3f})".format(*point)
-
-
-def _not_closed(faces: FaceSet, point: Floats) -> InputError:
-    """Return the refusal of a surface that is open at a point."""
-    return InputError(
-        f"the surface {quoted(faces.name)} is not closed: it has a hole or a loose edge at "
-        f"{_place(point)}, so it holds no volume. Close it, leave it out, or name the element or "
-        'layer to read. For topography, a pit or a fault in exclude, add side = "above" or '
-        '"below".'
-    )
 
 
 def _has_three_points(triangles: Integers) -> Mask:
@@ -157,16 +209,22 @@ def _first_nearby(points: Floats) -> Integers:
 
     first, rank = distinct_rows(points)
     distinct = points[first]
-    _, neighbors = KDTree(distinct).query(distinct, WELD_NEIGHBORS, distance_upper_bound=WELD)
+    # Without the margin, the last bits of the coordinates would decide on exactly a millimeter.
+    reach = WELD + SAME_POSITION
+    _, neighbors = KDTree(distinct).query(
+        distinct, WELD_NEIGHBORS, p=np.inf, distance_upper_bound=reach
+    )
     found = neighbors < len(distinct)
     cluster_of = components(len(distinct), np.nonzero(found)[0], neighbors[found])
-    _, leaders = np.unique(cluster_of, return_index=True)
+    # The copy that most faces use leads, so that one stray copy does not move a corner.
+    by_use = np.argsort(-np.bincount(rank), kind="stable")
+    leaders = by_use[np.unique(cluster_of[by_use], return_index=True)[1]]
     return first[leaders[cluster_of[rank]]]
 
 
-def _shells(triangles: Integers) -> tuple[Integers, Mask]:
+def _shells(points: Floats, triangles: Integers) -> tuple[Integers, Mask]:
     """Return each triangle's shell, in the file's order, and whether it must be turned over."""
-    edges, directions = edges_of(triangles, _closed_runs(triangles))
+    edges, directions = edges_of(triangles, _closed_runs(points, triangles))
     # From here an edge of a triangle is one "use", and use // 3 is its triangle.
     edges = edges.ravel()
     uses = np.argsort(edges, kind="stable")
@@ -183,16 +241,30 @@ def _shells(triangles: Integers) -> tuple[Integers, Mask]:
     return rank_in_file[shell_of], flipped & ~in_open_patch
 
 
-def _closed_runs(triangles: Integers) -> Integers:
-    """Return each triangle's run. A run ends wherever every edge so far is paired.
+def _closed_runs(points: Floats, triangles: Integers) -> Integers:
+    """Return each triangle's run: consecutive ones whose edges are all paired. The rest have 0.
 
     Files list one solid after another, so this parts the solids that touch.
     """
     edges, _ = edges_of(triangles)
-    # An edge's random mark cancels when it is met again.
+    # An edge's random mark cancels when it is met again, so a run leaves the sum as it found it.
     marks = np.random.default_rng(0).integers(1, 2**62, edges.max() + 1)[edges]
-    ends_a_run = np.bitwise_xor.accumulate(np.bitwise_xor.reduce(marks, axis=1)) == 0
-    return np.asarray(np.cumsum(ends_a_run) - ends_a_run)
+    sums = np.append(0, np.bitwise_xor.accumulate(np.bitwise_xor.reduce(marks, axis=1)))
+    order = np.argsort(sums, kind="stable")
+    recurs = sums[order[1:]] == sums[order[:-1]]
+    spans = zip(order[:-1][recurs].tolist(), order[1:][recurs].tolist(), strict=True)
+
+    run_of = np.zeros(len(triangles), dtype=np.int64)
+    done = 0
+    for start, end in sorted(spans):
+        if start < done:
+            continue
+        # The last wall of an open shell pairs off with the next solid's copy of it.
+        if start > done and in_one_plane(points[triangles[start:end]], run_of[start:end]).all():
+            continue
+        run_of[start:end] = end
+        done = end
+    return run_of
 
 
 def _patches(edges: Integers, directions: Integers, uses: Integers) -> tuple[Integers, Mask]:
