@@ -30,13 +30,16 @@ INDICES = (
     ("xindex", "yindex", "zindex"),
 )
 UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+WRAPPED = re.compile(r"<(.*)>|\{(.*)\}|\[([^\[\]]*)\]|\(([^()]*)\)")
+"""A name that is wholly in brackets."""
+FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+"""The ASCII for the wide letters and brackets that East Asian keyboards type."""
 
 
 def unit_in(name: str) -> str:
     """Return the unit that ends a name such as "Au (g/t)"."""
-    if match := UNIT.search(name):
-        return match[1].strip()
-    return "ft" if re.fullmatch(r"[xyz][ _]?ft", name.casefold()) else ""
+    stem, unit = _stem_and_unit(name)
+    return unit or ("ft" if re.fullmatch(r"[xyz][ _]?ft", stem.casefold()) else "")
 
 
 def plain(name: str) -> str:
@@ -44,9 +47,28 @@ def plain(name: str) -> str:
 
     A leading underscore stays, as Micromine marks a size with it.
     """
-    name = UNIT.sub("", name.strip()).casefold()
-    letters = re.sub(r"[\s_.#\"'-]", "", name)
-    return f"_{letters}" if name.startswith("_") else letters
+    stem, _ = _stem_and_unit(name)
+    return f"_{_letters(stem)}" if stem.startswith("_") else _letters(stem)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_.#\"'()\[\]{}<>-]", "", name.casefold())
+
+
+def _stem_and_unit(name: str) -> tuple[str, str]:
+    """Split a name from its unit. The brackets of "[X]", "size(X)" and "X (size)" hold no unit."""
+    name = name.translate(FROM_FULL_WIDTH).strip()
+    if WRAPPED.fullmatch(name):
+        name = name[1:-1].strip()
+    match = UNIT.search(name)
+    if match is None:
+        return name, ""
+    inside = match[1].strip()
+    forms = f"{SIZES} {CENTERS}" if inside.casefold() in ("x", "y", "z") else SIZES
+    letters = _letters(name)
+    if any(letters == form.format(axis) for form in forms.split() for axis in "xyz"):
+        return name, ""
+    return name[: match.start()], inside
 
 
 def by_plain_name(names: Iterable[str]) -> dict[str, str]:
@@ -80,6 +102,8 @@ def find_roles(names: Sequence[str], stated: Columns | None) -> dict[str, str]:
     for axis in "xyz":
         keys = [form.format(axis) for form in SIZES.split()]
         keys.append(f"_{plain(found.get(axis, axis))}")
+        if plain(found.get("dx", "")) != "xinc":  # ZINC may then be the metal, so it comes last.
+            keys.sort(key=lambda key: key == "zinc")
         if name := next((free[key] for key in keys if key in free), None):
             found.setdefault(f"d{axis}", name)
     return found

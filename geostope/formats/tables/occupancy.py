@@ -53,6 +53,8 @@ class Occupancy:
 
         in_batches(add_keys, len(self._keys))
         self._sorted = np.sort(self._keys)
+        self.sampled = slice(None, None, max(len(self._keys) // SAMPLED_BLOCKS, 1))
+        """The blocks whose neighbors are looked for."""
 
     def refuse_repeats(self, rows: RowNamer) -> None:
         """Raise if two blocks are in one cell."""
@@ -69,7 +71,7 @@ class Occupancy:
 
     def neighbors(self, reach: int = 1) -> Floats:
         """Return (sampled blocks, 3): 1 where a block lies `reach` cells away along an axis."""
-        keys = self._keys[:: max(len(self._keys) // SAMPLED_BLOCKS, 1), None, None]
+        keys = self._keys[self.sampled, None, None]
         wanted = keys + np.outer(self._strides, [-reach, reach]).astype(keys.dtype)
         places = np.searchsorted(self._sorted, wanted).clip(max=len(self._keys) - 1)
         found = self._sorted[places] == wanted

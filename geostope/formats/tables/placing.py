@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from geostope.blocks.collisions import overlap_error
-from geostope.blocks.messages import RowNamer
+from geostope.blocks.messages import RowNamer, dimensions
 from geostope.blocks.rotation import axes_from
 from geostope.errors import InputError
 from geostope.formats.header import Header, Notices
@@ -27,6 +27,15 @@ FEWEST_APART = 4
 
 MOST_ISOLATED = 0.2
 """An inferred size is suspect if a larger share of the blocks has space on both sides."""
+
+ODD_SPLITS = (3, 5, 7)
+"""A parent that is split so has its center on the grid of its sub-blocks, and passes for one."""
+
+IN_STEP = 0.9
+FEWEST_IN_STEP = 3
+FEWEST_IN_ALL = 8
+"""Isolated blocks are parents if that share of them is whole parents apart: at least so many along
+an axis, and so many when the axes are added up."""
 
 NOTED_MOVE = 1e-5
 """Moving centers onto the grid by more than this is noted."""
@@ -164,13 +173,45 @@ def _check_touching(occupancy: Occupancy, axes: Sequence[Axis], notices: Notices
             return
     nearby = np.max([occupancy.neighbors(reach) for reach in range(2, FARTHEST + 1)], axis=0)
     inferred = [axis.size is None for axis in axes]
-    isolated = np.where(inferred, (nearby > touching).mean(axis=0), 0)
-    if isolated.max() > MOST_ISOLATED:
+    is_isolated = (nearby > touching) & inferred
+    isolated = is_isolated.mean(axis=0)
+    splits = _hidden_splits(occupancy, axes, is_isolated)
+    if max(splits) > 1:
+        sizes = np.array([axis.sizes for axis in axes])
+        letters = [letter for letter, split in zip("xyz", splits, strict=True) if split > 1]
+        notices.warn(
+            f"All blocks were read as {dimensions(sizes)}, but those with a space on both sides "
+            f"along {', '.join(letters)} lie as parents of {dimensions(sizes * splits)} would. If "
+            "the model is sub-blocked, tonnes are missing: export the blocks' sizes, and name "
+            "those columns in model.columns. Otherwise state model.block_size."
+        )
+    elif isolated.max() > MOST_ISOLATED:
         notices.warn(
             f"{isolated.max():.0%} of the blocks have a space on both sides along "
             f"{'xyz'[isolated.argmax()]}, so their inferred size may be too small, as it is for "
             "sub-blocks with no sizes. Check it, and state model.block_size."
         )
+
+
+def _hidden_splits(occupancy: Occupancy, axes: Sequence[Axis], is_isolated: Mask) -> list[int]:
+    """Return into how many sub-blocks the parents seem split along each axis, or 1 for no split.
+
+    `is_isolated` (sampled blocks, 3) says which blocks have a space on both sides. Parents may be
+    few beside their sub-blocks, but unlike stray blocks they keep to a coarser grid.
+    """
+    splits = []
+    evidence = 0
+    for axis, isolated in zip(axes, is_isolated.T, strict=True):
+        assert axis.lattice is not None
+        cells = axis.lattice.cells[axis.lattice.which[occupancy.sampled][isolated]].astype(int)
+        # The outermost layers have a space on one side anyway.
+        cells = cells[(cells > 0) & (cells < axis.lattice.cells.max())]
+        in_step = {split: np.bincount(cells % split, minlength=1).max() for split in ODD_SPLITS}
+        split = max(ODD_SPLITS, key=in_step.__getitem__)
+        is_split = in_step[split] >= max(IN_STEP * len(cells), FEWEST_IN_STEP)
+        splits.append(split if is_split else 1)
+        evidence += in_step[split] if is_split else 0
+    return splits if evidence >= FEWEST_IN_ALL else [1, 1, 1]
 
 
 def _note_lattices(axes: Sequence[Axis], notices: Notices) -> None:

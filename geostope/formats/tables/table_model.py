@@ -21,6 +21,7 @@ from geostope.formats.tables.fitting import Size
 from geostope.formats.tables.lattice import EXACT, sample
 from geostope.formats.tables.parents import with_parents
 from geostope.formats.tables.placing import OffGrid, place
+from geostope.formats.tables.size_columns import is_zinc_grade, unread_size_warnings
 from geostope.formats.tables.values import to_fields
 from geostope.formats.tables.world_columns import prefer_world_columns
 from geostope.support.arrays import Floats, Mask
@@ -118,6 +119,11 @@ def table_model(
     if not set(roles.values()) <= set(table.fields):
         raise no_roles(list(table.fields), None)
     _drop_blank_rows(table)
+    if not (options.columns and options.columns.dz) and is_zinc_grade(table.fields, roles):
+        header.notices.note(
+            f"The column {quoted(roles.pop('dz'))} was read as a grade, and not as the blocks' "
+            "height. model.columns.dz states the other."
+        )
     _read_geometry(table, header, options)
     stated_units = {name: unit for name, unit in header.legend.units.items() if unit}
     header.legend.units = {name: unit_in(name) for name in table.fields} | stated_units
@@ -238,6 +244,9 @@ def _placed_blocks(table: _Table, header: Header, options: ReadOptions) -> Block
             continue
         placing = set(table.roles.values())
         fields = {name: values for name, values in table.fields.items() if name not in placing}
+        header.notices.warnings += unread_size_warnings(
+            fields, header.legend.labels, table.roles, np.broadcast_to(extents, centers.shape)
+        )
         return BlockModel(centers, extents, fields, frame, **header.attributes(fields))
 
 
