@@ -85,6 +85,9 @@ def init(
     keys = {"path": model_file, **_keys(element, mesh, settings)}
     model = _read(**keys)
     overview = inspect_model(model, grade, cutoff)
+    for warning in overview["warnings"]:
+        if warning not in model.warnings:
+            log.warning(warning)
     for key in keys.keys() & {"path", "mesh"}:
         keys[key] = _seen_from(out.parent if out else Path(), Path(keys[key]))
     plan = starter_plan(overview, keys, model.field_name(grade) if grade else None)

@@ -27,10 +27,22 @@ POOREST_METAL = 0.01
 """Few plans sell a metal whose richest block earns less than this share of the costs."""
 POSITIVE_CODES = (999, 9999, 99999, 999999)
 
-PROPORTION_NAME = re.compile(
-    r"fill(ed|vol)?|prop(ortion)?|partial|(ore|vol|volume|block)_?(frac|fraction|prop|proportion)",
-    re.IGNORECASE,
+SHARE_WORD = (
+    r"fill(ed)?|prop(ortion)?|partials?|frac(tion)?|share|inside|within|percent(age)?|pct|%"
 )
+ROCK_WORD = r"ore|vol(ume)?|block|vein|lode|lens|zone|domain|wireframe|wf|solid|topo|hg|lg|factor"
+PROPORTION_NAME = re.compile(
+    rf"({ROCK_WORD}|\d)*({SHARE_WORD})(in|inside|of|{ROCK_WORD}|\d)*|in({ROCK_WORD})+\d*"
+)
+"""The name of a filled share, in lower case and without punctuation. "In" alone is indium."""
+OTHER_SHARE = re.compile(r"rec|prob|^p[\W_\d]|chance|risk|conf|ind|mined|dilut|loss|pay")
+"""The names of fields that are shares of something else than the block."""
+POINTS_IN_BLOCK = (8**3, 6**3, 5**3)
+"""Programs find a filled share by trying so many points in a block, or a number that divides it."""
+FEWEST_SHARES = 5
+"""Fewer distinct values could be whole numbers of such points by chance."""
+GLANCE = 20_000
+"""About how many blocks show whether a field of any name holds such shares."""
 SHORT_TON_UNIT = re.compile(r"(?<![a-z])(opt|oz/st|oz/ton)(?![a-z])", re.IGNORECASE)
 
 
@@ -55,15 +67,46 @@ def density_warnings(key: str, densities: Floats, default: float) -> Iterator[st
         )
 
 
+def likely_proportions(model: BlockModel) -> dict[str, int]:
+    """Return the fields that look like the blocks' filled share, with a full block's 1 or 100."""
+    found = {}
+    for name, values in model.fields.items():
+        if name in model.categories:
+            continue
+        folded = name.casefold()
+        letters = re.sub(r"[^a-z\d%]", "", folded)
+        is_named = PROPORTION_NAME.fullmatch(letters) or re.fullmatch(r"_+in_*", folded)
+        if not is_named and (OTHER_SHARE.search(folded) or not _counts_points(values)):
+            continue
+        shares = np.nan_to_num(model.numbers(name)).round(6)
+        in_percent = shares.max() == 100 or re.search("percent|pct|%", letters)
+        full = 100 if is_named and in_percent and shares.max() > 1 else 1
+        if shares.min() >= 0 and shares.max() <= full and (shares % full).any():
+            found[name] = full
+    return found
+
+
+def _counts_points(values: Floats) -> bool:
+    """Whether values reach 1 in steps such as eighths, which no grade or rounded number does."""
+    values = values[:: len(values) // GLANCE + 1]
+    partial = np.unique(values[(values > 0) & (values < 1)])
+    if len(partial) < FEWEST_SHARES or not (values == 1).any():
+        return False
+
+    def in_steps(count: int) -> bool:
+        return bool(np.allclose(partial, np.rint(partial * count) / count, rtol=0, atol=6e-5))
+
+    return any(map(in_steps, POINTS_IN_BLOCK)) and not in_steps(100)
+
+
 def proportion_warnings(model: BlockModel) -> Iterator[str]:
-    """Warn of a field that looks like the blocks' filled share, in a plan that names none."""
-    for name in filter(PROPORTION_NAME.fullmatch, model.fields):
-        shares = np.nan_to_num(model.fields[name])
-        if shares.min() >= 0 and shares.max() <= 1 and (shares % 1).any():
-            yield (
-                f'"{name}" looks like the share of each block that its fields describe, but whole '
-                f'blocks are counted. If it is, set model.proportion = "{name}".'
-            )
+    """Warn of a field that looks like the blocks' filled share, where no plan names one."""
+    for name, full in likely_proportions(model).items():
+        first = "divide it by 100 and " if full == 100 else ""
+        yield (
+            f'"{name}" looks like the share of each block that its fields describe, but whole '
+            f'blocks are counted. If it is, {first}set model.proportion = "{name}".'
+        )
 
 
 def grade_warnings(key: str, metal: Metal, grade: Floats, model: BlockModel) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """What a model holds, for people who want to see that it was understood."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +11,11 @@ from geostope.blocks.messages import quoted
 from geostope.blocks.missing import HIGHEST_CODE, NO_NUMBER, is_missing_grade, is_no_data_code
 from geostope.blocks.model import BlockModel
 from geostope.blocks.rotation import angles_of
+from geostope.economics.input_warnings import likely_proportions, proportion_warnings
 from geostope.errors import listing, log
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.jobs.ore import class_field, grade_fields, ore_overview
+from geostope.support.arrays import Floats
 
 MONEY = re.compile(r"val|profit|revenue|margin|npv|nsr|\bebv|\bbev|\bnet|usd|\$", re.IGNORECASE)
 DENSITY = re.compile(r"^(bulk.?|dry.?)?(dens|sg(?![a-z])|rho(?![a-z])|bd$)", re.IGNORECASE)
@@ -62,27 +65,42 @@ def is_signed(model: BlockModel, name: str) -> bool:
 
 def with_blanks(model: BlockModel) -> BlockModel:
     """Return the model with its codes for no data made blank, and say what was done."""
-    fields = dict(model.fields)
-    blanked = []
-    kept = []
-    for name, values in model.fields.items():
-        if name in model.categories:
-            continue
-        fields[name] = model.numbers(name, signed=is_signed(model, name))
-        if count := np.isnan(fields[name]).sum() - np.isnan(values).sum():
-            blanked.append(f"{count:,} in {quoted(name)}")
-        if count := is_no_data_code(fields[name]).sum():
-            kept.append(f"{count:,} in {quoted(name)}")
-    if blanked:
-        log.info(
-            f"Note: -99, -9999, -1e30 and their kind were taken as missing: {listing(blanked, 12)}."
-        )
-    if kept:
-        log.warning(
-            "-99, -9999 and their kind were kept as numbers in fields that can be negative: "
-            f"{listing(kept, 12)}. If they mean no data, list them in model.missing."
-        )
-    return replace(model, fields=fields)
+    numbers = _numbers(model)
+    counts = {
+        name: np.isnan(values).sum() - np.isnan(model.fields[name]).sum()
+        for name, values in numbers.items()
+    }
+    if blanked := _by_field(counts):
+        log.info(f"Note: -99, -9999, -1e30 and their kind were taken as missing: {blanked}.")
+    for warning in _kept_code_warnings(numbers):
+        log.warning(warning)
+    return replace(model, fields={**model.fields, **numbers})
+
+
+def _numbers(model: BlockModel) -> dict[str, Floats]:
+    """Return the numeric fields, with NaN where they seem to have no data."""
+    names = [name for name in model.fields if name not in model.categories]
+    return {name: model.numbers(name, signed=is_signed(model, name)) for name in names}
+
+
+def _kept_code_warnings(numbers: Mapping[str, Floats]) -> list[str]:
+    """Warn of what would mean no data in a grade, and is still among some fields' numbers."""
+    # A loss of millions is nothing unusual.
+    counts = {
+        name: (is_no_data_code if MONEY.search(name) else is_missing_grade)(values).sum()
+        for name, values in numbers.items()
+    }
+    if not (kept := _by_field(counts)):
+        return []
+    return [
+        f"-99, -9999 and their kind were kept as numbers in fields that can be negative: {kept}. "
+        "If they mean no data, list them in model.missing."
+    ]
+
+
+def _by_field(counts: Mapping[str, int]) -> str:
+    """Return words such as '4 in "AU", 1 in "CU"', which are empty if all counts are zero."""
+    return listing((f"{count:,} in {quoted(name)}" for name, count in counts.items() if count), 12)
 
 
 def inspect_model(
@@ -93,8 +111,11 @@ def inspect_model(
     Its ore is the blocks whose `grade` is `cutoff` or more. Both are chosen here if not given.
     """
     low, high = model.bounds
-    fields = {name: _field_overview(model, name) for name in model.fields}
+    numbers = _numbers(model)
+    fields = {name: _field_overview(model, name, numbers) for name in model.fields}
     unit_warnings = [_unit_warning(name, field) for name, field in fields.items()]
+    warnings = [*model.warnings, *filter(None, unit_warnings), *_kept_code_warnings(numbers)]
+    warnings += proportion_warnings(model)
     volume = float(model.volumes.sum())
     classes = class_field(model, fields)
     grade = model.field_name(grade) if grade else _likely_grade(fields)
@@ -120,9 +141,12 @@ def inspect_model(
         "converted_from": model.converted_from,
         "fields": fields,
         "class_field": classes,
+        "proportion_fields": [
+            name for name, full in likely_proportions(model).items() if full == 1
+        ],
         "ore": ore,
         "notes": list(model.notes),
-        "warnings": [*model.warnings, *filter(None, unit_warnings)],
+        "warnings": warnings,
     }
 
 
@@ -151,12 +175,10 @@ def _shape(model: BlockModel) -> list[int] | None:
     return [int(count) for count in np.ceil((end - start) / size - WHOLE_NUMBER)]
 
 
-def _field_overview(model: BlockModel, name: str) -> dict[str, Any]:
+def _field_overview(model: BlockModel, name: str, numbers: Mapping[str, Floats]) -> dict[str, Any]:
     """Return a field's unit, its count of blanks, and its labels or its range and mean."""
     labels = model.categories.get(name)
-    values = model.fields[name]
-    if labels is None:
-        values = model.numbers(name, signed=is_signed(model, name))
+    values = numbers.get(name, model.fields[name])
     known = ~np.isnan(values)
     overview: dict[str, Any] = {"unit": model.units.get(name), "missing": int((~known).sum())}
     if labels is not None:

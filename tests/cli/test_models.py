@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from geostope import read_model, write_model
+from geostope import Plan, optimize, read_model, write_model
 from tests.formats import blocks
 
 TABLE = """EAST,NORTH,RL,Au (g/t),Cu_pct,SG,value,ROCK
@@ -199,3 +199,67 @@ def test_init_tells_short_tons_from_tonnes(name, length_unit, unit, command):
     assert metal == {"field": name}
     assert re.findall(r'the model suggests "(.*)"', text) == ([unit] if unit else [])
     assert '"oz/st" (per short ton)' in text
+
+
+def write_blocks(path, **fields):
+    """Write 2 x 2 x 2 blocks of 10 m."""
+    columns = dict(zip("xyz", np.indices((2, 2, 2)).reshape(3, -1) * 10 + 5, strict=True)) | fields
+    rows = np.column_stack(list(columns.values()))
+    np.savetxt(path, rows, delimiter=",", header=",".join(columns), comments="")
+    return path
+
+
+def warnings_of(command, path):
+    return json.loads(command("inspect", path, "--json").out)["warnings"]
+
+
+@pytest.mark.parametrize("code", [-99, -1e21])
+def test_inspect_warns_of_a_code_that_it_averages(command, tmp_path, code):
+    path = write_blocks(tmp_path / "m.csv", AU=[code, code, -3, -2, -1, 4, 5, 6])
+    (warning,) = warnings_of(command, path)
+    assert 'kept as numbers in fields that can be negative: 2 in "AU"' in warning
+    done = command("inspect", path, "--json", "--set", f"missing=[{code}]")
+    assert (json.loads(done.out)["fields"]["AU"]["mean"], done.err) == (approx(1.5), "")
+
+
+QUARTERS = [0.25] * 4 + [1] * 4
+EIGHTHS = [0.125, 0.25, 0.375, 0.5, 0.875, 1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "advice"),
+    [
+        ("__in", QUARTERS, "If it is, set"),
+        ("Vein1 fraction", QUARTERS, "If it is, set"),
+        ("FILL", [-99, *QUARTERS[1:]], "If it is, set"),
+        ("WF_A", EIGHTHS, "If it is, set"),
+        ("ORE%", np.multiply(QUARTERS, 100), "divide it by 100 and set"),
+    ],
+)
+def test_inspect_names_a_filled_share(command, tmp_path, name, values, advice):
+    (warning,) = warnings_of(command, write_blocks(tmp_path / "m.csv", **{name: values}))
+    assert f'{advice} model.proportion = "{name}"' in warning
+
+
+def test_other_fields_from_zero_to_one_are_not_taken_for_a_filled_share(command, tmp_path):
+    fields = dict.fromkeys(["In", "In_pct", "CU_FRAC", "AU", "oxide_fraction"], QUARTERS)
+    fields |= dict.fromkeys(["RECOVERY", "prob_ore", "P_25", "mined_share"], EIGHTHS)
+    fields |= {"CU": [0.04, 0.08, 0.2, 0.32, 0.64, 0.96, 1, 1], "FILL": [0, 1] * 4}
+    assert warnings_of(command, write_blocks(tmp_path / "m.csv", **fields)) == []
+
+
+def test_init_and_optimize_name_a_filled_share_until_the_plan_does(command, tmp_path):
+    path = write_blocks(tmp_path / "m.csv", AU=[4] * 8, **{"__in": QUARTERS})
+    started = command("init", path)
+    assert '\n# proportion = "__in"' in started.out
+    assert "model.proportion" in started.err
+
+    rest = {
+        "economics": {"cutoff": {"field": "AU", "grade": 0.5}},
+        "stopes": {"length": 10, "width": 10, "height": 10},
+    }
+    whole = optimize(Plan(model={"path": path, "density": 1}, **rest))
+    partial = optimize(Plan(model={"path": path, "density": 1, "proportion": "__in"}, **rest))
+    assert 'model.proportion = "__in"' in whole.warnings[0]
+    assert not [warning for warning in partial.warnings if "looks like the share" in warning]
+    assert (whole.value, partial.value) == approx((8000 * 3.5, 5000 * 4 - 8000 * 0.5))

@@ -23,6 +23,14 @@ GRADE_UNITS = {
 
 def weight_lines(overview: Mapping[str, Any]) -> list[str]:
     """Return the lines of [model] that give the blocks their tonnes."""
+    lines = _density_lines(overview)
+    for name in overview["proportion_fields"]:
+        meaning = "model.proportion: use it if this is each block's filled share"
+        lines.append(remarked(f"# proportion = {toml(name)}", meaning))
+    return lines
+
+
+def _density_lines(overview: Mapping[str, Any]) -> list[str]:
     numeric = _numeric(overview)
     densities = list(filter(DENSITY.search, numeric))
     units = '"t/m3", "kg/m3", "lb/ft3", "st/ft3" or "ft3/st"'
