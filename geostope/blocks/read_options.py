@@ -1,12 +1,14 @@
 """What a user can state about a model file where the file itself is silent."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from geostope.blocks.limits import LARGEST_COORDINATE, LARGEST_SIZE, SMALLEST_SIZE
+from geostope.blocks.messages import quoted
 from geostope.errors import InputError
 from geostope.support.options import Options
 
@@ -150,6 +152,43 @@ class ReadOptions(Options):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         None, description='the text encoding, such as "cp1252"'
     )
+
+    def encoding_of(self, text: bytes) -> tuple[str, list[str], list[str]]:
+        """Return the encoding of a file's names and labels: the stated one, UTF-8, or a guess.
+
+        Parameters
+        ----------
+        text : bytes
+            All the names and labels as they are stored, with spaces or line ends between them.
+
+        Returns
+        -------
+        encoding : str
+        notes, warnings : list of str
+            What the model should say of a guess.
+
+        Examples
+        --------
+        >>> import geostope
+        >>> geostope.ReadOptions().encoding_of("Золото Плотность".encode("cp1251"))[0]
+        'cp1251'
+        """
+        from geostope.blocks.code_pages import guess_code_page
+
+        if self.encoding:
+            return self.encoding, [], []
+        with suppress(UnicodeDecodeError):
+            text.decode()
+            return "utf-8", [], []
+        guess = guess_code_page(text)
+        read_as = f"The text is not UTF-8 and was read as {guess.encoding}"
+        if not guess.weak:
+            return guess.encoding, [f"{read_as}. model.encoding states another."], []
+        warning = (
+            f"{read_as}, which is a weak guess. If {quoted(guess.example)} or other names and "
+            "labels are wrong, state model.encoding, or save the file as UTF-8."
+        )
+        return guess.encoding, [], [warning]
 
     def allow_only(self, source: str, *keys: str) -> None:
         """Refuse the keys that a source would not use, as ignoring one could misplace the model.

@@ -173,18 +173,11 @@ def _as_utf8(content: bytes, notices: Notices) -> bytes | None:
 
 def _guessed_encoding(content: bytes, notices: Notices) -> str:
     """Return the likeliest code page, with a note, or with a warning if the guess is weak."""
-    from geostope.blocks.code_pages import guess_code_page
-
-    guess = guess_code_page(content)
-    read_as = f"The text is not UTF-8 and was read as {guess.encoding}"
-    if guess.weak:
-        notices.warn(
-            f"{read_as}, which is a weak guess. If {quoted(guess.example)} or other names and "
-            "labels are wrong, state model.encoding, or save the file as UTF-8."
-        )
-    else:
-        notices.note(f"{read_as}. model.encoding states another.")
-    return guess.encoding
+    encoding, notes, warnings = ReadOptions().encoding_of(content)
+    for note in notes:
+        notices.note(note)
+    notices.warnings += warnings
+    return encoding
 
 
 def numbers_in(text: bytes, first_line: int = 1) -> Floats:

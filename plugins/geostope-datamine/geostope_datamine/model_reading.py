@@ -39,7 +39,7 @@ class ModelReader(geostope.Reader):
     def read(self, path: Path, options: geostope.ReadOptions) -> geostope.BlockModel:
         """Return the cells in the file's order. IJK and the prototype stay among the fields."""
         options.allow_only("a Datamine file", *KEYS, "encoding")
-        table = read_table(path, options.encoding)
+        table = read_table(path, options.encoding, guess=True)
         _require_cells(table, options)
         keys = options.model_dump(include=set(KEYS), exclude_none=True)
         if table.has_numbers(*CENTERS) and not options.columns:
@@ -60,7 +60,9 @@ class ModelReader(geostope.Reader):
             model = geostope.from_table(columns, **keys)
         except InputError as error:  # geostope names the file instead.
             raise InputError(str(error).removeprefix("The table: ")) from None
-        return replace(model, name=path.stem, warnings=[*table.warnings, *model.warnings])
+        notes = [*table.notes, *model.notes]
+        warnings = [*table.warnings, *model.warnings]
+        return replace(model, name=path.stem, notes=notes, warnings=warnings)
 
 
 def _require_cells(table: Table, options: geostope.ReadOptions) -> None:

@@ -98,6 +98,7 @@ class Table:
     precision: Precision = EXTENDED
     length_unit: str | None = None
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         for column in self.columns.values():

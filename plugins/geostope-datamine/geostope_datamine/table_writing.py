@@ -1,6 +1,7 @@
 """Writing columns as a .dm file."""
 
 import logging
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,10 @@ PAGES_AT_ONCE = 1024
 READ_ONLY = 2
 """The rights of other users, as Studio 3 writes them."""
 
+FORBIDDEN = re.compile(r"[\s\x00-\x1f,!:*&=()]+")
+FORBIDDEN_FIRST = "@?."
+"""What Datamine allows nowhere in a field's name, and what it does not allow at its start."""
+
 
 def fitting_names(
     names: Iterable[str], reserved: Collection[str], precision: Precision
@@ -29,11 +34,15 @@ def fitting_names(
     Datamine gives the `reserved` names a meaning, so a field that has one gets a prefix.
     """
     taken = {name.casefold() for name in reserved}
-    fitted: dict[str, str] = {}
-    for name in names:
-        wanted = " ".join("".join(each if each >= " " else " " for each in name).split())
-        if _letters(wanted) in map(_letters, reserved) or not wanted:
-            wanted = f"source_{wanted}" if precision is pages.EXTENDED else f"S_{wanted}"
+    wanted_for = {name: _allowed(name, reserved, precision) for name in names}
+    fitted = dict.fromkeys(wanted_for, "")
+
+    def must_change(name: str) -> bool:
+        return _shortened(wanted_for[name], precision.longest_name) != name
+
+    # Sound names come first, so that no renamed field takes the name of another.
+    for name in sorted(wanted_for, key=must_change):
+        wanted = wanted_for[name]
         own = _shortened(wanted, precision.longest_name)
         number = 1
         while own.casefold() in taken:
@@ -46,6 +55,15 @@ def fitting_names(
     return fitted
 
 
+def _allowed(name: str, reserved: Collection[str], precision: Precision) -> str:
+    """Return a name with no character that Datamine forbids, and none of its own meanings."""
+    words = filter(None, FORBIDDEN.split(name))
+    allowed = "_".join(words).lstrip(FORBIDDEN_FIRST)
+    if _letters(allowed) in map(_letters, reserved) or not allowed:
+        return f"source_{allowed}" if precision is pages.EXTENDED else f"S_{allowed}"
+    return allowed
+
+
 def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name)).casefold()
 
@@ -54,7 +72,7 @@ def _shortened(name: str, most_bytes: int) -> str:
     name = name[:most_bytes]
     while len(pages.encoded(name)) > most_bytes:
         name = name[:-1]
-    return name.rstrip()
+    return name
 
 
 def write_table(table: Table, path: Path) -> None:

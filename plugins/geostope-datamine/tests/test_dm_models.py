@@ -179,13 +179,13 @@ def test_any_model_of_parents_is_read_back_with_no_key(seed, read, plugins, tmp_
     ]
     labels = ["1", "Руда", "é", "a label of more than twenty letters"]
     fields = {f"F{n}": random.normal(size=len(cells)) for n in range(1 + 80 * (seed == 5))}
-    fields["rock of the block"] = random.integers(4, size=len(cells))
+    fields["rock_of_the_block"] = random.integers(4, size=len(cells))
     model = BlockModel(
         (cells + (low + high) / 2) * parent,
         (high - low) * parent,
         fields,
         Frame(random.uniform(0, 9e6, 3), axes),
-        categories={"rock of the block": labels},
+        categories={"rock_of_the_block": labels},
         parent_size=parent if seed % 3 else None,
     )
     geostope.write_model(model, tmp_path / "m.dm", plugins=plugins)
@@ -241,3 +241,51 @@ def test_what_the_format_cannot_hold_is_refused(model, name, message, plugins, t
 def test_the_contracts(lens, write_dm, tmp_path):
     check_reader(ModelReader(), write_dm(tmp_path / "m.dm", lens(**TURNED)))
     check_writer(ModelWriter(), ModelReader())
+
+
+def two_cells(encoding, *names, **labels):
+    """Columns for `write_dm`, which stores each letter of cp1252 as its byte."""
+
+    def stored(text):
+        return text.encode(encoding).decode("cp1252")
+
+    columns = {"XC": [5, 15], "YC": [5, 5], "ZC": [5, 5], "XINC": 10, "YINC": 10, "ZINC": 10}
+    columns |= {stored(name): [1, 2] for name in names}
+    return columns | {name: list(map(stored, texts)) for name, texts in labels.items()}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names", "labels"),
+    [
+        ("cp1251", ["Золото", "Плотн"], ["1", "2"]),
+        ("cp1251", ["AU"], ["Окисленная", "Первичная"]),
+        ("gbk", ["品位", "密度"], ["矿石", "废石"]),
+        ("cp1252", ["Teneur"], ["minério", "estéril"]),
+    ],
+)
+def test_the_code_page_of_names_and_labels_is_found(
+    encoding, names, labels, write_dm, read, tmp_path
+):
+    model = read(write_dm(tmp_path / "m.dm", two_cells(encoding, *names, ROCK=labels)))
+    assert (list(model.fields), list(model.categories["ROCK"])) == ([*names, "ROCK"], labels)
+    assert f"{'gb18030' if encoding == 'gbk' else encoding}. model.encoding" in model.notes[0]
+
+
+def test_a_weak_guess_is_a_warning_and_a_stated_code_page_is_obeyed(write_dm, read, tmp_path):
+    path = write_dm(tmp_path / "m.dm", two_cells("cp1250", "Ř"))
+    assert "state model.encoding" in read(path).warnings[0]
+    model = read(path, encoding="cp1250")
+    assert (list(model.fields), model.warnings) == (["Ř"], [])
+
+
+@pytest.mark.parametrize("name", ["m.dm", "m.sp.dm"])
+def test_names_that_datamine_forbids_are_changed_and_told(name, read, plugins, tmp_path, caplog):
+    written_as = {"Au g": "Au_g2", "Au_g": "Au_g", "Cu (%)": "Cu_%", "@a": "a", "?a": "a2"}
+    written_as |= {".b": "b", "c,d!e:f": "c_d_e_f", "g*h&i=j": "g_h_i_j", "k.l@": "k.l@"}
+    fields = {each: [[[number]]] for number, each in enumerate(written_as)}
+    model = BlockModel.from_edges([[0, 10]] * 3, fields)
+    geostope.write_model(model, tmp_path / name, plugins=plugins)
+    found = read(tmp_path / name).fields
+    assert [found[new][0] for new in written_as.values()] == list(range(len(fields)))
+    told = [old for old, new in written_as.items() if f'"{old}" to "{new}"' in caplog.text]
+    assert told == [old for old, new in written_as.items() if old != new]

@@ -59,7 +59,7 @@ def test_a_pair_that_does_not_match(write_dm, tmp_path, read):
         with pytest.raises(InputError, match=message):
             WireframeReader().read(triangles, None)
     points.write_bytes(points.read_bytes()[:4100])
-    with pytest.raises(InputError, match=r"old_pt\.dm: .* cut short"):
+    with pytest.raises(InputError, match=r"(?i)old_pt\.dm: .* cut short"):
         WireframeReader().read(triangles, None)
     points.unlink()
     with pytest.raises(InputError, match=r"OLD_pt\.DM, which is not beside it"):
@@ -149,3 +149,17 @@ def test_the_points_that_studio_3_wrote():
     assert min(spans) > 10 and max(spans) < 5000
     with pytest.raises(InputError, match=r"its triangles are in cpybotr\.dm"):
         WireframeReader().read(path, None)
+
+
+def test_figures_get_names_that_datamine_allows(plugins, tmp_path, caplog):
+    model = geostope.BlockModel.from_edges([[0, 10]] * 3, {"Au (g/t)": [[[4]]]})
+    plan = geostope.Plan(
+        model={"density": 2},
+        economics={"cutoff": {"field": "Au (g/t)", "grade": 1}},
+        stopes={"length": 10, "width": 10, "height": 10},
+    )
+    geostope.optimize(plan, model, plugins=plugins).write(tmp_path / "stopestr.dm")
+    columns = read_table(tmp_path / "stopestr.dm").columns
+    assert not set("".join(columns)) & set(" ,!:*&=()")
+    assert '"Au (g/t)" to "Au_g/t"' in caplog.text
+    assert columns["Au_g/t"] == approx([4] * 12)
