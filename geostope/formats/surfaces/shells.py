@@ -70,7 +70,7 @@ def assemble(face_sets: Sequence[FaceSet]) -> Assembly:
     if not len(proper):
         raise InputError("all of its faces are lines or points. Export the solids again.")
 
-    kept = proper[~stray_faces(points, triangles[proper])]
+    kept = proper[~_strays(points, triangles[proper])]
     # A set of nothing but such faces is an open surface of its own, which must not vanish.
     kept = np.union1d(kept, proper[~np.isin(set_of[proper], set_of[kept])])
     shell_of, flipped = _shells(points, triangles[kept])
@@ -93,6 +93,18 @@ def assemble(face_sets: Sequence[FaceSet]) -> Assembly:
             f"{len(dropped):,}, the first at {point_words(points[triangles[dropped[0]]].mean(0))}."
         )
     return Assembly(solids, kept[first], open_shells, warnings)
+
+
+def _strays(points: Floats, triangles: Integers) -> Mask:
+    """Return the fins and the repeated faces, which bound no volume."""
+    stray = stray_faces(points, triangles)
+    if not stray.any() or stray.all():
+        return stray
+    edges, _ = edges_of(triangles[~stray])
+    if (faces_at(edges) % 2).any():
+        # Beside a hole, the wall of a sound neighbor can pass for a repeated face.
+        stray &= _closed_runs(points, triangles) == 0
+    return stray
 
 
 def _open_shells(
@@ -250,20 +262,19 @@ def _closed_runs(points: Floats, triangles: Integers) -> Integers:
     # An edge's random mark cancels when it is met again, so a run leaves the sum as it found it.
     marks = np.random.default_rng(0).integers(1, 2**62, edges.max() + 1)[edges]
     sums = np.append(0, np.bitwise_xor.accumulate(np.bitwise_xor.reduce(marks, axis=1)))
+    if sums[-1] == 0:
+        return np.cumsum(sums[:-1] == 0)
+
     order = np.argsort(sums, kind="stable")
     recurs = sums[order[1:]] == sums[order[:-1]]
-    spans = zip(order[:-1][recurs].tolist(), order[1:][recurs].tolist(), strict=True)
-
+    spans = np.column_stack([order[:-1], order[1:]])[recurs].tolist()
     run_of = np.zeros(len(triangles), dtype=np.int64)
-    done = 0
-    for start, end in sorted(spans):
-        if start < done:
-            continue
-        # The last wall of an open shell pairs off with the next solid's copy of it.
-        if start > done and in_one_plane(points[triangles[start:end]], run_of[start:end]).all():
-            continue
-        run_of[start:end] = end
-        done = end
+    # An open shell's wall pairs off with a neighbor's copy of it. That makes a flat run, or a long
+    # one around the solids in between, so the shortest are taken first.
+    for start, end in sorted(spans, key=lambda span: (span[1] - span[0], span[0])):
+        run = run_of[start:end]
+        if not (run.any() or in_one_plane(points[triangles[start:end]], run).all()):
+            run[:] = end
     return run_of
 
 

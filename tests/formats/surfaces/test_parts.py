@@ -91,15 +91,27 @@ def test_open_stopes_are_placed_and_the_others_can_be_valued(command, plan):
     assert "3 of 12 surfaces are open, and left out" in found["warnings"][0]
 
 
-@pytest.mark.parametrize("lost", range(12))
-def test_stopes_that_touch_an_open_one_are_still_told_apart(plan, lost):
-    stopes = [cube_faces((10 * place, 0, 0)) for place in range(6)]
+@pytest.mark.parametrize("lost", [0, 4, 7])
+@pytest.mark.parametrize("order", [range(12), [4, 5, 0, 1, 2, 3, 8, 9, 10, 11, 6, 7]])
+def test_stopes_that_touch_an_open_one_are_still_told_apart(plan, lost, order):
+    """In the second order, a stope ends with the wall that the next one starts with."""
+    stopes = [cube_faces((10 * place, 0, 0))[order] for place in range(6)]
     stopes[1] = np.delete(stopes[1], lost, axis=0)
     path = write_loose_faces(plan.with_name("a.dxf"), np.concatenate(stopes))
     layout = geostope.read_layout(path, plan, skip_open=True)
     assert layout.stopes.tonnes == approx([1000] * 5)
     assert layout.stopes.centers[:, 0] == approx([5, 25, 35, 45, 55])
     assert "1 of 6 surfaces is open" in layout.warnings[0]
+
+
+@pytest.mark.parametrize("lost", range(12))
+def test_an_open_stope_among_packed_ones_takes_no_wall_from_them(plan, lost):
+    stopes = [cube_faces(np.multiply(place, 10)) for place in np.ndindex(3, 2, 2)]
+    stopes[5] = np.delete(stopes[5], lost, axis=0)
+    path = write_loose_faces(plan.with_name("a.dxf"), np.concatenate(stopes))
+    layout = geostope.read_layout(path, plan, skip_open=True)
+    assert layout.stopes.tonnes == approx([1000] * 11)
+    assert "1 of 12 surfaces is open" in layout.warnings[-1]
 
 
 def test_the_pillar_in_an_open_stope_is_not_valued_as_a_stope(plan):
