@@ -20,6 +20,8 @@ MOST_LISTED = 20
 """How many of a field's values a message lists."""
 MOST_GROUPS = 1000
 """A field with more values than this is a measurement, and no way to group blocks."""
+MOST_VALUES = 10_000
+"""How many values one selection may list."""
 BLANK = ""
 """The value that selects the blocks in which a field is blank."""
 
@@ -31,6 +33,11 @@ def _as_list(value: Any) -> Any:
     values = value if isinstance(value, list | tuple) else [value]
     if not values or not all(isinstance(each, str | int | float) for each in values):
         raise ValueError('give a category or number, or a list of them such as ["fault", "dike"]')
+    if len(values) > MOST_VALUES:
+        raise ValueError(
+            f"it has {len(values):,} values, and may have {MOST_VALUES:,}. Select a range with min "
+            "and max, or flag the blocks in a field of the model"
+        )
     return values
 
 

@@ -78,10 +78,12 @@ def init(
     """Print a commented starter plan for a block model."""
     from geostope.cli.starter.plan import starter_plan
     from geostope.jobs.inspect import inspect_model
-    from geostope.support.files import staged
+    from geostope.support.files import check_names, staged
 
     if out and out.exists():
         raise InputError(f"{out} exists already. Give another name with --out.")
+    if out:
+        check_names(out.parent, [out.name])
     keys = {"path": model_file, **_keys(element, mesh, settings)}
     model = _read(**keys)
     overview = inspect_model(model, grade, cutoff)

@@ -123,16 +123,14 @@ class Exclude(TransparentConstraint, UsesPlugins, BlockSelection):
         if self.field is None:
             return ABSENT
         if self.values is not None:
-            return Quantity("among", self.field, self.values)
-        return Quantity("between", self.field, self.limits_of_range)
+            return Quantity("among", self.field, self.values, whole_blocks=True)
+        return Quantity("between", self.field, self.limits_of_range, whole_blocks=True)
 
     def _block_share(self, stopes: Stopes) -> Floats:
         """Return the exact share of each stope that the model itself excludes."""
-        if self.field is None:
-            return stopes.absent_share if self.absent else np.zeros(len(stopes))
-        if self.values is not None:
-            return stopes.share(self.field, self.values)
-        return stopes.share_between(self.field, *self.limits_of_range)
+        if self.surface is not None:
+            return np.zeros(len(stopes))
+        return stopes.share_of(self._quantity)
 
     def _wholly_inside(self, stopes: Stopes) -> Mask:
         """Return paying blocks that lie wholly within the excluded ground or its stand-off."""

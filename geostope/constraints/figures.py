@@ -1,5 +1,6 @@
 """Rules on each stope's grade, money and waste."""
 
+import numpy as np
 from pydantic import Field
 
 from geostope.constraints.ranges import GradeRange, Share, between, share_at_most
@@ -17,7 +18,10 @@ class HeadGrade(GradeRange):
 
     def allows(self, stopes: Stopes) -> Mask:
         """Compare the tonnage-weighted mean, in which blanks and absent rock are zero."""
-        return between(self.grades(stopes), self.min, self.max)
+        allowed = np.ones(len(stopes), dtype=bool)
+        for sign, end in self.ends():
+            allowed &= between(sign * self.grades(stopes, sign), None, sign * end)
+        return allowed
 
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:
         """A stope has no less metal than its tonnes at the least grade, or no more at the most."""

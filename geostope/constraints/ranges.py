@@ -9,7 +9,7 @@ from geostope.blocks.selection import require_ordered
 from geostope.economics.quantities import MILLED, Quantity
 from geostope.economics.tolerances import FIGURE_ROUNDING
 from geostope.stopes.constraint import TransparentConstraint
-from geostope.stopes.stopes import SHARE_DECIMALS, Stopes
+from geostope.stopes.stopes import MEAN_DIGITS, SHARE_DECIMALS, WEIGHTLESS, Stopes, to_digits
 from geostope.support.arrays import Floats, Mask
 
 SHARE_ROUNDING = 0.6 * 10.0**-SHARE_DECIMALS
@@ -41,21 +41,34 @@ class GradeRange(Ranged):
 
     field: str = Field(description="the field that holds the grade")
 
-    def grades(self, stopes: Stopes) -> Floats:
-        """Return the stopes' delivered grades, and warn if a contaminant may be understated."""
+    def grades(self, stopes: Stopes, sign: float) -> Floats:
+        """Return the stopes' delivered grades, as they count at one of the `ends`."""
         rock = stopes.rock
-        if self.max is not None and rock.barren is not None and rock.barren.any():
-            which = "of economics.as_waste" if rock.economics.as_waste else "outside a stope's zone"
+        if sign < 0 or rock.barren is None:
+            return stopes.delivered_grade(self.field)
+        if rock.as_waste is not None and rock.as_waste.any():
             rock.warn(
-                f'{self.name} limits "{self.field}" from above, and the blocks {which} count as '
-                "holding none of it. The mill may get more."
+                f'{self.name} limits "{self.field}" from above, and the blocks of '
+                "economics.as_waste count as holding none of it. The mill may get more."
             )
-        return stopes.delivered_grade(self.field)
+        if rock.outside_zone is not None and rock.outside_zone.any():
+            rock.warn(
+                f'{self.name} holds "{self.field}" to its max with what the blocks outside a '
+                "stope's zone hold. The reported grades leave that out, and so may be lower."
+            )
+        metal = stopes.total(self._metal(sign))
+        tonnes = stopes.delivered_tonnes
+        has_weight = tonnes > WEIGHTLESS * stopes.volume
+        means = np.divide(metal, tonnes, out=np.zeros(len(stopes)), where=has_weight)
+        return to_digits(means, MEAN_DIGITS)
 
     def misses(self) -> list[dict[Quantity, float]]:
         """Return for each end the metal by which rock misses it, as a sum of quantities."""
-        metal = Quantity("delivered", self.field)
-        return [{metal: sign, MILLED: -sign * end} for sign, end in self.ends()]
+        return [{self._metal(sign): sign, MILLED: -sign * end} for sign, end in self.ends()]
+
+    def _metal(self, sign: float) -> Quantity:
+        """A stope earns nothing from another zone's rock, but the mill gets its contaminants."""
+        return Quantity("received" if sign > 0 else "delivered", self.field)
 
 
 def between(figures: Floats, low: float | None, high: float | None) -> Mask:

@@ -19,6 +19,8 @@ STEEPEST_DIP = 89.0
 """Degrees. A surface that is steeper on the whole has no above or below to speak of."""
 REACH = 1000.0
 """Meters beyond the surface, the model and a stope's size, at which the ground is closed off."""
+OFF_CENTER = np.array([0.013, 0.017, 0.0])
+"""Meters from a stope's center at which it is asked whether the surface covers it."""
 
 
 def ground_on(side: Side, triangles: Floats, name: str, stopes: Stopes) -> Floats:
@@ -53,7 +55,8 @@ def cover_warnings(side: Side, ground: Obstacle, name: str, stopes: Stopes) -> l
     `ground` is the result of `ground_on`, in the stopes' frame.
     """
     corners = stopes.local_corners
-    centers = corners.mean(axis=1, keepdims=True)
+    # Tiles often meet along round coordinates, as centers lie, and may leave a crack there.
+    centers = corners.mean(axis=1, keepdims=True) + OFF_CENTER
     # A corner on the surface's very rim is covered.
     points = np.hstack([centers, corners + CONSTRAINT_SLACK * np.sign(centers - corners)])
     # Near the lid, the ground takes in all that the surface covers.

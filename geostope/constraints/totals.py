@@ -32,9 +32,11 @@ class Blend(GradeRange):
 
     def limits(self, stopes: Stopes) -> list[Limit]:
         """Each stope counts the metal by which it misses the grade, and the sum is at most zero."""
-        grade = self.grades(stopes)
         tonnes = stopes.delivered_tonnes  # Zones differ in their dilution and loss.
-        return [Limit(sign * (grade - end) * tonnes, 0.0) for sign, end in self.ends()]
+        return [
+            Limit(sign * (self.grades(stopes, sign) - end) * tonnes, 0.0)
+            for sign, end in self.ends()
+        ]
 
     def limit_terms(self) -> list[dict[Quantity, float]]:
         """The coefficient is the metal, less the delivered tonnes at the limiting grade."""

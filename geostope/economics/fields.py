@@ -24,8 +24,9 @@ class Fields:
         How many orebodies are simulated, or 0.
     missing : dict of str to int
         How many blocks lack each field that was `read`.
-    barren : (blocks,) array of bool, or None
-        The blocks that count as having no grade: those that were given, and economics.as_waste.
+    outside_zone, as_waste, barren : (blocks,) arrays of bool, or None
+        The blocks that count as having no grade: those that were given, those of
+        economics.as_waste, and both together.
     warnings : list of str
     """
 
@@ -43,10 +44,13 @@ class Fields:
             _key(metal.name): metal.name for metal in economics.metals if metal.realizations
         }
         self.realizations = self._count_realizations()
-        self.barren = barren
+        self.outside_zone = self.barren = barren
+        self.as_waste: Mask | None = None
         for number, waste in enumerate(economics.as_waste):
             selected = self.select(f"economics.as_waste.{number}", waste)
-            self.barren = selected if self.barren is None else self.barren | selected
+            self.as_waste = selected if self.as_waste is None else self.as_waste | selected
+        if self.as_waste is not None:
+            self.barren = self.as_waste if barren is None else barren | self.as_waste
 
     def spelling(self, field: str) -> str:
         """Return the model's own spelling of a field, or the plan's of a simulated metal."""
@@ -59,8 +63,7 @@ class Fields:
         """
         names = self.simulated.get(_key(field))
         if names is None:
-            is_money = self.model.field_name(field) in map(self.model.field_name, self._money)
-            return self.model.numbers(field, signed=is_money)
+            return self.model.numbers(field, signed=self._is_money(field))
         if realization is not None:
             return self.model.numbers(names[realization])
         total = np.zeros(len(self.model))
@@ -70,12 +73,21 @@ class Fields:
             known |= ~np.isnan(values)
         return np.where(known, total / len(names), np.nan)
 
-    def grades(self, field: str, realization: int | None = None) -> Floats:
-        """Return a field (blocks,) as a grade: zero where it is missing, and in barren blocks."""
+    def grades(
+        self, field: str, realization: int | None = None, *, in_any_zone: bool = False
+    ) -> Floats:
+        """Return a field (blocks,) as a grade: zero where it is missing, and in barren blocks.
+
+        With `in_any_zone`, only those of economics.as_waste are barren.
+        """
         values = self.numbers(field, realization)
         has_none = np.isnan(values)
-        if self.barren is not None:
-            has_none |= self.barren
+        if self.as_waste is not None:
+            has_none |= self.as_waste
+        if self.outside_zone is not None and not in_any_zone:
+            # A revenue below zero is a penalty, which a stope of any zone pays.
+            is_penalty = (values < 0) & self._is_money(field)
+            has_none |= self.outside_zone & ~is_penalty
         return np.where(has_none, 0.0, values)
 
     def select(self, key: str, selection: BlockSelection) -> Mask:
@@ -110,6 +122,9 @@ class Fields:
                 f"A {key.rpartition('.')[2]} is a share from 0 to 1; divide percentages by 100."
             )
         return shares
+
+    def _is_money(self, field: str) -> bool:
+        return self.spelling(field) in map(self.model.field_name, self._money)
 
     def _realizations_of(self, metal: Metal) -> list[str]:
         """Return the fields that a metal's pattern matches, in the order of their numbers."""

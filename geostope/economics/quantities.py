@@ -17,13 +17,17 @@ class Quantity(NamedTuple):
     milled     Tonnes that reach the mill, after dilution and loss.
     delivered  Those tonnes times their grade of `field`.
     recovered  The delivered tonnes times `field`, times its recovery.
-    weighted   Tonnes in place times `field`, in barren blocks too.
-    known      Tonnes where `field` is not missing.
+    received   As `delivered`, but blocks outside the zone keep their grade.
+    weighted   The tonnes of whole blocks times `field`, in barren blocks too.
+    known      The tonnes of whole blocks where `field` is not missing.
     waste      Tonnes that lose money.
     absent     Cubic meters that no block describes.
     among      Cubic meters where `field` is one of `detail`.
     between    Cubic meters where `field` is in the range `detail`.
     =========  ==================================================================
+
+    Of a block that is partly filled, `among` and `between` count the part that it describes, or
+    all of it with `whole_blocks`.
     """
 
     kind: Literal[
@@ -35,6 +39,7 @@ class Quantity(NamedTuple):
         "milled",
         "delivered",
         "recovered",
+        "received",
         "weighted",
         "known",
         "waste",
@@ -44,6 +49,7 @@ class Quantity(NamedTuple):
     ]
     field: str = ""
     detail: tuple[float | str, ...] = ()
+    whole_blocks: bool = False
 
 
 VALUE = Quantity("value")

@@ -142,6 +142,16 @@ class Rock:
         return self._fields.barren
 
     @property
+    def as_waste(self) -> Mask | None:
+        """Those of them that economics.as_waste selects."""
+        return self._fields.as_waste
+
+    @property
+    def outside_zone(self) -> Mask | None:
+        """Those of them that are not the zone's."""
+        return self._fields.outside_zone
+
+    @property
     def has_revenue(self) -> bool:
         """Whether the value is known as revenue less costs, as a block value or cut-off is not."""
         return bool(self.economics.metals or self.economics.nsr)
@@ -191,7 +201,7 @@ class Rock:
                 return self._valuation.absent_added_value
             case "milled":
                 return self.absent_density * self.delivered_share
-            case "delivered":
+            case "delivered" | "received":
                 return self.absent_rate(MILLED) * float(self.delivered_grade(quantity.field, 0.0))
             case "recovered":
                 metal = self._metal(quantity.field)
@@ -204,7 +214,8 @@ class Rock:
 
     def amounts(self, quantity: Quantity) -> Floats:
         """Return how much of a quantity (blocks,) the rock that each block describes holds."""
-        kind, field, detail = quantity
+        kind, field, detail, whole_blocks = quantity
+        volumes = self.model.volumes if whole_blocks else self.volumes
         match kind:
             case "value":
                 return self._valuation.simulated_value(int(detail[0])) if detail else self.value
@@ -220,22 +231,25 @@ class Rock:
                 return self.tonnes * self.delivered_share
             case "delivered":
                 return self.amounts(MILLED) * self.delivered_grade(field, self.grades(field))
+            case "received":
+                grades = self._fields.grades(field, in_any_zone=True)
+                return self.amounts(MILLED) * self.delivered_grade(field, grades)
             case "recovered":
                 metal = self._metal(field)
                 return self._valuation.recovered(metal) if metal else np.zeros(len(self.model))
             case "weighted":
-                return self.tonnes * np.nan_to_num(self.numbers(field))
+                return self._whole_tonnes * np.nan_to_num(self.numbers(field))
             case "known":
-                return np.where(np.isnan(self.numbers(field)), 0.0, self.tonnes)
+                return np.where(np.isnan(self.numbers(field)), 0.0, self._whole_tonnes)
             case "waste":
                 return np.where(self.value < 0, self.tonnes, 0.0)
             case "absent":
                 return np.zeros(len(self.model))
             case "among":
-                return np.where(select_among(self.model, field, detail), self.volumes, 0.0)
+                return np.where(select_among(self.model, field, detail), volumes, 0.0)
             case "between":
                 inside = select_between(self.numbers(field), float(detail[0]), float(detail[1]))
-                return np.where(inside, self.volumes, 0.0)
+                return np.where(inside, volumes, 0.0)
 
     def excess(self, quantity: Quantity) -> list[Floats]:
         """Return how much more of a quantity each block holds than absent rock would.
@@ -263,6 +277,11 @@ class Rock:
             typical = typical_rate(amounts, volumes, self.value > 0)
             self._typical_rates[quantity] = max(typical, abs(self.absent_rate(quantity)))
         return find_outliers(amounts, volumes, self._typical_rates[quantity])
+
+    @property
+    def _whole_tonnes(self) -> Floats:
+        """Each block's tonnes with its unfilled part, whose ground is of the same quality."""
+        return np.asarray(self.tonnes + (self.model.volumes - self.volumes) * self.absent_density)
 
     def _metal(self, field: str) -> Metal | None:
         """Return the priced metal whose grade a field is, if there is one."""

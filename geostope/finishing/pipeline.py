@@ -48,7 +48,9 @@ def require_finishable(plan: Plan) -> None:
         )
 
 
-def finish(problem: Problem, stopes: Stopes, upper_bound: float | None = None) -> Finished:
+def finish(
+    problem: Problem, stopes: Stopes, upper_bound: float | None = None, *, smooth: bool = True
+) -> Finished:
     """Smooth and then split stopes, as far as the problem's plan asks.
 
     Splitting comes last because it changes no rock, and so can keep what smoothing has settled.
@@ -61,10 +63,12 @@ def finish(problem: Problem, stopes: Stopes, upper_bound: float | None = None) -
         Any optimizer's, in the frame of the problem's grid. They must keep every rule.
     upper_bound : float, optional
         The net money that the optimizer proved no layout can pass.
+    smooth : bool
+        With False, smoothing is left out.
     """
     plan = problem.plan
     finished = Finished(stopes, [], upper_bound, [])
-    if plan.walls.smooth:
+    if smooth and plan.walls.smooth:
         finished = _smoothed(problem, finished)
     if plan.stopes.split is not None:
         finished = _split(problem, finished, plan.stopes.split)

@@ -9,7 +9,6 @@ from geostope.geometry.tolerances import SAME_POSITION
 from geostope.plan.schema import Pillars
 from geostope.stopes.constraint import Constraint, allowed_by, limits_of, within_limits
 from geostope.stopes.cuts import Cutter, judges_panels
-from geostope.stopes.panels import panels_like
 from geostope.stopes.sequence import ALONG, UP, neighbors_along
 from geostope.stopes.stopes import Stopes
 from geostope.support.arrays import Floats
@@ -56,8 +55,7 @@ def split_stopes(
         "vertical": int(counts[cutter.vertical].sum()),
         "stacked": stacking.count_stacked(positions),
     }
-    # Any two walls that touch are taken for a cut, as they will be when the shapes are read back.
-    return panels_like(stopes, panels.local_corners), figures
+    return panels, figures
 
 
 def _keeps_limits(constraint: Constraint, panels: Stopes) -> bool:

@@ -124,7 +124,8 @@ def read_companion(content: bytes, name: str, header: Header) -> None:
 
 def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
     """Return text in UTF-8 with no byte-order mark. With no encoding given, find or guess it."""
-    encoding = encoding or _marked_encoding(content)
+    if encoding is None or content.startswith(codecs.BOM_UTF8):  # A converted model may have it.
+        encoding = _marked_encoding(content)
     if encoding is None:
         if content.isascii():
             return content

@@ -10,13 +10,14 @@ from geostope.economics.working.grid import EconomicGrid
 from geostope.formats.layouts.stored import DroppedRecord
 from geostope.jobs.interrupts import interrupts_end
 from geostope.jobs.outcome import status_warnings
-from geostope.jobs.selecting import after_step, limits_on_runs, only, run_numbers, runs_of
+from geostope.jobs.selecting import after_step, limits_on_runs, only, run_numbers
 from geostope.plugins.registry import Plugins
 from geostope.problem.access import ENTRANCE, DroppedGroup, Links
 from geostope.problem.search import Listener, Progress, Search, in_stage
 from geostope.results.access import LayoutAccess
 from geostope.results.layout import Layout
 from geostope.stopes.joined import JoinedStopes
+from geostope.stopes.panels import Runs
 from geostope.stopes.stopes import Stopes
 from geostope.support.arrays import Floats, Integers
 
@@ -131,8 +132,8 @@ def _floors(layout: Layout) -> Floats:
     """Return the world coordinates (runs, 3) of the center of each whole stope's floor."""
     floors = [np.zeros((0, 3))]
     for part in filter(lambda part: len(part.stopes), layout.parts):
-        runs = runs_of(part)
         stopes = part.stopes
+        runs = Runs.among(stopes)
         centers = runs.wholes(stopes).local_corners[:, :4].mean(axis=1)
         is_irregular = np.isnan(stopes.corners[:, 0, 0])
         for run, (first, *others) in enumerate(runs.members):

@@ -19,8 +19,9 @@ from geostope.jobs.given_model import given_model, require_model
 from geostope.jobs.outcome import ground_warnings
 from geostope.jobs.search import input_warnings, prepare
 from geostope.jobs.stored_plan import StoredPlan
-from geostope.jobs.stored_run import SAME_TOTAL, with_stored_run
+from geostope.jobs.stored_run import SAME_TOTAL, restore_cuts, with_stored_run
 from geostope.jobs.stored_strike import has_strikes_of, with_stored_strikes
+from geostope.jobs.uncounted import uncounted_warnings
 from geostope.jobs.zones.mine import prepare_mine
 from geostope.jobs.zones.placing import placed_in_zones
 from geostope.plan.loading import load_plan
@@ -138,12 +139,14 @@ def read_layout(
         layout, stored = placed_in_zones(mine, stored, path)
     else:
         layout = _valued(stored, path, as_drawn, blocks, plugins)
+    restore_cuts(layout, stored.summary)
     entrance, entrance_warnings = entrance_of(layout.grid, plugins)
     layout = with_priced_access(layout, entrance)
     each_zones = [ground_warnings(part) for part in layout.parts]
     of_ground = mine.labeled(each_zones) if plan.zones else each_zones[0]
     warnings = [*stored.warnings, *warnings, *of_ground, *_layout_warnings(layout)]
-    warnings += [*air_warnings(layout), *_file_warnings(layout, stored, path)]
+    warnings += [*air_warnings(layout), *uncounted_warnings(layout)]
+    warnings += _file_warnings(layout, stored, path)
     of_inputs = mine.warnings() if plan.zones else input_warnings(layout.grid)
     for warning in warnings:
         log.warning(warning)

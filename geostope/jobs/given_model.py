@@ -6,6 +6,7 @@ from pathlib import Path
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
 from geostope.plan.schema import Plan
+from geostope.support.options import from_home
 
 CONVERTERS = {"pyvista": "from_pyvista(grid)", "discretize": "from_discretize(mesh, fields)"}
 """What turns an object of each package into a model."""
@@ -15,7 +16,7 @@ def given_model(plan: Plan, model: object) -> tuple[Plan, BlockModel | None]:
     """Return the plan and the blocks. A path takes the place of the plan's `model.path`."""
     if not isinstance(model, str | PathLike):
         return plan, require_model(model)
-    table = plan.model.model_copy(update={"path": Path(model).expanduser().resolve()})
+    table = plan.model.model_copy(update={"path": from_home(Path(model)).resolve()})
     return plan.model_copy(update={"model": table}), None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 
 from geostope.blocks.model import BlockModel
@@ -16,7 +17,15 @@ from geostope.jobs.outcome import (
     require_finished,
     status_warnings,
 )
-from geostope.jobs.search import finished, input_warnings, prepare, require_able, searched
+from geostope.jobs.search import (
+    finished,
+    input_warnings,
+    prepare,
+    require_able,
+    searched,
+    unless_interrupted,
+)
+from geostope.jobs.uncounted import uncounted_warnings
 from geostope.jobs.zones.mine import prepare_mine
 from geostope.jobs.zones.solving import solve_mine, zone_optimizers
 from geostope.plan.loading import load_plan
@@ -106,11 +115,12 @@ def solve(
     search = Search(optimizer.time_limit, in_stage(progress, name_of(optimizer)))
     with interrupts_end(search):
         layout = searched(problem, optimizer, plugins, search)
-    layout = finished(layout, problem.constraints, progress)
     ending = status_warnings(layout.status) or empty_warnings(layout, problem.found_candidates)
+    layout = unless_interrupted(partial(finished, layout, problem.constraints), progress)
     layout = with_access(replace(layout, warnings=[*layout.warnings, *ending]), entrance, progress)
     require_finished(layout)
-    late_warnings = [*outcome_warnings(layout), *air_warnings(layout), *layout.warnings]
+    late_warnings = [*outcome_warnings(layout), *air_warnings(layout)]
+    late_warnings += [*uncounted_warnings(layout), *layout.warnings]
     for warning in late_warnings:
         log.warning(warning)
     warnings = [*plugins.failures, *input_warnings(problem.grid), *early_warnings, *late_warnings]

@@ -36,7 +36,7 @@ TOP_CUT = 0.99
 
 def metal_of(name: str) -> str:
     """Return the start of a field's name, which is the metal if the field is a grade."""
-    return re.split(r"[^a-z4]|ppm|pct|gpt|opt|eq", name.casefold())[0]
+    return re.split(r"[^a-z4]|ppm|pct|gpt|opt|eq", name.casefold().lstrip("<[({"))[0]
 
 
 def grade_fields(numeric: list[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """One optimizer on one problem: from a plan to stopes that are sound and finished."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -101,13 +101,14 @@ def searched(problem: Problem, optimizer: Optimizer, plugins: Plugins, search: S
 
 
 def finished(
-    layout: Layout, constraints: Sequence[Constraint], progress: Listener | None
+    layout: Layout, constraints: Sequence[Constraint], progress: Listener | None, smooth: bool
 ) -> Layout:
-    """Smooth and split an optimizer's stopes within some constraints, as far as the plan asks."""
+    """Split an optimizer's stopes, and `smooth` them first, as far as the plan asks."""
     if not layout.plan.walls.smooth and layout.plan.stopes.split is None:
         return layout
     in_stage(progress, "finishing")(Progress(layout.seconds, layout.value, layout.upper_bound))
-    done = finish(Problem(layout.grid, constraints), layout.stopes, layout.upper_bound)
+    problem = Problem(layout.grid, constraints)
+    done = finish(problem, layout.stopes, layout.upper_bound, smooth=smooth)
     return replace(
         layout,
         stopes=done.stopes,
@@ -116,6 +117,22 @@ def finished(
         upper_bound=done.upper_bound,
         warnings=[*layout.warnings, *done.warnings],
     )
+
+
+def unless_interrupted(
+    finishing: Callable[[Listener | None, bool], Layout], progress: Listener | None
+) -> Layout:
+    """Finish a layout. After Ctrl-C, finish it without smoothing, so that the search is kept."""
+    try:
+        return finishing(progress, True)
+    except KeyboardInterrupt:
+        layout = finishing(None, False)
+    warnings = list(layout.warnings)
+    if any(part.plan.walls.smooth for part in layout.parts):
+        warnings.append(
+            "Smoothing was interrupted. These are the stopes that the search found, unsmoothed."
+        )
+    return replace(layout, status="interrupted", warnings=warnings)
 
 
 def _without_false_bound(solution: Solution, problem: Problem, optimizer: Optimizer) -> Solution:

@@ -16,22 +16,16 @@ from geostope.stopes.panels import Runs
 from geostope.support.arrays import Integers, Mask
 
 
-def runs_of(part: Layout) -> Runs:
-    """Return one zone's stopes that are mined or left together: the panels that touch.
-
-    Dropping a single panel would turn a cut into an outer wall, which breaks.
-    """
-    if part.plan.stopes.split is None or not len(part.stopes):
-        return Runs([[place] for place in range(len(part.stopes))])
-    return Runs.among(part.stopes)
-
-
 def run_numbers(layout: Layout) -> Integers:
-    """Return the run (stopes,) that each stope is in, counted from 0 through all zones."""
+    """Return the run (stopes,) that each stope is in, counted from 0 through all zones.
+
+    A run is the panels of one stope, which are mined or left together. Dropping a single panel
+    would turn a cut into an outer wall, which breaks.
+    """
     numbers = np.zeros(len(layout.stopes), dtype=np.int64)
     count = 0
     for part, start in zip(layout.parts, _starts(layout), strict=False):
-        for members in runs_of(part).members:
+        for members in Runs.among(part.stopes).members:
             numbers[start + np.array(members)] = count
             count += 1
     return numbers
@@ -45,7 +39,7 @@ def limits_on_runs(layout: Layout, runs: Integers) -> list[Limit]:
         layout.parts, zone_constraints(layout), starts, strict=False
     ):
         for constraint in constraints:
-            for coefficients, ceiling in finished_limits(part.stopes, part.plan.stopes, constraint):
+            for coefficients, ceiling in finished_limits(part.stopes, constraint):
                 padding = (start, len(layout.stopes) - start - len(coefficients))
                 limits.append(Limit(np.pad(coefficients, padding), ceiling))
     return [Limit(np.bincount(runs, each).astype(float), ceiling) for each, ceiling in limits]

@@ -7,12 +7,33 @@ import numpy as np
 from geostope.blocks.messages import dimensions
 from geostope.errors import log
 from geostope.formats.layouts.stored import SearchRecord, Summary
+from geostope.geometry.wall_axes import LEFT
 from geostope.jobs.access import with_stored_choice
 from geostope.results.layout import Layout
 from geostope.stopes.finishing_step import FinishingStep
+from geostope.stopes.panels import NONE, Runs, touching
+from geostope.stopes.wireframes import Wireframes
 
 SAME_TOTAL = 1e-7
 """The share within which a layout is worth what its summary says, and so keeps its bound."""
+
+
+def restore_cuts(layout: Layout, summary: Summary | None) -> None:
+    """Tell the panels that were read which of their shared walls their run had cut.
+
+    Where stopes have been added, or the summary does not say, their shapes decide.
+    """
+    if summary is None or summary.cuts is None or (layout.numbers > summary.stopes).any():
+        return
+    for part in layout.parts:
+        stopes = part.stopes
+        if part.plan.stopes.split is None or not isinstance(stopes, Wireframes):
+            continue
+        on_left = touching(stopes.stope_shape, stopes.local_corners)[:, LEFT]
+        is_cut = (on_left != NONE) & np.isin(part.numbers, summary.cuts)
+        is_cut &= stopes.regular & stopes.regular[on_left]
+        pairs = np.column_stack([np.flatnonzero(is_cut), on_left[is_cut]])
+        stopes.cuts = Runs(pairs.tolist()).cuts(len(stopes))
 
 
 def with_stored_run(layout: Layout, summary: Summary) -> Layout:

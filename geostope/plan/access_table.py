@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from geostope.plan.ranges import NotNegative
+from geostope.plan.zone_table import Elements
 from geostope.support.options import Options
 
 FARTHEST_COORDINATE = 1e9
@@ -33,9 +34,7 @@ class AccessTable(Options):
     existing: Path | None = Field(
         None, description="a file of the lines or solids of development that is there already"
     )
-    element: str | None = Field(
-        None, description="the one OMF element, DXF layer or OBJ object to use"
-    )
+    element: Elements = None
     length_unit: Literal["m", "ft", "us_ft"] | None = Field(
         None, description="the unit of the existing development's coordinates"
     )

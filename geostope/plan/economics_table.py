@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from geostope.blocks.selection import BlockSelection
-from geostope.plan.ranges import OR_FIELD, NotNegative, Positive
+from geostope.plan.ranges import MOST_TABLES, OR_FIELD, NotNegative, Positive
 from geostope.support.options import Options
 
 TROY_OUNCE = 31.1034768e-6
@@ -95,6 +95,11 @@ class Metal(Options):
         return self.field or stem or "grade"
 
     @property
+    def key(self) -> str:
+        """Its name as it is compared."""
+        return _folded(self.name)
+
+    @property
     def mass_fraction(self) -> float:
         """The tonnes of metal in a tonne of rock, at one unit of grade."""
         return MASS_FRACTIONS[self.unit] if isinstance(self.unit, str) else self.unit
@@ -154,7 +159,9 @@ class Economics(Options):
     block_value: str | None = Field(None, description="the field that holds net money per block")
     cutoff: Cutoff | None = Field(None, description='a table such as { field = "AU", grade = 2.5 }')
     as_waste: tuple[Waste, ...] = Field(
-        (), description='a list such as [{ field = "CLASS", values = ["Inferred"] }]'
+        (),
+        max_length=MOST_TABLES,
+        description='a list such as [{ field = "CLASS", values = ["Inferred"] }]',
     )
 
     @model_validator(mode="after")
@@ -165,7 +172,7 @@ class Economics(Options):
             raise ValueError(f"give exactly one of metals, nsr, block_value and cutoff{found}")
         if self.mining_cost is None and (self.metals or self.nsr):
             raise ValueError('the key "mining_cost" is missing. Add it, in money per tonne')
-        names = [_folded(metal.name) for metal in self.metals]
+        names = [metal.key for metal in self.metals]
         if len(set(names)) < len(names):
             raise ValueError(
                 "two metals name one field, which would sell it twice. Use a basket, or drop one"
@@ -201,10 +208,15 @@ class Economics(Options):
             if given is not None
         ]
 
+    @property
+    def unit_of_value(self) -> tuple[str | None, str | None]:
+        """The currency, and the field of any cut-off. Only values alike in both can be added."""
+        return self.currency, _folded(self.cutoff.field) if self.cutoff else None
+
     def unit_after(self, grade: str) -> str:
         """Return a space and the unit of the grade with this name, or nothing if it has none."""
         for metal in self.metals:
-            if _folded(metal.name) == _folded(grade) and isinstance(metal.unit, str):
+            if metal.key == _folded(grade) and isinstance(metal.unit, str):
                 return f" {metal.unit}"
         return ""
 

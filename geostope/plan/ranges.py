@@ -11,6 +11,17 @@ SHORTEST = 1e-3
 """Meters. No size or step may be shorter."""
 LONGEST = 1e7
 """Meters. No length may be longer."""
+# The next five are far beyond any mine's. Past them a plan has a slip, and a run would not end.
+NARROWEST_PANEL = 0.1
+"""Meters. No stopes.split may be smaller."""
+DEEPEST_OVERBREAK = 2000
+"""Meters."""
+THICKEST_REEF = 1000
+"""Meters. No flat stope may be higher."""
+MOST_TABLES = 1000
+"""How many zones, and how many selections of economics.as_waste, a plan may have."""
+LONGEST_NAME = 200
+"""Characters in a zone's name."""
 FLATTEST_DIP = 10
 """Degrees from horizontal. No wall of a steep stope may be flatter."""
 STEEPEST_FLOOR = 60
@@ -57,6 +68,8 @@ Meters = Annotated[float, Field(ge=SHORTEST, le=LONGEST)]
 """A size or a step."""
 Distance = Annotated[float, Field(ge=0, le=LONGEST)]
 """Meters that may be zero, such as a pillar or a standoff."""
+Overbreak = Annotated[float, Field(ge=0, le=DEEPEST_OVERBREAK)]
+"""Meters by which a wall breaks."""
 Dip = Annotated[float, Field(ge=0, le=90)]
 """Degrees from horizontal."""
 Sizes = Annotated[tuple[Meters, Meters], BeforeValidator(_as_pair), AfterValidator(_ordered)]

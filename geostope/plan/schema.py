@@ -1,5 +1,6 @@
 """The plan: what a user asks for. Lengths are in meters, densities in t/m3, angles in degrees."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -24,7 +25,16 @@ from geostope.plan.economics_table import (
     Metal,
 )
 from geostope.plan.model_table import ModelTable
-from geostope.plan.ranges import Dip, Dips, Distance, Meters, NotNegative, Positive, Sizes
+from geostope.plan.ranges import (
+    MOST_TABLES,
+    Dip,
+    Dips,
+    Distance,
+    Meters,
+    NotNegative,
+    Positive,
+    Sizes,
+)
 from geostope.plan.report_table import Report
 from geostope.plan.stope_tables import Pillars, StopeRules, Walls, require_walls_to_fit, shape_in
 from geostope.plan.text.source import PlanSource
@@ -61,6 +71,8 @@ __all__ = [
 
 UNNAMED = "the plan"
 """What messages call a plan that came from no file."""
+SAME_UNIT = 1e-4
+"""The share within which two mass fractions are one unit, of which one was written rounded."""
 
 
 class OptimizerTable(Options):
@@ -131,7 +143,9 @@ class Plan(Options):
     )
     optimizer: OptimizerTable = Field(default_factory=OptimizerTable)
     report: Report = Field(default_factory=Report)
-    zones: tuple[ZoneTable, ...] = Field((), description="one [[zones]] table for each")
+    zones: tuple[ZoneTable, ...] = Field(
+        (), max_length=MOST_TABLES, description="one [[zones]] table for each"
+    )
     access: AccessTable | None = None
     _path: Path | None = PrivateAttr(None)
     _zone: str = PrivateAttr("")
@@ -159,6 +173,7 @@ class Plan(Options):
     @model_validator(mode="after")
     def _require_sound_zones(self) -> Self:
         names = [zone.name.casefold() for zone in self.zones]
+        units = {metal.key: ("[economics]", metal) for metal in self.economics.metals}
         for number, zone in enumerate(self.zones):
             if names.index(names[number]) < number:
                 raise ValueError(f'two zones are named "{zone.name}". Give each its own name')
@@ -168,9 +183,16 @@ class Plan(Options):
                 reason = explain(Plan, error).rstrip(".")
                 key = f"zones.{number}.{key_at_fault(Plan, error)}"
                 raise OptionError(f'zones.{number} ("{zone.name}"): {reason}', key) from None
-            unit = (economics.currency, economics.cutoff and economics.cutoff.field)
-            own = self.economics
-            if unit != (own.currency, own.cutoff and own.cutoff.field):
+            for metal in economics.metals:
+                where, first = units.setdefault(metal.key, (f'the zone "{zone.name}"', metal))
+                if not math.isclose(first.mass_fraction, metal.mass_fraction, rel_tol=SAME_UNIT):
+                    raise OptionError(
+                        f'the zone "{zone.name}" has "{metal.name}" in {metal.unit}, and {where} '
+                        f"in {first.unit}. A field has one unit, and grades are never converted: "
+                        "correct one of them",
+                        f"zones.{number}.economics.metals",
+                    )
+            if economics.unit_of_value != self.economics.unit_of_value:
                 raise ValueError(
                     f'the zone "{zone.name}" has its value in another unit than the plan, so the '
                     "two cannot be added. Give both one currency, or a cutoff on one field"

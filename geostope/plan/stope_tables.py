@@ -9,10 +9,14 @@ from geostope.geometry.stope_shape import Range, StopeShape
 from geostope.geometry.wall_axes import WallAxes
 from geostope.plan.ranges import (
     FLATTEST_DIP,
+    LONGEST,
+    NARROWEST_PANEL,
     STEEPEST_FLOOR,
+    THICKEST_REEF,
     Dips,
     Distance,
     Meters,
+    Overbreak,
     Sizes,
 )
 from geostope.support.options import Options
@@ -59,7 +63,7 @@ class StopeRules(Options):
     partial: bool = Field(
         False, description="whether half-length and half-height stopes are offered"
     )
-    split: Meters | None = Field(
+    split: Annotated[float, Field(ge=NARROWEST_PANEL, le=LONGEST)] | None = Field(
         None, description="meters: wider stopes are cut into panels of at most this width"
     )
 
@@ -86,6 +90,11 @@ class StopeRules(Options):
             raise ValueError("the floors of flat stopes follow the ore. Leave floors out")
         if self.split:
             raise ValueError("flat stopes already have the width that you give. Leave split out")
+        if self.height[1] > THICKEST_REEF:
+            raise ValueError(
+                f"flat stopes may be at most {THICKEST_REEF:,} m high, and height reaches "
+                f"{self.height[1]:,g}. Give the reef's greatest thickness, in meters"
+            )
         return self
 
     @property
@@ -107,8 +116,8 @@ class Walls(Options):
     footwall_dip: Dips | None = Field(None, description="degrees: a number or [min, max]")
     max_turn: float = Field(0.0, ge=0, le=60, description="degrees off strike, in plan")
     step: Meters | None = Field(None, description="meters between wall positions")
-    hangingwall_dilution: Distance = Field(0.0, description="meters of overbreak")
-    footwall_dilution: Distance = Field(0.0, description="meters of overbreak")
+    hangingwall_dilution: Overbreak = Field(0.0, description="meters of overbreak")
+    footwall_dilution: Overbreak = Field(0.0, description="meters of overbreak")
     true_thickness: bool = Field(
         False, description="whether widths, pillars and overbreak are square to the wall"
     )

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
 from geostope.blocks.selection import BlockSelection
 from geostope.plan.economics_table import SOURCES_OF_VALUE, Economics
+from geostope.plan.ranges import LONGEST_NAME
 from geostope.plan.stope_tables import DIP_KEYS, StopeRules, Walls
 from geostope.support.options import Options
 
@@ -40,7 +41,7 @@ class ZoneTable(BlockSelection):
     """[[zones]]: the blocks that a zone's stopes earn from, and how its rules differ."""
 
     name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)] = Field(
-        description="what the results call the zone"
+        max_length=LONGEST_NAME, description="what the results call the zone"
     )
     surface: Path | None = Field(None, description="a file of closed surfaces around the zone")
     element: Elements = None

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geostope.economics.grades import Grade
+from geostope.geometry.wall_axes import LEFT
 from geostope.results.inventory.totals import delivered, dilution_shares, money
 from geostope.results.plan_files import describe_files, zone_constraints
 from geostope.results.table import mean_grades
 from geostope.stopes.constraint import Constraint
+from geostope.stopes.panels import cuts_of
 from geostope.support.plugin_errors import name_of
 
 if TYPE_CHECKING:
@@ -48,6 +50,7 @@ def summarize(layout: "Layout", folder: Path | None = None) -> dict[str, Any]:
         "undiluted": _undiluted(layout),
         "risk": _risk(layout),
         "finishing": [step.to_table() for step in layout.finishing],
+        "cuts": _cuts(layout),
         "access": layout.access.to_table(layout.levels) if layout.access else None,
         "zones": [_zone(part, layout.reported) for part in layout.by_zone.values()],
         "seconds": layout.seconds,
@@ -101,6 +104,12 @@ def _zone(part: "Layout", grades: Mapping[str, Grade]) -> dict[str, Any]:
         "details": dict(part.details),
         "numbers": part.numbers.tolist(),
     }
+
+
+def _cuts(layout: "Layout") -> list[int]:
+    """Return the panels whose left wall is a cut. No shape tells it from two stopes that touch."""
+    is_cut = np.concatenate([cuts_of(zone.stopes)[:, LEFT] for zone in layout.zones])
+    return list(layout.numbers[is_cut].tolist())
 
 
 def _extremes(
@@ -161,10 +170,13 @@ def _model(layout: "Layout") -> dict[str, Any]:
 
 
 def _positive_value(layout: "Layout") -> float:
-    """Return the value of all blocks that pay, each in the zone where it pays most."""
-    if not layout.by_zone:
+    """Return the value of all blocks that pay, each in the zone where it pays most.
+
+    A block in no zone is valued by the plan's own economics.
+    """
+    if layout.zone_blocks is None or not layout.by_zone:
         return layout.grid.rock.positive_value
-    best = np.zeros(len(layout.model))
+    best = np.where(layout.zone_blocks, 0.0, layout.grid.rock.value.clip(0))
     for zone in layout.zones:
         np.maximum(best, zone.stopes.rock.value, out=best)
     return float(best.sum())

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def shared_limits(parts: Sequence["Layout"], constraint: Constraint) -> list[Limit]:
     """Return a constraint's limits on the stopes of all zones, one zone after another."""
-    each_zones = [finished_limits(part.stopes, part.plan.stopes, constraint) for part in parts]
+    each_zones = [finished_limits(part.stopes, constraint) for part in parts]
     return [
         Limit(np.concatenate([limit.coefficients for limit in own]), own[0].ceiling)
         for own in zip(*each_zones, strict=True)
@@ -40,7 +40,7 @@ def judge_zones(parts: Sequence["Layout"], constraints: Sequence[Constraint]) ->
         start += len(part.stopes)
     if len(parts) > 1:
         stopes = JoinedStopes(parts[0].grid, [part.stopes for part in parts])
-        found += check_between_zones(stopes, [part.plan.stopes.pillars.width for part in parts])
+        found += check_between_zones(stopes, [part.plan.stopes.pillars for part in parts])
         for constraint in constraints:
             for limit in shared_limits(parts, constraint):
                 found += check_limit(limit, constraint)

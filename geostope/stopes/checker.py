@@ -14,7 +14,7 @@ from geostope.plan.schema import StopeRules
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of, within_limits
 from geostope.stopes.cuts import allowed_once_split, judges_panels, limits_once_split
 from geostope.stopes.panel_rules import check_panel_widths, stopes_among
-from geostope.stopes.panels import panels_like
+from geostope.stopes.panels import Runs, cuts_of, panels_like
 from geostope.stopes.spacing import check_grid, check_levels, check_pillars, half_stopes
 from geostope.stopes.stopes import Stopes
 from geostope.stopes.violations import Violation, for_each
@@ -110,21 +110,28 @@ def check_limit(limit: Limit, constraint: Constraint) -> Iterator[Violation]:
         yield Violation(name, (), message)
 
 
-def finished_limits(stopes: Stopes, rules: StopeRules, constraint: Constraint) -> list[Limit]:
+def likely_cuts(stopes: Stopes, rules: StopeRules) -> Mask:
+    """Return which walls (stopes, 2) are cuts, as far as the shapes of some panels tell."""
+    if rules.split is None or not len(stopes):
+        return np.zeros((len(stopes), 2), dtype=bool)
+    runs = stopes_among(stopes, rules, partial(_are_sound, rules=rules, constraints=()))
+    return runs.cuts(len(stopes))
+
+
+def finished_limits(stopes: Stopes, constraint: Constraint) -> list[Limit]:
     """Return a constraint's limits on finished stopes, with a coefficient for each hexahedron.
 
     Under `stopes.split`, what a whole stope uses is charged to its first panel.
     """
     limits = limits_of(constraint, stopes)
     has_corners = np.isfinite(stopes.corners).all()
-    if not (limits and rules.split and len(stopes) and has_corners) or judges_panels(constraint):
+    if not (limits and has_corners and cuts_of(stopes).any()) or judges_panels(constraint):
         return limits
-    panels = panels_like(stopes, stopes.local_corners)
-    runs = stopes_among(panels, rules, partial(_are_sound, rules=rules, constraints=()))
+    runs = Runs.among(stopes)
     firsts = [members[0] for members in runs.members]
     return [
         Limit(np.bincount(firsts, coefficients, len(stopes)).astype(float), ceiling)
-        for coefficients, ceiling in limits_of(constraint, runs.wholes(panels))
+        for coefficients, ceiling in limits_of(constraint, runs.wholes(stopes))
     ]
 
 

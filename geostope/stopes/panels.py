@@ -58,6 +58,11 @@ def panels_like(stopes: Stopes, local_corners: Floats, cuts: Mask | None = None)
     return Panels(stopes.rock, stopes.frame, local_corners, stopes.stope_shape, cuts)
 
 
+def cuts_of(stopes: Stopes) -> Mask:
+    """Return (stopes, 2) whether the right and the left wall of each is a cut."""
+    return stopes.cuts if isinstance(stopes, Panels) else np.zeros((len(stopes), 2), dtype=bool)
+
+
 def touching(shape: StopeShape, corners: Floats) -> Integers:
     """Return the stope (stopes, 2) that has the very same wall on each one's right and left.
 
@@ -91,13 +96,23 @@ class Runs(NamedTuple):
 
     @classmethod
     def among(cls, stopes: Stopes) -> Self:
-        """Return the longest rows. Every stope is in one, if only by itself."""
-        neighbors = touching(stopes.stope_shape, stopes.local_corners)
+        """Return the rows that cuts join. Every stope is in one, if only by itself."""
+        cuts = cuts_of(stopes)
+        if not cuts.any():
+            return cls([[place] for place in range(len(stopes))])
+        neighbors = np.where(cuts, touching(stopes.stope_shape, stopes.local_corners), NONE)
         members = [[int(first)] for first in np.flatnonzero(neighbors[:, RIGHT] == NONE)]
         for row in members:
             while (following := int(neighbors[row[-1], LEFT])) != NONE:
                 row.append(following)
         return cls(members)
+
+    def cuts(self, count: int) -> Mask:
+        """Return which walls (count, 2) of all the panels lie between two of one row."""
+        cuts = np.zeros((count, 2), dtype=bool)
+        for row in self.members:
+            cuts[row[1:], RIGHT] = cuts[row[:-1], LEFT] = True
+        return cuts
 
     def wholes(self, panels: Stopes) -> Stopes:
         """Return the stope that each row of panels was cut from."""

@@ -181,7 +181,7 @@ class Stopes:
     @figure
     def absent_share(self) -> Floats:
         """The share of the volume that no block of the model describes."""
-        return _share(self.total(ABSENT), self.volume)
+        return self.share_of(ABSENT)
 
     @figure
     def waste_share(self) -> Floats:
@@ -223,7 +223,7 @@ class Stopes:
         skip_missing : bool
             By default blanks, absent rock and economics.as_waste count as zero, which is right
             for a grade. With True the first two are left out and every block counts as the model
-            has it, which is right for rock quality.
+            has it, and whole, whatever its model.proportion. That is right for rock quality.
 
         Returns
         -------
@@ -268,7 +268,7 @@ class Stopes:
         """
         if isinstance(values, str) or not isinstance(values, Iterable):
             values = [values]
-        return _share(self.total(Quantity("among", field, tuple(values))), self.volume)
+        return self.share_of(Quantity("among", field, tuple(values)))
 
     def share_between(self, field: str, low: float = -np.inf, high: float = np.inf) -> Floats:
         """Return the share of the volume where a field lies in a range.
@@ -285,7 +285,11 @@ class Stopes:
         (stopes,) array
             From 0 to 1.
         """
-        return _share(self.total(Quantity("between", field, (low, high))), self.volume)
+        return self.share_of(Quantity("between", field, (low, high)))
+
+    def share_of(self, quantity: Quantity) -> Floats:
+        """Return a quantity of cubic meters as a share of each stope's volume."""
+        return _share(self.total(quantity), self.volume)
 
     def total(self, quantity: Quantity) -> Floats:
         """Return how much of a quantity each stope holds, not rounded."""

@@ -11,8 +11,9 @@ from geostope.geometry.mesh import Mesh
 from geostope.geometry.solids import Solids
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.geometry.wall_axes import WallAxes
+from geostope.stopes.checker import likely_cuts
 from geostope.stopes.joined import some_solids
-from geostope.stopes.panels import NONE, Panels, touching
+from geostope.stopes.panels import Panels
 from geostope.stopes.stopes import Selection, Stopes
 from geostope.support.arrays import Floats, Integers, Mask
 
@@ -45,10 +46,7 @@ class Wireframes(Panels):
         self.foreign = foreign
         self.solids = solids
         corners, self.regular = _corners_of(solids, grid.stope_shape)
-        cuts = np.zeros((len(corners), 2), dtype=bool)
-        if grid.plan.stopes.split is not None:
-            cuts[self.regular] = touching(grid.stope_shape, corners[self.regular]) != NONE
-        super().__init__(grid.rock, grid.frame, corners, grid.stope_shape, cuts)
+        Stopes.__init__(self, grid.rock, grid.frame, corners, grid.stope_shape)
 
     @classmethod
     def in_world(cls, grid: EconomicGrid, solids: Solids, *, foreign: bool = False) -> Self:
@@ -61,6 +59,14 @@ class Wireframes(Panels):
         selection = type(self)(self._grid, some_solids(self.solids, chosen), foreign=self.foreign)
         selection.cuts = self.cuts[chosen]
         return selection
+
+    @cached_property
+    def cuts(self) -> Mask:  # type: ignore[override]
+        """(stopes, 2) whether each wall is a cut: as the shapes suggest, unless it has been set."""
+        cuts = np.zeros((len(self), 2), dtype=bool)
+        regular = self.reshaped(self.local_corners[self.regular])
+        cuts[self.regular] = likely_cuts(regular, self._grid.plan.stopes)
+        return cuts
 
     @cached_property
     def refolded(self) -> Mask:

@@ -12,6 +12,9 @@ from pydantic_core import ErrorDetails
 
 from geostope.errors import InputError, suggest
 
+MOST_QUOTED = 120
+"""How many characters of a wrong value a message repeats."""
+
 
 class OptionError(InputError):
     """A table of options was refused. `key` is the dotted key at fault."""
@@ -40,7 +43,7 @@ class Options(BaseModel):
             # A plan from Windows may be run on a system where a backslash divides nothing.
             if "\\" in str(value) and not (folder / value).exists():
                 value = Path(str(value).replace("\\", "/"))
-            return (folder / value.expanduser()).resolve()
+            return (folder / from_home(value)).resolve()
         return value
 
     @classmethod
@@ -76,6 +79,11 @@ class Options(BaseModel):
         return [value for _, value in self if isinstance(value, Path)]
 
 
+def from_home(path: Path) -> Path:
+    """Return a path with a leading "~" as the home folder. A file may well be named "~old.csv"."""
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
 def explain(root: type[BaseModel], error: ValidationError, prefix: str = "") -> str:
     """Put the first thing that is wrong with a table in a user's words.
 
@@ -109,7 +117,10 @@ def explain(root: type[BaseModel], error: ValidationError, prefix: str = "") -> 
         hint = ""
     if isinstance(mistake["input"], Mapping):
         return f"{key}: {reason}." if key else f"{reason}."
-    return f"{key} = {mistake['input']!r}: {reason}.{hint}"
+    given = repr(mistake["input"])
+    if len(given) > MOST_QUOTED:
+        given = f"{given[:MOST_QUOTED]}..."
+    return f"{key} = {given}: {reason}.{hint}"
 
 
 def key_at_fault(root: type[BaseModel], error: ValidationError) -> str:
@@ -196,13 +207,19 @@ def _reason(mistake: ErrorDetails, key: str) -> str:
             return f"write it with double brackets, as [[{key}]]"
         return "it should be a list"
     given = mistake["input"]
+    if mistake["type"] == "too_long":
+        return f"it has {len(given):,} entries, and may have {mistake['ctx']['max_length']:,}"
     if mistake["type"] == "float_parsing" and re.search(r"\d", str(given)):
         return "it should be a plain number, with a point for decimals and no comma, sign or unit"
     is_share = mistake.get("ctx", {}).get("le", mistake.get("ctx", {}).get("lt")) in (1, 2)
     if is_share and isinstance(given, int | float) and 2 < given <= 100:
         return f"it is too large. If it is a percentage, write {given / 100:g}"
     message = mistake["msg"].removeprefix("Value error, ")
-    return message.replace("Input should", "it should").rstrip(".")
+    return (
+        message.replace("Input should", "it should")
+        .replace("String should", "it should")
+        .rstrip(".")
+    )
 
 
 def _without_none(annotation: Any) -> Any:

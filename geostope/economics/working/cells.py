@@ -32,6 +32,9 @@ MOST_PADDING = 50
 """At most this many cells are added along the free axis, to start on a multiple of `walls.step`."""
 ABSURD_OVERBREAK = 1000
 """Meters. Deeper overbreak that cannot fit is refused, as finding no stope would take long."""
+SMALLEST_SIDE = 0.5
+SMALLEST_SHARE_OF_BLOCK = 0.2
+"""An outline with a side under these meters, and under this share of a block, is refused."""
 
 
 class Cells(NamedTuple):
@@ -66,6 +69,7 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
     confined = plan.stopes.outside == "forbid" and model.frame.is_aligned_with(frame)
     try:
         _require_room(plan, high - low, confined)
+        _require_real_outline(plan, float(model.block_size.min()))
         step = step_for_sizes(model, plan, frame, high - low)
     except InputError as error:
         raise InputError(f"{plan.where}: {error}") from None
@@ -152,6 +156,17 @@ def _require_room(plan: Plan, extent: Floats, confined: bool) -> None:
             f"an overbreak of {_deepest_overbreak(plan):,g} m is larger than the model, which "
             "stopes.outside forbids. Give the walls' dilution in meters."
         )
+
+
+def _require_real_outline(plan: Plan, block: float) -> None:
+    """Refuse stopes so small that each of the model's `block` meters would hold hundreds."""
+    for axis in plan.stopes.axes.fixed_axes:
+        least = plan.stopes.sizes[axis][0]
+        if least < min(SMALLEST_SIDE, SMALLEST_SHARE_OF_BLOCK * block):
+            raise InputError(
+                f"stopes.{AXES[axis]} starts at {least:g} m, in blocks of {block:g} m. Give it in "
+                f"meters, and as at least {SMALLEST_SIDE:g}."
+            )
 
 
 def _deepest_overbreak(plan: Plan) -> float:

@@ -103,6 +103,8 @@ class Summary(SearchRecord):
     model: dict[str, Any]
     zones: list[ZoneRecord] = []
     access: AccessRecord | None = None
+    cuts: list[int] | None = None
+    """None in the results of geostope 0.2.0 and before."""
     grades: dict[str, float | None] = {}
     files: dict[str, FileRecord] = {}
     """Empty in the results of geostope 0.1.0."""

@@ -28,6 +28,33 @@ _TETRAHEDRON = 0b111
 TOUCHING_SHARE = 1e-7
 """The share of a box's size by which it may cross a surface that it only touches."""
 
+_MOST_FOLLOWED = 0.75
+"""The share of a corner's move across a wall that the wall's slope may take up."""
+
+_NEXT_CORNERS = np.array(
+    [[1, 0, 3, 2, 5, 4, 7, 6], [3, 2, 1, 0, 7, 6, 5, 4], [4, 5, 6, 7, 0, 1, 2, 3]]
+)
+"""For each axis, the corner at the other end of each corner's edge."""
+
+
+def shrunk(corners: Floats, meters: float) -> Floats:
+    """Return hexahedra (..., 8, 3) with each corner moved some meters inward on each axis.
+
+    At the sharp edge of a wall that lies flat they move less along it, or they would come out
+    through it.
+    """
+    inward = 1 - 2 * UNIT_CORNERS
+    # How far a corner would move inward on each axis, if it followed its edges on the other two.
+    followed = np.zeros(corners.shape)
+    for axis, others in enumerate(_NEXT_CORNERS):
+        edges = corners[..., others, :] - corners
+        slopes = edges * inward / np.maximum(np.abs(edges[..., axis, None]), 4 * meters)
+        slopes[..., axis] = 0
+        followed += slopes
+    steepest = followed.max(axis=-1, keepdims=True)
+    shares = np.where(followed == steepest, 1.0, _MOST_FOLLOWED / steepest.clip(_MOST_FOLLOWED))
+    return np.ascontiguousarray(corners + meters * inward * shares)
+
 
 class Obstacle:
     """Ground that stopes keep away from, as convex pieces in a tree of bounding boxes.
@@ -57,11 +84,9 @@ class Obstacle:
 
         A stope that only touches the obstacle, or that distance from it, does neither.
         """
-        inward = 1 - 2 * UNIT_CORNERS
-        shrunk = np.ascontiguousarray(corners + CONSTRAINT_SLACK * inward)
 
         def test(span: tuple[int, int]) -> Mask:
-            stopes = shrunk[slice(*span)]
+            stopes = shrunk(corners[slice(*span)], CONSTRAINT_SLACK)
             near = self._near(stopes, distance)
             # A stope that is near no piece is wholly inside or outside, so one corner tells.
             near[~near] = self.encloses(stopes[~near, 0])
@@ -86,8 +111,8 @@ class Obstacle:
         rest = np.flatnonzero(~held)
         enclosed = rest[self.encloses(centers[rest, 0])]
         # A box that only touches the surface from within is inside.
-        shrunk = centers + (corners - centers) * (1 - TOUCHING_SHARE)
-        held[enclosed] = ~self._near(shrunk[enclosed], 0.0)
+        smaller = centers + (corners - centers) * (1 - TOUCHING_SHARE)
+        held[enclosed] = ~self._near(smaller[enclosed], 0.0)
         return held
 
     def _near(self, corners: Floats, distance: float) -> Mask:

@@ -105,15 +105,21 @@ def share_limits(solver: Solver, free: Round, cleared: Layout) -> tuple[Layout, 
             break
 
     ranked.sort(key=lambda entry: -entry[0])
+    uncut = []
     for place, (value, priced) in enumerate(ranked[:FINALISTS]):
         if value > best.value:
             layout = solver.joined(solver.cleared(priced, 1 / (FINALISTS + 1 - place)), free)
+            uncut.append(layout)
             best = max(best, only(layout, best_within_limits(layout)), key=lambda each: each.value)
-    for place in range(len(best.parts)):
-        if search.over or (bound is not None and best.value >= (1 - 2 * solver.gap) * bound):
-            break
-        search.report(best.value, bound)
-        best = _refilled(solver, best, place, free)
+    # An uncut layout still has the stopes that make room for another zone's, at a loss.
+    for start in (None, *uncut):
+        for place in range(len(best.parts)):
+            if search.over or (bound is not None and best.value >= (1 - 2 * solver.gap) * bound):
+                return best, bound
+            search.report(best.value, bound)
+            refilled = _refilled(solver, start or best, place, free)
+            if refilled is not None and refilled.value > best.value:
+                best = refilled
     return best, bound
 
 
@@ -132,13 +138,13 @@ def within_the_rest(layout: Layout, place: int) -> list[Constraint] | None:
     return constraints
 
 
-def _refilled(solver: Solver, layout: Layout, place: int, free: Round) -> Layout:
-    """Solve one zone within what the others leave of the limits, and keep that if it is better."""
+def _refilled(solver: Solver, layout: Layout, place: int, free: Round) -> Layout | None:
+    """Solve one zone within what the others leave of the limits, if they leave anything."""
     zones = solver.mine.zones
     zone = zones[place]
     constraints = within_the_rest(layout, place)
     if constraints is None:
-        return layout
+        return None
     stopes = [part.stopes for part in layout.parts]
     if solver.zones_may_meet:
         neighbors = [pair for pair in zip(zones, stopes, strict=True) if pair[0] is not zone]
@@ -147,8 +153,7 @@ def _refilled(solver: Solver, layout: Layout, place: int, free: Round) -> Layout
     share = 1 / (len(zones) - place)
     stopes[place] = solver.solve(place, problem, solver.search, share, ", within the limits").stopes
     refilled = solver.joined(stopes, free)
-    refilled = only(refilled, best_within_limits(refilled))
-    return refilled if refilled.value > layout.value else layout
+    return only(refilled, best_within_limits(refilled))
 
 
 def _terms(layout: Layout) -> list[dict[Quantity, float]]:

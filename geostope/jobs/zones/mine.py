@@ -10,7 +10,7 @@ from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
 from geostope.economics.working.cells import choose_cells
 from geostope.economics.working.grid import EconomicGrid
-from geostope.errors import InputError, log
+from geostope.errors import InputError, listing, log
 from geostope.finishing.pipeline import require_finishable
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.jobs.selecting import with_parts
@@ -21,6 +21,7 @@ from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
 from geostope.problem.strike import fit_to_ore
 from geostope.results.layout import Layout
+from geostope.results.plan_files import leaves
 from geostope.stopes.constraint import Constraint
 from geostope.stopes.stopes import Stopes
 from geostope.support.arrays import Mask
@@ -145,7 +146,7 @@ def prepare_mine(
             model, fitted, blocks if losers_may_help else zone_rock.value > 0
         )
         grid = EconomicGrid(zone_rock, cells, fitted)
-        warnings += [*misfits, *of_cells]
+        warnings += [*_lost_settings(table, plan, zone_rock, blocks), *misfits, *of_cells]
         zones.append(Zone(table.name, blocks, grid, [*rules, *of_each_stope], warnings))
         tables.append(table)
 
@@ -157,6 +158,37 @@ def prepare_mine(
     for warning in mine.warnings()[len(model.warnings) :]:
         log.warning(warning)
     return mine
+
+
+def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, blocks: Mask) -> list[str]:
+    """Warn where a zone's economics replace more of the plan's, or less, than it may mean to."""
+    found = []
+    shared, own = plan.economics, rock.economics
+    if table.economics.get("as_waste", False) is not False:
+        counted = blocks if rock.as_waste is None else blocks & ~rock.as_waste
+        for waste in shared.as_waste:
+            lost = counted & waste.select(rock.model, rock.numbers)[0]
+            if lost.any():
+                found.append(
+                    f"Its economics.as_waste replaces the plan's, so the {rock.tonnes @ lost:,.0f} "
+                    f"t of this zone where {waste.in_words} count as ore. To leave them out, "
+                    "repeat that selection in the zone's list."
+                )
+    sold = {metal.key for metal in own.metals}
+    unsold = [metal.name for metal in shared.metals if sold and metal.key not in sold]
+    if unsold:
+        found.append(
+            f"Its economics.metals replaces the plan's, so it earns nothing from "
+            f"{listing(unsold)}. Repeat each metal in the zone's list, with recovery = 0 if none is won."
+        )
+    stated = dict(leaves(table.economics, "economics"))
+    for key, _, default_key, default in own.cost_keys:
+        if default is not None and key in stated and default_key not in stated:
+            found.append(
+                f"It has its own {key}, but its absent rock and blanks take the plan's "
+                f"{default_key}, {default:,g}. Give the zone that key too."
+            )
+    return found
 
 
 def _blocks_of(

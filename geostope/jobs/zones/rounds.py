@@ -21,7 +21,8 @@ from geostope.results.layout import Layout
 from geostope.stopes.checker import whole_violations
 from geostope.stopes.constraint import Constraint
 from geostope.stopes.stopes import Stopes
-from geostope.stopes.zone_spacing import KeepClear, Neighbor
+from geostope.stopes.zone_spacing import KeepClear, Neighbor, larger_pillars, reach_of
+from geostope.support.arrays import Floats
 from geostope.support.plugin_errors import name_of, package_of
 from geostope.support.threads import cores, on_all_cores
 
@@ -162,21 +163,23 @@ class Solver:
 
 def keep_clear(zone: Zone, others: Sequence[tuple[Zone, Stopes]]) -> Constraint:
     """Return the rule that keeps a zone's stopes clear of some other zones'."""
-    neighbors = [Neighbor(stopes, _pillar(zone, other)) for other, stopes in others]
+    neighbors = [Neighbor(stopes, _pillars(zone, other)) for other, stopes in others]
     return KeepClear.of(neighbors, zone.grid.frame)
 
 
-def _pillar(zone: Zone, other: Zone) -> float:
-    return max(each.grid.plan.stopes.pillars.width for each in (zone, other))
+def _pillars(zone: Zone, other: Zone) -> Floats:
+    return larger_pillars(zone.grid.plan.stopes.pillars, other.grid.plan.stopes.pillars)
 
 
 def _cells_meet(zone: Zone, other: Zone) -> bool:
     """Whether two zones' cells are within a pillar, as seen along the axes of each."""
+    pillars = _pillars(zone, other)
+    reach = max(reach_of(pillars, each.grid.stope_shape) for each in (zone, other))
     for own, seen in ((zone.grid, other.grid), (other.grid, zone.grid)):
         box = box_corners(np.zeros((1, 3)), (seen.step * seen.shape)[None])[0]
         corners = seen.frame.within(own.frame).to_world(box)
         space = np.maximum(corners.min(axis=0) - own.step * own.shape, -corners.max(axis=0))
-        if space.max() > _pillar(zone, other):
+        if space.max() > reach:
             return False
     return True
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from geostope.errors import log
 from geostope.jobs.access import entrance_of, with_access
@@ -14,8 +15,9 @@ from geostope.jobs.outcome import (
     require_finished,
     status_warnings,
 )
-from geostope.jobs.search import finished, require_able
+from geostope.jobs.search import finished, require_able, unless_interrupted
 from geostope.jobs.selecting import after_step, with_parts
+from geostope.jobs.uncounted import uncounted_warnings
 from geostope.jobs.zones.limits import best_within_limits, share_limits, within_the_rest
 from geostope.jobs.zones.mine import Mine
 from geostope.jobs.zones.rounds import Round, Solver, keep_clear
@@ -55,11 +57,13 @@ def solve_mine(
     search = Search(time_limit, in_stage(progress, "all zones"))
     with interrupts_end(search):
         layout = _searched(Solver(mine, optimizers, search, progress))
-    layout = with_access(_finished(mine, layout, progress), entrance, progress)
+    layout = unless_interrupted(partial(_finished, mine, layout), progress)
+    layout = with_access(layout, entrance, progress)
     require_finished(layout)
 
     each_zones = [[*outcome_warnings(part), *part.warnings] for part in layout.parts]
-    late_warnings = [*mine.labeled(each_zones), *air_warnings(layout), *layout.warnings]
+    late_warnings = [*mine.labeled(each_zones), *air_warnings(layout)]
+    late_warnings += [*uncounted_warnings(layout), *layout.warnings]
     for warning in late_warnings:
         log.warning(warning)
     warnings = [*mine.plugins.failures, *mine.warnings(), *entrance_warnings, *late_warnings]
@@ -138,17 +142,17 @@ def _gap_warnings(
     return [" ".join([f"The gap is {gap:.1%}, but the bound may be loose.", *causes])]
 
 
-def _finished(mine: Mine, layout: Layout, progress: Listener | None) -> Layout:
+def _finished(mine: Mine, layout: Layout, progress: Listener | None, smooth: bool) -> Layout:
     """Smooth and split each zone's stopes, clear of all others', and keep the limits."""
     parts = layout.parts
     for place, zone in enumerate(mine.zones):
         constraints = list(zone.constraints)
-        if zone.grid.plan.walls.smooth:
+        if smooth and zone.grid.plan.walls.smooth:
             pairs = zip(mine.zones, parts, strict=True)
             others = [(other, part.stopes) for other, part in pairs if other is not zone]
             within = within_the_rest(with_parts(layout, parts), place) or constraints
             constraints = [*within, keep_clear(zone, others)]
-        parts[place] = finished(parts[place], constraints, progress)
+        parts[place] = finished(parts[place], constraints, progress, smooth)
     if not any(part.finishing for part in parts):
         return layout
 

@@ -141,7 +141,9 @@ def reconciliation_sheet(layout: "Layout") -> Sheet:
     steps = layout.reconciliation.values()
     tonnes = np.array([step["tonnes"] for step in steps])
     metals = [np.array([step["metal"][name] for step in steps]) for name in layout.reported]
-    titles = Column("Step", [*STEPS.values(), "Delivered to the mill"])
+    titles = Column(
+        "Step", [*(STEPS[key] for key in layout.reconciliation), "Delivered to the mill"]
+    )
     return [titles, *_rock_columns(layout, tonnes, metals)]
 
 

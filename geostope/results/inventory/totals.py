@@ -14,12 +14,16 @@ from geostope.support.arrays import Floats, Mask
 STEPS = {
     "paying_blocks": "Blocks that pay",
     "left_unmined": "Left unmined",
+    "mined_as_waste": "Ore mined as waste",
     "planned_waste": "Planned waste",
     "overbreak": "Overbreak",
     "dilution": "Added dilution",
     "loss": "Loss",
 }
-"""The steps of the reconciliation, which sum to what is delivered, and their titles."""
+"""The steps of the reconciliation, which sum to what is delivered, and their titles.
+
+Only a layout in which a stope takes ore from outside its zone has "mined_as_waste".
+"""
 ROUNDING = 1e-9
 """A step with less than this share of the stopes' amount is what rounding leaves of nothing."""
 
@@ -61,21 +65,38 @@ def reconciliation(
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
     counted = np.zeros(len(zones[0].stopes.rock.model), dtype=bool)
     rocks = [(zone.stopes.rock, ~counted) for zone in zones]
-    paying = np.zeros(len(quantities))
+    uncredited = _share_mined_as_waste(zones)
+    paying, as_waste = np.zeros((2, len(quantities)))
     for rock, blocks in [*rocks, *([unzoned] if unzoned else [])]:
-        pays = (rock.value > 0) & blocks & ~counted
-        paying += [(rock.amounts(each) * pays).sum() for each in quantities]
-        counted |= pays
-    paying_mined, *later = np.sum([_steps(zone, list(grades)) for zone in zones], axis=0)
-    unmined = paying_mined - paying
-    steps = [paying, np.where(np.abs(unmined) <= ROUNDING * np.abs(paying), 0.0, unmined), *later]
-    return {key: described(amounts, grades) for key, amounts in zip(STEPS, steps, strict=True)}
+        pays = np.flatnonzero((rock.value > 0) & blocks & ~counted)
+        amounts = np.array([rock.amounts(each)[pays] for each in quantities])
+        paying += amounts.sum(axis=1)
+        as_waste += amounts @ uncredited[pays]
+        counted[pays] = True
+    paying_mined, *later = np.sum([_steps(zone, list(grades), counted) for zone in zones], axis=0)
+    unmined = paying_mined + as_waste - paying
+    unmined[np.abs(unmined) <= ROUNDING * np.abs(paying)] = 0.0
+    steps = dict(zip(STEPS, [paying, unmined, 0.0 - as_waste, *later], strict=True))
+    if as_waste[0] <= ROUNDING * paying[0]:
+        del steps["mined_as_waste"]
+    return {key: described(amounts, grades) for key, amounts in steps.items()}
+
+
+def _share_mined_as_waste(zones: Sequence[ZoneStopes]) -> Floats:
+    """Return the share of each block (blocks,) in the design of stopes that it earns nothing."""
+    shares = np.zeros(len(zones[0].stopes.rock.model))
+    for zone in zones:
+        barren = zone.stopes.rock.barren
+        if barren is not None:
+            _, block, share = zone.stopes.undiluted.block_overlaps
+            np.add.at(shares, block, share * barren[block])
+    return shares
 
 
 def dilution_shares(steps: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
     """Return the tonnes of `overbreak`, `added` dilution and their `total`, per tonne designed."""
     tonnes = {key: step["tonnes"] for key, step in steps.items()}
-    designed = tonnes["paying_blocks"] + tonnes["left_unmined"] + tonnes["planned_waste"]
+    designed = sum(tonnes[key] for key in tonnes if key not in ("overbreak", "dilution", "loss"))
     parts = {"overbreak": tonnes["overbreak"], "added": tonnes["dilution"]}
     parts["total"] = sum(parts.values())
     return {key: part / designed if designed > 0 else None for key, part in parts.items()}
@@ -92,12 +113,16 @@ def described(amounts: Floats, grades: Mapping[str, Grade]) -> dict[str, Any]:
     }
 
 
-def _steps(zone: ZoneStopes, fields: list[str]) -> Floats:
-    """Return (5, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps."""
+def _steps(zone: ZoneStopes, fields: list[str], pays: Mask) -> Floats:
+    """Return (5, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
+
+    `pays` (blocks,) are those that pay in any zone.
+    """
     rock = zone.stopes.rock
     designed = zone.stopes.undiluted
     quantities = [TONNES, *(Quantity("metal", field) for field in fields)]
-    pays = rock.value > 0
+    if rock.barren is not None:
+        pays = pays & ~rock.barren
     piece_pays = pays[designed.block_overlaps.block]
 
     pieces = np.array([designed.pieces(each) for each in quantities])
