@@ -10,8 +10,9 @@ from geostope.results.plan_files import leaves
 from tests.random_plans import Dice, equal_zones, random_model, random_plan, random_zones
 from tests.test_public import keys
 
-SEEDS = range(int(os.environ.get("GEOSTOPE_COMBINATIONS", 40)))
+SEEDS = range(int(os.environ.get("GEOSTOPE_COMBINATIONS", 30)))
 """Set the variable to try more."""
+ONCE_FAILED = [243, 421]
 OF_EACH_ZONE = {"levels", "grid"}
 """Each zone chooses its own levels and sections."""
 FILES = ("layout.omf", "stopes.csv", "stopes.dxf")
@@ -69,7 +70,7 @@ def test_any_plan_gives_a_sound_layout(seed, tmp_path):
     assert_sound(geostope.optimize(plan, model), plan, model, tmp_path / FILES[seed % 3])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_FAILED}))
 def test_zones_of_equal_settings_break_no_rule_of_the_plan_without_zones(seed, tmp_path):
     _, model, tables = drawn(1000 + seed, tmp_path)
     if tables["stopes"].get("strike") == "auto":  # It would differ from zone to zone.

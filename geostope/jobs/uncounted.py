@@ -41,7 +41,7 @@ def _low_grades(layout: Layout) -> list[str]:
         left_out = 0.0
         for part in layout.parts:
             _, block, share = part.stopes.block_overlaps
-            left_out += _metal_left_out(part.grid.rock, name)[block] @ share
+            left_out += float(_metal_left_out(part.grid.rock, name)[block] @ share)
         if reported is None or left_out <= NOTABLE_SHARE * abs(reported) * layout.tonnes:
             continue
         grade = layout.reported[name]

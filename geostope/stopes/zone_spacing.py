@@ -16,7 +16,7 @@ from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.intersection import shared_volumes
-from geostope.geometry.obstacles.distances import Obstacle, shrunk
+from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.solids import Solids
 from geostope.geometry.stope_shape import StopeShape
 from geostope.geometry.tolerances import (
@@ -35,6 +35,8 @@ from geostope.support.arrays import Floats, Integers, Mask
 
 ZONE_SLACK = 0.01
 """Meters by which the checker lets these pillars be missed: each zone rounds along its own axes."""
+SEARCH_SLACK = CONSTRAINT_SLACK / 8
+"""The same for the search. Even beside a flat wall, it is under the checker's within one zone."""
 STOPES_AT_ONCE = 20_000
 """How many candidates are grown in one go, to bound the memory."""
 
@@ -121,11 +123,11 @@ class KeepClear(TransparentConstraint):
             asked = np.flatnonzero(allowed & _may_reach(corners, ground.with_pillars, reach))
             for start in range(0, len(asked), STOPES_AT_ONCE):
                 some = asked[start : start + STOPES_AT_ONCE]
-                allowed[some] = ~ground.with_pillars.reaches(corners[some], 0.0)
+                allowed[some] = ~ground.with_pillars.reaches(corners[some], 0.0, SEARCH_SLACK)
                 some = some[allowed[some]]
                 if reach and len(some):
                     grown = with_pillars(stopes[some], ground.pillars)
-                    allowed[some] = ~_any_reaches(grown, ground.stopes)
+                    allowed[some] = ~_any_reaches(grown, ground.stopes, SEARCH_SLACK)
         return allowed
 
     def forbids_ground(self, stopes: Stopes, boxes: Floats) -> Mask:
@@ -172,7 +174,7 @@ def check_between_zones(stopes: JoinedStopes, pillars: Sequence[Pillars]) -> Ite
     both_ways = np.hstack([pairs, pairs[::-1]])
     both_ways = both_ways[:, has_corners[both_ways[0]]]
     for own, other in np.unique(zone[both_ways], axis=1).T:
-        between = both_ways[:, ((own, other) == zone[both_ways].T).all(axis=1)]
+        between = both_ways[:, (zone[both_ways[0]] == own) & (zone[both_ways[1]] == other)]
         meters = larger_pillars(pillars[own], pillars[other])
         suspects.append(_in_pillars(stopes, own, between, meters))
     first, second = np.unique(np.sort(np.hstack(suspects), axis=0), axis=1)
@@ -196,12 +198,14 @@ def _in_pillars(stopes: JoinedStopes, zone: int, pairs: Integers, pillars: Float
     """Return the pairs (2, pairs) whose first, of this zone, has the second in its pillars."""
     part = stopes.parts[zone]
     start = sum(map(len, stopes.parts[:zone]))
-    grown = shrunk(with_pillars(part, pillars), ZONE_SLACK)
+    grown = with_pillars(part, pillars)
     seen = stopes.frame.within(part.frame)
 
     def reach(own: Integers, others: Integers) -> Mask:
         solids = some_solids(stopes.solids, others)
-        return _any_reaches(grown[own - start], Obstacle(seen.to_world(solids.triangles)))
+        return _any_reaches(
+            grown[own - start], Obstacle(seen.to_world(solids.triangles)), ZONE_SLACK
+        )
 
     # Mostly no stope reaches any other, which one question shows.
     own = np.unique(pairs[0])
@@ -209,9 +213,9 @@ def _in_pillars(stopes: JoinedStopes, zone: int, pairs: Integers, pillars: Float
     return pairs[:, [bool(reach(*pair[:, None])[0]) for pair in pairs.T]]
 
 
-def _any_reaches(pieces: Floats, obstacle: Obstacle) -> Mask:
+def _any_reaches(pieces: Floats, obstacle: Obstacle, slack: float) -> Mask:
     """Return the stopes of which any piece (stopes, pieces, 8, 3) cuts an obstacle."""
-    cuts = obstacle.reaches(pieces.reshape(-1, 8, 3), 0.0)
+    cuts = obstacle.reaches(pieces.reshape(-1, 8, 3), 0.0, slack)
     return np.asarray(cuts.reshape(pieces.shape[:2]).any(axis=1))
 
 

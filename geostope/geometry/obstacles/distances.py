@@ -37,7 +37,7 @@ _NEXT_CORNERS = np.array(
 """For each axis, the corner at the other end of each corner's edge."""
 
 
-def shrunk(corners: Floats, meters: float) -> Floats:
+def _shrunk(corners: Floats, meters: float) -> Floats:
     """Return hexahedra (..., 8, 3) with each corner moved some meters inward on each axis.
 
     At the sharp edge of a wall that lies flat they move less along it, or they would come out
@@ -79,14 +79,15 @@ class Obstacle:
         self.high = self.pieces.max(axis=1)
         self._tree = BoxTree.around(self.low, self.high)
 
-    def reaches(self, corners: Floats, distance: float) -> Mask:
+    def reaches(self, corners: Floats, distance: float, slack: float = CONSTRAINT_SLACK) -> Mask:
         """Return which stopes (stopes, 8, 3) cut the obstacle or are within `distance` meters.
 
-        A stope that only touches the obstacle, or that distance from it, does neither.
+        A stope that only touches the obstacle, or that distance from it, does neither. Nor does
+        one whose faces cross by `slack` meters.
         """
 
         def test(span: tuple[int, int]) -> Mask:
-            stopes = shrunk(corners[slice(*span)], CONSTRAINT_SLACK)
+            stopes = _shrunk(corners[slice(*span)], slack)
             near = self._near(stopes, distance)
             # A stope that is near no piece is wholly inside or outside, so one corner tells.
             near[~near] = self.encloses(stopes[~near, 0])

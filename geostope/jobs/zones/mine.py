@@ -178,8 +178,9 @@ def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, blocks: Mask) -> li
     unsold = [metal.name for metal in shared.metals if sold and metal.key not in sold]
     if unsold:
         found.append(
-            f"Its economics.metals replaces the plan's, so it earns nothing from "
-            f"{listing(unsold)}. Repeat each metal in the zone's list, with recovery = 0 if none is won."
+            "Its economics.metals replaces the plan's, so it earns nothing from "
+            f"{listing(unsold)}. Repeat each metal in the zone's list, with recovery = 0 if none "
+            "is won."
         )
     stated = dict(leaves(table.economics, "economics"))
     for key, _, default_key, default in own.cost_keys:

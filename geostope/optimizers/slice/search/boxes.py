@@ -23,18 +23,19 @@ def better_boxes(
         for constraints in dict.fromkeys([0, len(problem.constraints)]):
             boxes = Problem(grid, problem.constraints[:constraints])
             boxes.search = search
-            for step in improvements(boxes, search, gap):
-                if step.bound <= to_beat:
+            best = None  # Under constraints there may be no improvement on mining nothing.
+            for best in improvements(boxes, search, gap):
+                if best.bound <= to_beat:
                     return stopes
     except PluginError:
         raise
     except InputError:
         return stopes  # There are no boxes on these steps, or more than memory holds.
     search.timed_out |= not boxes.candidates.complete
-    if step.value <= to_beat:
+    if best is None or best.value <= to_beat:
         return stopes
-    search.report(step.value)
-    return merged_stopes(boxes, step.chosen)
+    search.report(best.value)
+    return merged_stopes(boxes, best.chosen)
 
 
 def _cells_for_boxes(grid: EconomicGrid, wall_step: float) -> EconomicGrid:
