@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 import geostope
 from geostope.geometry.hexahedra import box_corners
 from geostope.testing import make_stopes
+from tests.constraints.test_exclude import write_obj
 from tests.finishing.bodies import plan_of, vein
 from tests.mines import COST, DENSITY, box_plan, crossing_plan, crossing_veins, row_model, zone
 
@@ -68,6 +69,16 @@ def test_zones_at_an_angle_keep_out_of_each_others_grown_stopes_and_no_farther()
         if np.ptp([*solid[:, 2], *own.frame.to_world(box)[:, 2]]) < 11  # On one level.
     ]
     assert -2 < max(depths) <= 1e-3
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_stopes_end_keeps_its_pillar_from_the_wall_of_another_zone(order, tmp_path):
+    model = row_model([[[90], [90]]], [[[1], [2]]])
+    zones = [zone("Along", 1), zone("Across", 2, stopes={"strike": "y"})][::order]
+    plan = box_plan(zones, {"stopes.pillars.length": 5})
+    assert len(geostope.optimize(plan, model).stopes) == 1
+    touching = geostope.optimize(box_plan(zones), model)
+    assert [each.rule for each in read_back(touching, tmp_path, plan).violations] == ["pillar"]
 
 
 @pytest.mark.parametrize("dip", [30, 60])
@@ -346,11 +357,9 @@ def test_a_stope_that_paid_still_pays_once_it_is_smoothed():
 
 
 def test_two_lenses_with_an_excluded_surface_between_them_are_both_mined(tmp_path):
-    from tests.constraints.test_exclude import write_obj
-
-    edges = [[0, 10], [0, 4, 8, 16, 20, 24], [0, 10]]
+    edges = [[0, 10], [0, 4, 8, 32, 36, 40], [0, 10]]
     model = geostope.BlockModel.from_edges(edges, {"NSR": [[[0], [90], [0], [90], [0]]]})
-    dike = box_corners(np.array([[-5.0, 9, -5]]), np.array([[20.0, 6, 20]]))[0]
+    dike = box_corners(np.array([[-5.0, 9, -5]]), np.array([[20.0, 22, 20]]))[0]
     plan = box_plan(
         changes={"stopes.width": [4, 16], "stopes.step": [10, 1, 10]},
         walls={"dip": [70, 90], "step": 1},
