@@ -4,6 +4,7 @@ numba's own cache raises if a file is damaged or cannot be saved. It has no publ
 that, so this module extends its classes, and the tests damage real caches to hold it to them.
 """
 
+import inspect
 import pickle
 import zlib
 from collections.abc import Callable
@@ -14,6 +15,8 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from geostope.support.source_stamp import current_stamp, first_stamp, sources_of
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -42,12 +45,13 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
         return numba.__version__, self._source_stamp, key
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+class ForgivingCache(FunctionCache):  # type: ignore[misc]
     """Takes what it cannot load as not cached, and goes without what it cannot save."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        source_stamp = self._impl.locator.get_source_stamp()
+        self._sources = sources_of(function)
+        source_stamp = self._impl.locator.get_source_stamp(), first_stamp(self._sources)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
@@ -63,10 +67,18 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, compiled_code: Any) -> None:
         with suppress(Exception):
-            super().save_overload(signature, compiled_code)
+            # After an upgrade or an edit during the run, the code may mix old and new modules.
+            if current_stamp(self._sources) == first_stamp(self._sources):
+                super().save_overload(signature, compiled_code)
 
 
-def enable_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Keep the machine code that `dispatcher` makes of `function`, if any folder is writable."""
-    with suppress(RuntimeError, OSError):
-        dispatcher._cache = _ForgivingCache(function)
+def _require_same_calls(ours: type, numbas: type, *methods: str) -> None:
+    """Refuse to be imported if numba has dropped a method, or now gives it other arguments."""
+    for method in methods:
+        calls = [inspect.signature(getattr(each, method)) for each in (ours, numbas)]
+        if len(calls[0].parameters) != len(calls[1].parameters):
+            raise ImportError(f"numba has changed {numbas.__name__}.{method}")
+
+
+_require_same_calls(ForgivingCache, FunctionCache, "load_overload", "save_overload")
+_require_same_calls(_CheckedFiles, IndexDataCacheFile, "load", "save")
