@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from geostope.stopes.constraint import Constraint, Limit
     from geostope.stopes.stopes import Stopes
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BlockModel",
     "Constraint",

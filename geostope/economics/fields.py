@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -30,7 +31,13 @@ class Fields:
     warnings : list of str
     """
 
-    def __init__(self, model: BlockModel, economics: Economics, barren: Mask | None = None) -> None:
+    def __init__(
+        self,
+        model: BlockModel,
+        economics: Economics,
+        barren: Mask | None = None,
+        other_metals: Sequence[Metal] = (),
+    ) -> None:
         self.model = model
         self.warnings: list[str] = []
         self.missing: dict[str, int] = {}
@@ -40,8 +47,13 @@ class Fields:
             for metal in economics.metals
             if metal.realizations
         }
+        # All zones report every grade, also one that only another zone's pattern defines.
+        known = {*map(_key, model.fields), *self.simulated}
+        borrowed = [each for each in other_metals if each.realizations and each.key not in known]
+        self._patterns = {each.key: self._realizations_of(each) for each in borrowed}
+        self._patterns |= self.simulated
         self._simulated_names = {
-            _key(metal.name): metal.name for metal in economics.metals if metal.realizations
+            metal.key: metal.name for metal in (*borrowed, *economics.metals) if metal.realizations
         }
         self.realizations = self._count_realizations()
         self.outside_zone = self.barren = barren
@@ -61,7 +73,7 @@ class Fields:
 
         A simulated metal gives the grade of one `realization`, or else its expected grade.
         """
-        names = self.simulated.get(_key(field))
+        names = self._patterns.get(_key(field))
         if names is None:
             return self.model.numbers(field, signed=self._is_money(field))
         if realization is not None:

@@ -1,5 +1,6 @@
 """All rock, with the money, tonnes and metal that it holds."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +37,8 @@ class Rock:
         The plan's [report] table, whose fields are checked now so that no search is wasted.
     barren : (blocks,) array of bool, optional
         Blocks that have no grade and no revenue, besides those of `economics.as_waste`.
+    other_metals
+        Those of other zones, whose grades are reported here too.
     confined
         Whether stopes must stay within the model's bounding box.
     where
@@ -65,6 +68,7 @@ class Rock:
         *,
         report: Report | None = None,
         barren: Mask | None = None,
+        other_metals: Sequence[Metal] = (),
         confined: bool = False,
         where: str = "the plan",
     ) -> None:
@@ -74,7 +78,7 @@ class Rock:
         self.stope_cost = economics.stope_cost
         report = report or Report.model_validate({})
         try:
-            self._fields = Fields(model, economics, barren)
+            self._fields = Fields(model, economics, barren, other_metals)
             tonnage = weigh(self._fields, weights)
             self._valuation = Valuation(self._fields, tonnage, economics, confined=confined)
             self.reported: dict[str, Grade] = reported_grades(
@@ -94,7 +98,13 @@ class Rock:
         self.warnings += outlier_warnings(self.value[self.outliers(VALUE, self.value)])
 
     @classmethod
-    def from_plan(cls, model: BlockModel, plan: Plan, barren: Mask | None = None) -> "Rock":
+    def from_plan(
+        cls,
+        model: BlockModel,
+        plan: Plan,
+        barren: Mask | None = None,
+        other_metals: Sequence[Metal] = (),
+    ) -> "Rock":
         """Value a model under a plan's economics. `barren` blocks (blocks,) have no grade."""
         return cls(
             model,
@@ -102,6 +112,7 @@ class Rock:
             plan.economics,
             report=plan.report,
             barren=barren,
+            other_metals=other_metals,
             confined=plan.stopes.outside == "forbid",
             where=plan.where,
         )

@@ -242,6 +242,15 @@ def test_a_zone_that_loses_or_keeps_a_setting_unawares_is_warned_of(shared, own,
     assert [phrase in each for each in found] == [True] * bool(phrase)
 
 
+def test_a_grade_that_one_zone_simulates_is_reported_in_all():
+    model = row_model([[[0]], [[90]]], [[[1]], [[2]]], S_1=[[[5]], [[4]]], S_2=[[[7]], [[2]]])
+    zones = [zone("A", 1, economics={"metals": [GOLD | {"realizations": "S_*"}]}), zone("B", 2)]
+    layout = geostope.optimize(box_plan(zones), model)
+    assert layout.table()["AU"].tolist() == [6, 3]
+    assert layout.summary()["delivered"]["metal"]["AU"] == pytest.approx(9 * TONNES)
+    assert layout.cells().fields["AU"].max() == 6
+
+
 # Stopes that touch, and panels
 
 

@@ -128,14 +128,16 @@ def prepare_mine(
         model = model_of(plan, plugins)
     for warning in model.warnings:
         log.warning(warning)
-    rock = Rock.from_plan(model, plan)
+    metals = [metal for each in (plan, *plans) for metal in each.economics.metals]
+    metals = list({metal.key: metal for metal in reversed(metals) if metal.realizations}.values())
+    rock = Rock.from_plan(model, plan, other_metals=metals)
 
     zones = []
     tables = []
     of_each_stope = without_limits(shared) if len(plans) > 1 else shared
     for table, zone_plan, rules in zip(plan.zones, plans, own, strict=True):
         blocks, warnings = _blocks_of(table, zone_plan, rock, plugins)
-        zone_rock = Rock.from_plan(model, zone_plan, barren=~blocks)
+        zone_rock = Rock.from_plan(model, zone_plan, ~blocks, metals)
         fitted, misfits = fit_to_ore(zone_plan, zone_rock)
         if zone_plan.stopes.strike == "auto":
             stopes = {**table.stopes, "strike": fitted.stopes.strike}
