@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geostope.finishing.access.choice import choose, price
-from geostope.finishing.access.entrance import Entrance
 from geostope.plan.access_table import AccessTable
+from geostope.steps.access.choice import choose, price
+from geostope.steps.access.entrance import Entrance
 from geostope.stopes.constraint import Limit
 
 LENGTH, HEIGHT = 15.0, 20.0

@@ -9,8 +9,8 @@ import numpy as np
 from lenses import smooth_noise
 
 import geostope
-from geostope.finishing.pipeline import finish
 from geostope.jobs.optimize import prepare
+from geostope.steps.pipeline import finish
 from geostope.stopes.checker import violations
 
 SEED = 3

@@ -19,11 +19,11 @@ from matplotlib.figure import Figure
 
 import geostope
 from geostope.jobs import optimize as run
+from geostope.machine import threads
 from geostope.optimizers.dia.optimizer import DualInterchange
 from geostope.optimizers.exact.optimizer import Exact
 from geostope.optimizers.floating import Floating
 from geostope.stopes.checker import violations
-from geostope.support import threads
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "paper.md"

@@ -12,9 +12,9 @@ from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
 import geostope
-from geostope.results.viewer.controls import Controls
-from geostope.results.viewer.scene import Scene
-from geostope.results.viewer.state import Viewer
+from geostope.viewer.controls import Controls
+from geostope.viewer.scene import Scene
+from geostope.viewer.state import Viewer
 
 IMAGES = Path(__file__).parents[1] / "images"
 SAMPLES = Path(__file__).parents[2] / "sample_models"

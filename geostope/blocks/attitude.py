@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.model import BlockModel
-from geostope.support.arrays import Floats, Mask
 
 FEWEST_POINTS, MOST_POINTS = 20_000, 150_000
 BLOCKS_PER_POINT = 4

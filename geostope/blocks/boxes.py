@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.memory import usable_memory
+from geostope.machine.memory import usable_memory
 
 _HAIRLINE = 0.011
 """Meters of space between blocks that are only the rounding of an exported file."""

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel, is_number, look_up
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import listing
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats
 
 METERS = {"m": 1.0, "ft": 0.3048, "us_ft": 1200 / 3937}
 """The length of each unit that model.length_unit can name."""

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.blocks.rotation import angles_of
-from geostope.support.arrays import Floats
 
 ANGLES = ("azimuth", "dip", "pitch")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geostope.support.arrays import Floats, Mask
+from geostope.arrays import Floats, Mask
 
 NO_NUMBER = 1e29
 """A magnitude from here up is missing in every field. Datamine writes -1e30 for no data."""

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import dimensions
 from geostope.blocks.missing import with_nan_for_missing
 from geostope.blocks.rotation import angles_of
 from geostope.errors import InputError, listing, suggest
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats
 
 SAME_WIDTH = 1e-10
 """Cells whose widths differ by less than this share of them have one size."""
+PLACE = ("x", "y", "z", "dx", "dy", "dz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -228,7 +229,7 @@ class BlockModel:
         >>> {name: column.item() for name, column in model.to_table().items()}
         {'x': 5.0, 'y': 5.0, 'z': 2.0, 'dx': 10.0, 'dy': 10.0, 'dz': 4.0, 'R': 'ore'}
         """
-        from geostope.blocks.libraries.table import to_table
+        from geostope.blocks.model import to_table
 
         return to_table(self)
 
@@ -241,7 +242,7 @@ class BlockModel:
             ImageData or a RectilinearGrid for a whole grid, with x fastest, and otherwise
             hexahedra in the order of the blocks. Text fields hold positions in `categories`.
         """
-        from geostope.blocks.libraries.pyvista_grid import to_pyvista
+        from geostope.blocks.pyvista_grid import to_pyvista
 
         return to_pyvista(self)
 
@@ -259,7 +260,7 @@ class BlockModel:
         InputError
             If the blocks are neither a grid nor an octree.
         """
-        from geostope.blocks.libraries.discretize_mesh import to_discretize
+        from geostope.blocks.discretize_mesh import to_discretize
 
         mesh, fields = to_discretize(self)
         return mesh, {name: np.array(values) for name, values in fields.items()}
@@ -356,3 +357,19 @@ def _is_even(widths: Floats) -> bool:
 def _for_each_cell(along_axes: Sequence[Floats]) -> Floats:
     """Return every combination (cells, 3) of values along three axes, with the third fastest."""
     return np.stack(np.meshgrid(*along_axes, indexing="ij", copy=False), axis=-1).reshape(-1, 3)
+
+
+def to_table(model: BlockModel) -> dict[str, Any]:
+    """Return new arrays (blocks,): the world centers, the sizes, and the fields with labels."""
+    place = np.hstack([model.frame.to_world(model.centers), model.sizes])
+    columns: dict[str, Any] = dict(zip(PLACE, place.T, strict=True))
+    for name, values in model.fields.items():
+        column = name
+        while column.strip().casefold() in PLACE or column in columns:
+            column = f"source_{column}"
+        if name in model.categories:
+            labels = np.array([*model.categories[name], None], dtype=object)
+            columns[column] = labels[np.nan_to_num(values, nan=-1).astype(np.intp)]
+        else:
+            columns[column] = np.array(values)
+    return columns

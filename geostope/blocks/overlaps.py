@@ -4,17 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.model import BlockModel
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, leaf_overlaps, next_leaf
 from geostope.geometry.frame import Frame
 from geostope.geometry.intersection import volumes_in_boxes
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from geostope.geometry.tolerances import TOUCHING
 from geostope.geometry.vectors import Vector, row
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
-from geostope.support.threads import on_all_cores, spans
+from geostope.machine.compiling import compiled, inlined
+from geostope.machine.threads import on_all_cores, spans
 
 _FILLS_ITS_BOX = 1e-11
 """A solid that lacks less than this share of its bounding box is that box."""
@@ -52,7 +51,7 @@ class Overlaps(NamedTuple):
 
 
 def overlaps(
-    model: BlockModel, solids: Solids, frame: Frame, among: Integers | None = None
+    model: BlockModel, solids: Shells, frame: Frame, among: Integers | None = None
 ) -> Overlaps:
     """Intersect solids, given in `frame`, with the model's blocks, or with those `among` them."""
     if len(solids.starts) == 1:
@@ -83,13 +82,13 @@ def overlaps(
     return Overlaps(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 
-def _moved(solids: Solids, frame: Frame) -> Solids:
+def _moved(solids: Shells, frame: Frame) -> Shells:
     """Return solids that are given in `frame`, in the coordinates that the frame is given in."""
     triangles = solids.triangles
     if np.linalg.det(frame.axes) < 0:
         # A mirrored frame would turn the surfaces inside out.
         triangles = triangles[:, ::-1]
-    return Solids(frame.to_world(triangles.reshape(-1, 3)).reshape(-1, 3, 3), solids.starts)
+    return Shells(frame.to_world(triangles.reshape(-1, 3)).reshape(-1, 3, 3), solids.starts)
 
 
 def _neighbors_together(model: BlockModel, span: tuple[int, int], longest_run: Floats) -> Integers:

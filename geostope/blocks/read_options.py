@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from geostope.blocks.limits import LARGEST_COORDINATE, LARGEST_SIZE, SMALLEST_SIZE
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError
-from geostope.support.options import Options
+from geostope.options import Options
 
 
 def _known_encoding(name: str) -> str:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.geometry.clipping import new_polygon
 from geostope.geometry.frame import Frame
@@ -11,10 +12,8 @@ from geostope.geometry.hexahedra import TRIANGLES, UNIT_CORNERS
 from geostope.geometry.intersection import volume_in_box
 from geostope.geometry.tolerances import TOUCHING
 from geostope.geometry.vectors import Vector, row
-from geostope.support.arrays import Floats
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
-from geostope.support.threads import on_all_cores, spans
+from geostope.machine.compiling import compiled, inlined
+from geostope.machine.threads import on_all_cores, spans
 
 _MOST_BLOCKS_FOR_ONE_THREAD = 50_000
 """A model with more blocks is spread by two threads."""

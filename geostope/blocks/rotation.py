@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from geostope.support.arrays import Floats
+from geostope.arrays import Floats
 
 UPRIGHT = 1e-12
 """A third axis that leans less than this, in radians, is vertical."""

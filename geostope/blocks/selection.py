@@ -8,11 +8,11 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.missing import with_nan_for_missing
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, listing
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.options import Options
+from geostope.options import Options
 
 SINGLE_PRECISION = 1e-7
 """The share by which a fraction such as 0.7 may have moved in a file of single precision."""

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.limits import LARGEST_COORDINATE, check_size
 from geostope.blocks.messages import dimensions, quoted
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, log
 from geostope.geometry.frame import Frame
 from geostope.geometry.tolerances import WHOLE_NUMBER
-from geostope.support.arrays import Floats, Integers, Mask
 
 PRESENT = "in_source_model"
 """The field that tells the blocks of a sparse model from the cells that fill its grid."""

@@ -77,7 +77,7 @@ def check(
 def _print_json(layout: "Layout") -> None:
     """Print the totals, the broken rules and each stope's figures."""
     from geostope.formats.layouts.summary import as_json
-    from geostope.results.access import records
+    from geostope.steps.access.result import records
 
     summary = layout.summary()
     findings = {

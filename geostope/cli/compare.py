@@ -41,9 +41,9 @@ def compare(
 ) -> None:
     """Run every optimizer that applies, side by side."""
     from geostope.jobs import compare as comparison
+    from geostope.machine.files import check_targets
     from geostope.plugins.registry import Plugins
     from geostope.plugins.writing import plan_inputs
-    from geostope.support.files import check_targets
 
     plan = read_plan(plan_file, settings)
     plugins = Plugins()
@@ -75,8 +75,8 @@ def _write(
 ) -> None:
     """Write those of the table and the report that `names` asks for, together or not at all."""
     from geostope.formats.csv_writing import write_columns
+    from geostope.machine.result_folder import save_results
     from geostope.report.writer import write_comparison
-    from geostope.support.result_folder import save_results
 
     rows = [entry.row() for entry in entries]
     columns = {column: [row.get(column) for row in rows] for column in rows[0]}

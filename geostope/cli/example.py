@@ -27,7 +27,7 @@ def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the sample.")],
 ) -> None:
     """Copy the sample models and their plans into a folder."""
-    from geostope.support.files import staged
+    from geostope.machine.files import staged
 
     package = Path(__file__).parents[1]
     # A wheel carries the samples inside the package. A checkout has them beside it.

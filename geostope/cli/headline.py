@@ -45,8 +45,8 @@ def print_breakdown(layout: "Layout") -> None:
 
     They are the inventory if the plan asks for groups, the zones, and the access by level.
     """
-    from geostope.results.access import CAVEAT
     from geostope.results.inventory import sheets
+    from geostope.steps.access.result import CAVEAT
 
     if "by" in layout.plan.report.model_fields_set and len(layout.stopes):
         _print_sheet("Mining inventory, as delivered to the mill", sheets.inventory_sheet(layout))

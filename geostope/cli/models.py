@@ -78,7 +78,7 @@ def init(
     """Print a commented starter plan for a block model."""
     from geostope.cli.starter.plan import starter_plan
     from geostope.jobs.inspect import inspect_model
-    from geostope.support.files import check_names, staged
+    from geostope.machine.files import check_names, staged
 
     if out and out.exists():
         raise InputError(f"{out} exists already. Give another name with --out.")

@@ -58,12 +58,12 @@ def optimize(
     cells: CellsOption = None,
 ) -> None:
     """Choose the stopes for a plan and write the layout."""
-    from geostope.formats.layouts.inventory import RUN_FILES
+    from geostope.formats.layouts.stope_table import RUN_FILES
     from geostope.jobs import optimize as job
+    from geostope.machine.files import check_targets
+    from geostope.machine.result_folder import REPORT
     from geostope.plugins.registry import Plugins
     from geostope.plugins.writing import plan_inputs, writer_for
-    from geostope.support.files import check_targets
-    from geostope.support.result_folder import REPORT
 
     plan = read_plan(plan_file, settings)
     plugins = Plugins()
@@ -98,9 +98,9 @@ def _save_and_print(
     layout: "Layout", folder: Path, contents: dict[str, Callable[[], object]], plugins: "Plugins"
 ) -> None:
     """Write what `contents` makes under each name, and print the closing table."""
-    from geostope.formats.layouts.inventory import RUN_FILES
+    from geostope.formats.layouts.stope_table import RUN_FILES
+    from geostope.machine.result_folder import REPORT, save_results
     from geostope.plugins.writing import write_staged
-    from geostope.support.result_folder import REPORT, save_results
 
     def write(make: Callable[[], object], path: Path) -> None:
         write_staged(make(), path, plugins)

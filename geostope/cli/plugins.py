@@ -6,8 +6,8 @@ from geostope.errors import InputError, log
 
 def plugins() -> None:
     """List the constraints, optimizers, readers and writers, and the package of each."""
+    from geostope.plugin_errors import name_of, package_of
     from geostope.plugins.registry import BASES, Plugins
-    from geostope.support.plugin_errors import name_of, package_of
 
     registry = Plugins()
     rows = []

@@ -17,8 +17,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from geostope.errors import REPORT_BUG, InputError, log
-from geostope.support.files import ON_WINDOWS
-from geostope.support.memory import OUT_OF_MEMORY, is_out_of_memory
+from geostope.machine.files import ON_WINDOWS
+from geostope.machine.memory import OUT_OF_MEMORY, is_out_of_memory
 
 DONE = 0
 RULE_BROKEN = 1

@@ -60,8 +60,8 @@ def sweep(
 ) -> None:
     """Run one case for each combination of values. Run it again to resume."""
     from geostope.jobs.sweep.study import Sweep
-    from geostope.support.files import check_targets
-    from geostope.support.result_folder import REPORT
+    from geostope.machine.files import check_targets
+    from geostope.machine.result_folder import REPORT
 
     varied = _read_varied(vary)
     folder = out or Path(f"{plan_file.stem}-sweep")
@@ -139,8 +139,8 @@ def _run_with_progress(study: "Sweep", scheduler: str | None) -> None:
 def _save(study: "Sweep", rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> None:
     """Write those of the table and the report that `names` asks for."""
     from geostope.formats.csv_writing import write_columns
+    from geostope.machine.result_folder import REPORT, save_results
     from geostope.report.writer import write_sweep
-    from geostope.support.result_folder import REPORT, save_results
 
     columns = {column: [row[column] for row in rows] for column in rows[0]}
     writers = {

@@ -27,8 +27,8 @@ def view(
 ) -> None:
     """Show a layout in 3D, with the ore above a cut-off and a plane that cuts it."""
     from geostope.jobs.view import read_scene
-    from geostope.results.viewer import show
-    from geostope.support.files import check_names
+    from geostope.machine.files import check_names
+    from geostope.viewer import show
 
     if screenshot:
         check_names(screenshot.parent, [screenshot.name])

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import Field, model_validator
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.boxes import absent_boxes, merged_boxes
 from geostope.blocks.conversion import was_in_feet
 from geostope.blocks.selection import BlockSelection
@@ -20,10 +21,9 @@ from geostope.geometry.obstacles.raster import Raster
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, CORNER_DECIMALS
 from geostope.plan.schema import Distance
 from geostope.plan.zone_table import Elements
-from geostope.plugins.uses_plugins import UsesPlugins
-from geostope.stopes.constraint import RockRule, TransparentConstraint
+from geostope.plugins.registry import UsesPlugins
+from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats, Mask
 
 GRAZING_SHARE = 0.005
 """A share so small that it may be the rounding of coordinates. Distances then decide."""
@@ -35,7 +35,7 @@ _RASTERS: WeakKeyDictionary[Rock, dict[object, Raster]] = WeakKeyDictionary()
 """Excluded ground, for as long as the run that needs it."""
 
 
-class Exclude(TransparentConstraint, UsesPlugins, BlockSelection):
+class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     """Keep stopes out of flagged blocks, absent rock, solids or one side of a surface."""
 
     name = "exclude"

@@ -1,14 +1,14 @@
-"""Rules on each stope's grade, money and waste."""
+"""Rules on grade, money, waste and tonnes: of each stope, and of the whole layout."""
 
 import numpy as np
 from pydantic import Field
 
+from geostope.arrays import Mask
 from geostope.constraints.ranges import GradeRange, Share, between, share_at_most
-from geostope.economics.quantities import TONNES, VALUE, WASTE
+from geostope.economics.quantities import TONNES, VALUE, WASTE, Quantity
 from geostope.economics.tolerances import FIGURE_ROUNDING
-from geostope.stopes.constraint import Constraint, RockRule, TransparentConstraint
+from geostope.stopes.constraint import Constraint, Limit, RockConstraint, RockRule
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Mask
 
 
 class HeadGrade(GradeRange):
@@ -29,7 +29,7 @@ class HeadGrade(GradeRange):
         return [rule for terms in spare for rule in RockRule.of_terms(stopes.rock, terms)]
 
 
-class MinValue(TransparentConstraint):
+class MinValue(RockConstraint):
     """Mine only stopes that are worth at least a sum of money."""
 
     name = "min_value"
@@ -46,7 +46,7 @@ class MinValue(TransparentConstraint):
         return RockRule.of_terms(stopes.rock, {VALUE: 1.0}, -stopes.rock.stope_cost - self.min)
 
 
-class MaxWaste(TransparentConstraint):
+class MaxWaste(RockConstraint):
     """Limit the share of each stope's tonnes that does not pay."""
 
     name = "max_waste"
@@ -70,3 +70,38 @@ class Confidence(Constraint):
     def allows(self, stopes: Stopes) -> Mask:
         """Compare the share of the realizations in which the stope's value is above zero."""
         return between(stopes.chance, self.min, None)
+
+
+class MaxTonnes(RockConstraint):
+    """Limit the tonnes of the whole layout."""
+
+    name = "max_tonnes"
+    max: float = Field(
+        ge=0, description="tonnes in place, with overbreak, before dilution and loss"
+    )
+
+    def limits(self, stopes: Stopes) -> list[Limit]:
+        """Each stope counts its tonnes."""
+        return [Limit(stopes.tonnes, self.max)]
+
+    def limit_terms(self) -> list[dict[Quantity, float]]:
+        """The coefficient is the tonnes."""
+        return [{TONNES: 1.0}]
+
+
+class Blend(GradeRange):
+    """Keep the delivered grade of the whole layout above a minimum, below a maximum, or both."""
+
+    name = "blend"
+
+    def limits(self, stopes: Stopes) -> list[Limit]:
+        """Each stope counts the metal by which it misses the grade, and the sum is at most zero."""
+        tonnes = stopes.delivered_tonnes  # Zones differ in their dilution and loss.
+        return [
+            Limit(sign * (self.grades(stopes, sign) - end) * tonnes, 0.0)
+            for sign, end in self.ends()
+        ]
+
+    def limit_terms(self) -> list[dict[Quantity, float]]:
+        """The coefficient is the metal, less the delivered tonnes at the limiting grade."""
+        return self.misses()

@@ -5,12 +5,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.selection import require_ordered
 from geostope.economics.quantities import MILLED, Quantity
 from geostope.economics.tolerances import FIGURE_ROUNDING
-from geostope.stopes.constraint import TransparentConstraint
+from geostope.stopes.constraint import RockConstraint
 from geostope.stopes.stopes import MEAN_DIGITS, SHARE_DECIMALS, WEIGHTLESS, Stopes, to_digits
-from geostope.support.arrays import Floats, Mask
 
 SHARE_ROUNDING = 0.6 * 10.0**-SHARE_DECIMALS
 """A little more than stopes round their shares by."""
@@ -18,7 +18,7 @@ SHARE_ROUNDING = 0.6 * 10.0**-SHARE_DECIMALS
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class Ranged(TransparentConstraint):
+class Ranged(RockConstraint):
     """A constraint with a least value, a greatest value, or both."""
 
     min: float | None = Field(None, description="the least that is allowed")

@@ -5,12 +5,12 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from geostope.arrays import Floats, Mask
 from geostope.constraints.ranges import Ranged
 from geostope.geometry.tolerances import CONSTRAINT_SLACK
 from geostope.plan.schema import Positive
-from geostope.stopes.constraint import TransparentConstraint
+from geostope.stopes.constraint import RockConstraint
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats, Mask
 
 RADIUS_SLACK = CONSTRAINT_SLACK / 4
 """A square's hydraulic radius is a quarter of its side."""
@@ -36,7 +36,7 @@ class Elevation(Ranged):
         return np.repeat(self.allows(stopes)[:, None], 2, axis=1)
 
 
-class HydraulicRadius(TransparentConstraint):
+class HydraulicRadius(RockConstraint):
     """Limit the area over the perimeter of the hangingwall, footwall, roof and ends."""
 
     name = "hydraulic_radius"

@@ -7,11 +7,11 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.model import BlockModel
 from geostope.blocks.selection import BlockSelection
 from geostope.errors import InputError, listing
 from geostope.plan.schema import Economics, Metal
-from geostope.support.arrays import Floats, Mask
 
 
 class Fields:

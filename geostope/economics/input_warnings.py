@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.conversion import was_in_feet
 from geostope.blocks.missing import is_no_data_code
 from geostope.blocks.model import BlockModel
 from geostope.blocks.selection import BLANK, select_among
 from geostope.economics.outliers import OUTLIER_RATIO
 from geostope.plan.schema import MASS_FRACTIONS, Economics, Metal
-from geostope.support.arrays import Floats, Mask
 
 IF_NO_DATA = "If that means no data, list it in model.missing."
 

@@ -7,8 +7,8 @@ like sign and magnitude, and a band adds exactly nothing to a stope that holds n
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.economics.tolerances import GRAZING, TABLE_ROUNDING
-from geostope.support.arrays import Floats, Mask
 
 OUTLIER_RATIO = 1e4
 """An outlier holds over this many times the typical amount in each m3. A band spans as much."""

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.model import BlockModel
 from geostope.blocks.selection import group_blocks, select_among, select_between
 from geostope.economics.fields import Fields
@@ -17,7 +18,6 @@ from geostope.economics.valuation import Valuation
 from geostope.errors import InputError, log
 from geostope.plan.report_table import STOPE_GROUPS
 from geostope.plan.schema import Economics, Metal, ModelTable, Plan, Report
-from geostope.support.arrays import Floats, Mask
 
 
 class Rock:

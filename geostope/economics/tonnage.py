@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.fields import Fields
 from geostope.economics.input_warnings import density_warnings, proportion_warnings
@@ -11,7 +12,6 @@ from geostope.economics.outliers import find_outliers, typical_rate
 from geostope.errors import InputError
 from geostope.geometry.tolerances import TINY
 from geostope.plan.model_table import DENSITY_UNITS, ModelTable
-from geostope.support.arrays import Floats
 
 NO_HOLES = 1e-6
 """Blocks that leave less than this share of their bounding box empty fill it."""

@@ -8,7 +8,7 @@ import numpy as np
 from geostope.blocks.limits import GIGABYTE
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError, listing, suggest
-from geostope.support.memory import usable_memory
+from geostope.machine.memory import usable_memory
 
 MOST_BYTES = 16 * GIGABYTE
 """The most that one file may unpack to."""

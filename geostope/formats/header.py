@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError, listing
-from geostope.support.arrays import Floats
 
 CENTER = 0.0
 LOWEST_CORNER = -0.5

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.description import ANGLES, FREE_AXES
 from geostope.blocks.limits import LARGEST_COORDINATE, SMALLEST_SIZE
 from geostope.blocks.messages import quoted
@@ -13,7 +14,6 @@ from geostope.blocks.rotation import axes_from
 from geostope.errors import InputError
 from geostope.formats.coordinate_systems import PROJ_START, WKT_START
 from geostope.formats.header import Header, Legend, Placement
-from geostope.support.arrays import Floats
 
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 FEET = re.compile(r"(us.*)?(feet|foot|ft)", re.IGNORECASE)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 from geostope.blocks.conversion import CONVERTED, in_meters, unit_named
 from geostope.blocks.messages import quoted
@@ -13,6 +14,9 @@ from geostope.formats.header import Notices
 
 MENTIONS_FEET = re.compile(r"(?<![a-z])(ft|ftus|usft|feet|foot)(?![a-z])", re.IGNORECASE)
 THE_FIX = 'Set model.length_unit to "m", "ft" or "us_ft"'
+MARK = re.compile(rb"\bstopes_in_(ft|us_ft)\b")
+MARKED_SUFFIXES = (".dxf", ".obj", ".stl")
+"""The files that have no unit to rely on, and so are marked if they are in feet."""
 
 
 def from_own_unit(model: BlockModel, stated: str, options: ReadOptions) -> BlockModel:
@@ -92,3 +96,14 @@ def _system_unit(system: str, units: Units, notices: Notices) -> str:
 def _differ(one: str, other: str) -> bool:
     """Whether two units differ by more than the two kinds of foot do."""
     return one != other and {one, other} != {"ft", "us_ft"}
+
+
+def unit_mark(length_unit: str) -> str:
+    """Return the word that a file's stopes are labeled with."""
+    return "stopes" if length_unit == "m" else f"stopes_in_{length_unit}"
+
+
+def marked_unit(path: Path) -> str | None:
+    """Return the unit that a file was marked with, if it was."""
+    found = MARK.search(path.read_bytes()) if path.suffix.lower() in MARKED_SUFFIXES else None
+    return found[1].decode() if found else None

@@ -13,13 +13,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import quoted
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError
 from geostope.formats.guards import check_bytes, check_packing, choose, refusing_damage
 from geostope.formats.header import Header, Notices
 from geostope.formats.header_lines import read_header_lines
-from geostope.support.arrays import Floats
 
 PACKED = (".gz", ".xz", ".bz2", ".zip")
 OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.vectors import Vector, row
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
+from geostope.machine.compiling import compiled, inlined
 
 ROOT = 0
 """The node at which a search starts."""

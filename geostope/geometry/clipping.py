@@ -6,9 +6,9 @@ array for all of their triangles, so that they allocate nothing.
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.geometry.vectors import Vector, dot, row
-from geostope.support.arrays import Floats
-from geostope.support.inlining import inlined
+from geostope.machine.compiling import inlined
 
 _ROOM = 48
 """Rows for a triangle before and after its sixth cut.

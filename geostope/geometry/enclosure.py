@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, next_leaf
 from geostope.geometry.vectors import row
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
+from geostope.machine.compiling import compiled
 
 _NUDGE = np.sqrt([2.0, 0.0, 3.0]) * 1e-6
 """Meters that move a ray off the edges that triangles share, where it would cross neither."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats
 from geostope.errors import InputError
 from geostope.geometry.tolerances import SAME_DIRECTION
-from geostope.support.arrays import Floats
 
 _ROUNDED_AXES = 2e-3
 """How far the dot products of axes may be from 0 or 1, since files round them."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geostope.support.arrays import Floats
+from geostope.arrays import Floats
 
 UNIT_CORNERS = np.array(
     [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]],

@@ -7,13 +7,12 @@ intersected column by column.
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, leaf_overlaps, next_leaf
 from geostope.geometry.clipping import clip, new_polygon, twice_plan_area, volume_under
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from geostope.geometry.vectors import Vector, corner_of, minus, row
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
+from geostope.machine.compiling import compiled, inlined
 
 _NO_COLUMN = 1e-13
 """Twice the m2 in plan under which a triangle is upright, and has no column under it."""
@@ -22,7 +21,7 @@ _TOO_THIN_TO_DIVIDE = 1e-9
 """Twice the m2 in plan under which a triangle is too near upright to measure heights above it."""
 
 
-def shared_volumes(solids: Solids, first: Integers, second: Integers) -> Floats:
+def shared_volumes(solids: Shells, first: Integers, second: Integers) -> Floats:
     """Return the m3 (pairs,) inside both of each pair of solids.
 
     A solid paired with itself gives its volume, or more if its surface passes through itself.
@@ -48,7 +47,7 @@ def shared_volumes(solids: Solids, first: Integers, second: Integers) -> Floats:
     return volumes
 
 
-def volumes_in_boxes(solids: Solids, which: Integers, low: Floats, high: Floats) -> Floats:
+def volumes_in_boxes(solids: Shells, which: Integers, low: Floats, high: Floats) -> Floats:
     """Return the m3 (boxes,) of the solid `which[i]` in the box from `low[i]` to `high[i]`."""
     volumes = np.empty(len(which))
     _store_volumes_in_boxes(*solids, which, low, high, new_polygon(), volumes)
@@ -113,7 +112,7 @@ def _store_volumes_in_boxes(
     polygon: Floats,
     volumes: Floats,
 ) -> None:
-    """Write the m3 of `volumes_in_boxes` into `volumes` (boxes,), given the arrays of `Solids`."""
+    """Write the m3 of `volumes_in_boxes` into `volumes` (boxes,), given the arrays of `Shells`."""
     for box in range(len(which)):
         solid = which[box]
         surface = triangles[starts[solid] : starts[solid + 1]]
@@ -144,7 +143,7 @@ def _add_shared(
     Parameters
     ----------
     triangles, starts : arrays
-        As in `Solids`, in meters.
+        As in `Shells`, in meters.
     low, high : (triangles, 3) array
         The box around each triangle's plan, at a height of `spacing` times its solid's number.
     tree : BoxTree

@@ -11,12 +11,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats, Mask
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import FACES, mean_edges
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from geostope.geometry.tolerances import RULE_SLACK, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT, WallAxes
-from geostope.support.arrays import Floats, Mask
 
 __all__ = ["LEFT", "RIGHT", "Range", "StopeShape", "dip_within"]
 
@@ -260,6 +260,6 @@ class StopeShape(WallAxes):
         return corners[:, list(FACES[name])]
 
     @staticmethod
-    def solids(corners: Floats) -> Solids:
+    def solids(corners: Floats) -> Shells:
         """Return closed surfaces. Each face is two triangles that share its first corner."""
-        return Solids.from_corners(corners)
+        return Shells.from_corners(corners)

@@ -9,8 +9,8 @@ Boxes are given by their lowest cells `lower` (boxes, 3) and their `size` (boxes
 
 import numpy as np
 
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
+from geostope.arrays import Floats, Integers, Mask
+from geostope.machine.compiling import compiled
 
 
 def summed_table(cells: Floats | Mask) -> Floats:

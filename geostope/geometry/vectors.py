@@ -1,7 +1,7 @@
 """Points and directions as tuples of three numbers, which compiled loops keep in registers."""
 
-from geostope.support.arrays import Floats
-from geostope.support.inlining import inlined
+from geostope.arrays import Floats
+from geostope.machine.compiling import inlined
 
 Vector = tuple[float, float, float]
 

@@ -26,8 +26,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.hexahedra import UNIT_CORNERS, box_corners, mean_edges
-from geostope.support.arrays import Floats, Integers
 
 RIGHT, LEFT = 0, 1
 """Positions on an axis of two walls."""

@@ -8,28 +8,31 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Mask
 from geostope.blocks.conversion import was_in_feet
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, listing, log
-from geostope.formats.layouts.folders import layout_file
-from geostope.formats.layouts.stored import Stored, read_stored
-from geostope.jobs.access import entrance_of, with_priced_access
-from geostope.jobs.air import air_warnings
+from geostope.formats.layouts.stored import Stored, layout_file, read_stored
 from geostope.jobs.given_model import given_model, require_model
-from geostope.jobs.outcome import ground_warnings
-from geostope.jobs.search import input_warnings, prepare
 from geostope.jobs.stored_plan import StoredPlan
-from geostope.jobs.stored_run import SAME_TOTAL, restore_cuts, with_stored_run
-from geostope.jobs.stored_strike import has_strikes_of, with_stored_strikes
-from geostope.jobs.uncounted import uncounted_warnings
-from geostope.jobs.zones.mine import prepare_mine
-from geostope.jobs.zones.placing import placed_in_zones
+from geostope.jobs.stored_run import (
+    SAME_TOTAL,
+    has_strikes_of,
+    restore_cuts,
+    with_stored_run,
+    with_stored_strikes,
+)
+from geostope.mine.outcome import ground_warnings
+from geostope.mine.placing import placed_in_zones
+from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
+from geostope.mine.searching import input_warnings, prepare
+from geostope.mine.zones import prepare_mine
 from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
 from geostope.plugins.registry import Plugins
 from geostope.results.layout import Layout
+from geostope.steps.access.step import entrance_of, with_priced_access
 from geostope.stopes.wireframes import Wireframes
-from geostope.support.arrays import Mask
 
 SIZE_SLACK = 0.051
 """Meters by which a stored size may differ from the corners: a spreadsheet may round to 0.1."""

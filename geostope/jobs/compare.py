@@ -8,16 +8,16 @@ import numpy as np
 
 from geostope.errors import InputError, log, suggest, warnings_held_back
 from geostope.jobs.optimize import input_warnings, prepare, solve
-from geostope.jobs.zones.mine import prepare_mine
-from geostope.jobs.zones.solving import solve_mine
+from geostope.mine.solving import solve_mine
+from geostope.mine.zones import prepare_mine
+from geostope.options import OptionError
 from geostope.plan.schema import Plan, showing_lines
+from geostope.plugin_errors import package_of, wrap_plugin_errors
 from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.search import Listener, Search, gap_between
 from geostope.results.layout import Layout
 from geostope.results.ranking import Bound, comparable_value
-from geostope.support.options import OptionError
-from geostope.support.plugin_errors import package_of, wrap_plugin_errors
 
 SHORT_RUN = 2.0
 """Seconds. In a shorter run, loading libraries can take much of the time."""

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
+from geostope.options import from_home
 from geostope.plan.schema import Plan
-from geostope.support.options import from_home
 
 CONVERTERS = {"pyvista": "from_pyvista(grid)", "discretize": "from_discretize(mesh, fields)"}
 """What turns an object of each package into a model."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import quoted
 from geostope.blocks.missing import HIGHEST_CODE, NO_NUMBER, is_missing_grade, is_no_data_code
 from geostope.blocks.model import BlockModel
@@ -15,7 +16,6 @@ from geostope.economics.input_warnings import likely_proportions, proportion_war
 from geostope.errors import listing, log
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.jobs.ore import class_field, grade_fields, ore_overview
-from geostope.support.arrays import Floats
 
 MONEY = re.compile(r"val|profit|revenue|margin|npv|nsr|\bebv|\bbev|\bnet|usd|\$", re.IGNORECASE)
 DENSITY = re.compile(r"^(bulk.?|dry.?)?(dens|sg(?![a-z])|rho(?![a-z])|bd$)", re.IGNORECASE)

@@ -7,17 +7,15 @@ from os import PathLike
 
 from geostope.blocks.model import BlockModel
 from geostope.errors import log
-from geostope.jobs.access import entrance_of, with_access
-from geostope.jobs.air import air_warnings
 from geostope.jobs.given_model import given_model
-from geostope.jobs.interrupts import interrupts_end
-from geostope.jobs.outcome import (
+from geostope.mine.outcome import (
     empty_warnings,
     outcome_warnings,
     require_finished,
     status_warnings,
 )
-from geostope.jobs.search import (
+from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
+from geostope.mine.searching import (
     finished,
     input_warnings,
     prepare,
@@ -25,18 +23,18 @@ from geostope.jobs.search import (
     searched,
     unless_interrupted,
 )
-from geostope.jobs.uncounted import uncounted_warnings
-from geostope.jobs.zones.mine import prepare_mine
-from geostope.jobs.zones.solving import solve_mine, zone_optimizers
+from geostope.mine.solving import solve_mine, zone_optimizers
+from geostope.mine.zones import prepare_mine
 from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
+from geostope.plugin_errors import name_of
 from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.problem import Problem
-from geostope.problem.search import Progress, Search, in_stage
+from geostope.problem.search import Progress, Search, in_stage, interrupts_end
 from geostope.results.layout import Layout
+from geostope.steps.access.step import entrance_of, with_access
 from geostope.stopes.constraint import Constraint
-from geostope.support.plugin_errors import name_of
 
 __all__ = ["input_warnings", "optimize", "prepare", "solve"]
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.attitude import Attitude, angle_between, attitude_of
 from geostope.blocks.model import BlockModel
 from geostope.blocks.selection import BLANK, Groups, group_blocks
 from geostope.errors import InputError
 from geostope.problem.strike import FLAT_ORE, strike_for
-from geostope.support.arrays import Floats, Mask
 
 METALS = (
     *("au", "gold", "ag", "silver", "pge", "pgm", "4e", "pt", "pd"),

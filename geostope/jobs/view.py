@@ -7,23 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
-from geostope.blocks.libraries.pyvista_grid import to_pyvista
 from geostope.blocks.model import BlockModel
+from geostope.blocks.pyvista_grid import to_pyvista
 from geostope.errors import log
 from geostope.formats.header import Header
-from geostope.formats.layouts.folders import layout_file
-from geostope.formats.layouts.stored import Stored, read_stored
+from geostope.formats.layouts.stored import Stored, layout_file, read_stored
 from geostope.formats.models.omf1_file import OmfFile
 from geostope.formats.surfaces.omf import Project
 from geostope.formats.surfaces.reading import reading
-from geostope.geometry.mesh import Mesh
+from geostope.geometry.shells import Mesh
 from geostope.plugins.reading import read_model
 from geostope.results.inventory.zone_stopes import ONLY_ZONE
 from geostope.results.marking import CELLS
 from geostope.results.table import Table, grade_columns
-from geostope.results.viewer.scene import Dropped, Scene
-from geostope.support.arrays import Floats, Integers
+from geostope.viewer.scene import Dropped, Scene
 
 
 def read_scene(path: Path) -> Scene:

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
+from geostope.machine.compiling import compiled
+from geostope.machine.threads import spans
 from geostope.problem.first_fit import occupy
 from geostope.problem.optimizer import Optimizer, Solution
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
-from geostope.support.threads import spans
 
 BATCH = 30_000_000
 """How many cells of boxes are visited between looks at the clock."""

@@ -13,9 +13,9 @@ value : (intervals,) array
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import TIE
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
+from geostope.machine.compiling import compiled
 
 LEAST_GAIN = 1e-13
 """The share by which a choice must beat a wider one: fewer stopes are better for the same money."""

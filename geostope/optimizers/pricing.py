@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.tolerances import TINY
 from geostope.problem.highs import Rows, relax
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers
 
 LEAST_WEIGHT = 1e-9
 """A layout with less weight is not in a mix."""

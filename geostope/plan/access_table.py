@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from geostope.options import Options
 from geostope.plan.ranges import NotNegative
 from geostope.plan.zone_table import Elements
-from geostope.support.options import Options
 
 FARTHEST_COORDINATE = 1e9
 """Meters. Map coordinates with a zone's number in front stay well below it."""

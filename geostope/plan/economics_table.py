@@ -6,8 +6,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from geostope.blocks.selection import BlockSelection
+from geostope.options import Options
 from geostope.plan.ranges import MOST_TABLES, OR_FIELD, NotNegative, Positive
-from geostope.support.options import Options
 
 TROY_OUNCE = 31.1034768e-6
 """In tonnes."""

@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from geostope.errors import InputError, log
-from geostope.plan.changes import apply_changes
-from geostope.plan.schema import Plan
-from geostope.plan.text.lines import shown, without_comment
+from geostope.options import OptionError
+from geostope.plan.schema import Plan, apply_changes
+from geostope.plan.text.lines import (
+    MUST_FILL_IN,
+    PlanSource,
+    shown,
+    unfilled_message,
+    without_comment,
+)
 from geostope.plan.text.parsing import parse_plan, split_lines
-from geostope.plan.text.source import PlanSource
-from geostope.plan.text.unfilled import MUST_FILL_IN, unfilled_message
-from geostope.support.options import OptionError
 
 DATA_SUFFIXES = {".csv", ".omf", ".xz", ".gz", ".parquet", ".xlsx", ".dxf"}
 """Files that are often given by mistake where a plan is needed."""

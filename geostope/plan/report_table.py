@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from geostope.support.options import Options
+from geostope.options import Options
 
 STOPE_GROUPS = ("level", "zone")
 """The groups that belong to a whole stope. Any other is a field of the model."""

@@ -1,5 +1,6 @@
 """The plan: what a user asks for. Lengths are in meters, densities in t/m3, angles in degrees."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,8 +13,8 @@ from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, model_vali
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.stope_shape import StopeShape
+from geostope.options import OptionError, Options, explain, key_at_fault
 from geostope.plan.access_table import AccessTable
-from geostope.plan.changes import apply_changes
 from geostope.plan.economics_table import (
     MASS_FRACTIONS,
     SHORT_TON,
@@ -37,9 +38,8 @@ from geostope.plan.ranges import (
 )
 from geostope.plan.report_table import Report
 from geostope.plan.stope_tables import Pillars, StopeRules, Walls, require_walls_to_fit, shape_in
-from geostope.plan.text.source import PlanSource
+from geostope.plan.text.lines import PlanSource
 from geostope.plan.zone_table import ConstraintTable, ZoneTable
-from geostope.support.options import OptionError, Options, explain, key_at_fault
 
 __all__ = [
     "MASS_FRACTIONS",
@@ -341,3 +341,45 @@ def showing_lines(plan: Plan) -> Iterator[None]:
         yield
     except OptionError as error:
         raise InputError(f"{error}{plan._source.line_for(error.key)}") from None
+
+
+def apply_changes(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Set values in some tables, in place."""
+    for key, value in changes.items():
+        _assign(tables, key, copy.deepcopy(value))
+
+
+def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
+    """Set a value by its dotted key, and make any tables that are missing on the way."""
+    names = key.strip().split(".")
+    node: Any = tables
+    for depth, name in enumerate(names[:-1]):
+        slot = _slot(node, name, names[:depth], key)
+        if isinstance(node, dict) and name not in node:
+            node[name] = [] if names[depth + 1].isdecimal() else {}
+        node = node[slot]
+    node[_slot(node, names[-1], names[:-1], key)] = value
+
+
+def _slot(node: Any, name: str, parents: list[str], key: str) -> str | int:
+    """Return one name of a dotted key as an index into `node`, which its `parents` lead to."""
+    if isinstance(node, dict):
+        return name
+    parent = ".".join(parents)
+    if not isinstance(node, list):
+        raise InputError(f'Cannot set "{key}": {parent} is a single value. Set {parent} itself.')
+    if not name.isdecimal() or int(name) >= len(node):
+        raise InputError(
+            f'Cannot set "{key}": {parent} is a list of {len(node)}. '
+            f"Pick an entry by number, counting from zero, as in {parent}.0.{_numbered(node)}"
+        )
+    return int(name)
+
+
+def _numbered(entries: list[Any]) -> str:
+    """Return a sentence on which number each of a list's tables has, if they have names."""
+    tables = [each for each in entries if isinstance(each, dict)]
+    names = [each.get("name") or each.get("field") for each in tables]
+    if not names or not all(names):
+        return ""
+    return " Here, " + " and ".join(f"{at} is {name}" for at, name in enumerate(names)) + "."

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from geostope.geometry.frame import Frame
 from geostope.geometry.stope_shape import Range, StopeShape
 from geostope.geometry.wall_axes import WallAxes
+from geostope.options import Options
 from geostope.plan.ranges import (
     FLATTEST_DIP,
     LONGEST,
@@ -19,7 +20,6 @@ from geostope.plan.ranges import (
     Overbreak,
     Sizes,
 )
-from geostope.support.options import Options
 
 VERTICAL = (90.0, 90.0)
 FLAT_DIPS = (0.0, 45.0)

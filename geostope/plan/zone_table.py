@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
 from geostope.blocks.selection import BlockSelection
+from geostope.options import Options
 from geostope.plan.economics_table import SOURCES_OF_VALUE, Economics
 from geostope.plan.ranges import LONGEST_NAME
 from geostope.plan.stope_tables import DIP_KEYS, StopeRules, Walls
-from geostope.support.options import Options
 
 OWN_TABLES = ("stopes", "walls", "economics")
 """The tables of which a zone gives the keys that differ from the plan's."""

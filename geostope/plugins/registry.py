@@ -5,18 +5,18 @@ from importlib import import_module, metadata
 from typing import Any, Literal
 
 import pluggy
+from pydantic import PrivateAttr
 
 from geostope.errors import InputError, PluginError, listing, log, suggest
+from geostope.machine.memory import is_out_of_memory
+from geostope.options import OptionError, Options
 from geostope.plan.schema import Plan, showing_lines
+from geostope.plugin_errors import package_of, stated_name, wrap_plugin_errors
 from geostope.plugins import hooks
 from geostope.plugins.file_format import Reader, Writer
 from geostope.plugins.surface_format import SurfaceReader
-from geostope.plugins.uses_plugins import UsesPlugins
 from geostope.problem.optimizer import Optimizer
 from geostope.stopes.constraint import Constraint
-from geostope.support.memory import is_out_of_memory
-from geostope.support.options import OptionError
-from geostope.support.plugin_errors import package_of, stated_name, wrap_plugin_errors
 
 Kind = Literal["constraint", "optimizer", "reader", "surface_reader", "writer"]
 BASES: dict[Kind, type] = {
@@ -28,13 +28,32 @@ BASES: dict[Kind, type] = {
 }
 HOOK_NAMES = {kind: f"geostope_{kind}s" for kind in BASES}
 BUILT_IN = (
-    "geostope.constraints.hooks",
-    "geostope.optimizers.hooks",
-    "geostope.formats.models.hooks",
-    "geostope.formats.surfaces.hooks",
-    "geostope.formats.layouts.hooks",
+    "geostope.constraints",
+    "geostope.optimizers",
+    "geostope.formats.models",
+    "geostope.formats.surfaces",
+    "geostope.formats.layouts",
     "geostope.report.writer",
 )
+
+
+class UsesPlugins(Options):
+    """A second base for a constraint that reads files, which any plugin's reader may have to open.
+
+    Declare ``class Rule(Constraint, UsesPlugins)``, and read with
+    ``read_surfaces(path, plugins=self.plugins)``.
+    """
+
+    _plugins: "Plugins | None" = PrivateAttr(None)
+
+    @property
+    def plugins(self) -> "Plugins | None":
+        """Those that built this from a plan. None stands for the installed ones."""
+        return self._plugins
+
+    def use_plugins(self, plugins: "Plugins") -> None:
+        """Remember the plugins of the run."""
+        self._plugins = plugins
 
 
 class Plugins:

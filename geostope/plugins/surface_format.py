@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geostope.support.arrays import Floats, Integers
+from geostope.arrays import Floats, Integers
 
 
 class FaceSet(NamedTuple):

@@ -8,13 +8,13 @@ from typing import Literal
 
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
+from geostope.machine.files import check_names, staged
+from geostope.options import Options
 from geostope.plan.schema import Plan
+from geostope.plugin_errors import wrap_plugin_errors
 from geostope.plugins.file_format import Writer
 from geostope.plugins.known_formats import writing_advice
 from geostope.plugins.registry import Plugins
-from geostope.support.files import check_names, staged
-from geostope.support.options import Options
-from geostope.support.plugin_errors import wrap_plugin_errors
 
 RESULT_FILES = ("layout.omf", "stopes.csv", "summary.json", "stopes.dxf")
 """The files that every search leaves."""

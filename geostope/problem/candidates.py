@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import FIGURE_ROUNDING
 from geostope.economics.working.grid import EconomicGrid
+from geostope.machine.threads import on_all_cores, spans
 from geostope.problem.scan import BoxScan, Scanned, Strip
 from geostope.problem.search import Search
 from geostope.stopes.boxes import Boxes
 from geostope.stopes.screening import Screen
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.threads import on_all_cores, spans
 
 BATCH = 50_000
 """How many boxes a constraint is asked about at once."""

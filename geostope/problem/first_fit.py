@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
+from geostope.machine.compiling import compiled
 from geostope.problem.candidates import Candidates
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
 
 GRID, LEVELS, FREE = range(3)
 FRAMEWORKS = {"grid": GRID, "levels": LEVELS, "free": FREE}

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TINY
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers, Mask
 
 MOST_ENTRIES = 20_000_000
 """HiGHS needs several hundred bytes for each entry of a matrix, and would not finish with more."""

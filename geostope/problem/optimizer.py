@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
+from geostope.arrays import Floats
+from geostope.options import Options
 from geostope.plan.schema import Plan
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats
-from geostope.support.options import Options
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Integers, Mask
 from geostope.economics.working.cells import AXES
 from geostope.economics.working.default_step import spaces_between
 from geostope.economics.working.floors import headroom
@@ -20,7 +21,6 @@ from geostope.stopes.boxes import Boxes
 from geostope.stopes.constraint import Constraint
 from geostope.stopes.screening import Screen
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Integers, Mask
 
 
 class Problem:

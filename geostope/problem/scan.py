@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.quantities import VALUE
 from geostope.economics.tolerances import TABLE_ROUNDING
-from geostope.economics.working.box_totals import BoxTotals
-from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.grid import BoxTotals, EconomicGrid
 from geostope.geometry.tolerances import WHOLE_NUMBER
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
+from geostope.machine.compiling import compiled
 
 
 class Strip(NamedTuple):

@@ -1,10 +1,13 @@
 """A running search's clock and history."""
 
 import math
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from geostope.support.compile_clock import working_seconds
+from geostope.machine.compiling import working_seconds
 
 
 def gap_between(value: float, upper_bound: float | None) -> float | None:
@@ -110,3 +113,22 @@ def in_stage(listener: Listener | None, stage: str) -> Listener:
             listener(named)
 
     return pass_on
+
+
+@contextmanager
+def interrupts_end(search: Search) -> Iterator[None]:
+    """Make the first Ctrl-C end the search. A second one raises as usual."""
+    before = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or before is None:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        search.interrupted = True
+        signal.signal(signal.SIGINT, before)
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)

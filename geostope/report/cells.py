@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.results.layout import Layout
-from geostope.support.arrays import Floats, Integers, Mask
 
 Bytes = NDArray[np.uint8]
 

@@ -1,7 +1,6 @@
 """The inventory's sheets as the report shows them."""
 
-from geostope.report.content import searched
-from geostope.report.levels import level_floors
+from geostope.report.content import level_floors, searched
 from geostope.results.display import before_finishing, percent, whole
 from geostope.results.inventory import sheets
 from geostope.results.inventory.sheets import Cell, Column, Sheet

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geostope.geometry.mesh import Mesh
-from geostope.support.arrays import Floats, Integers
+from geostope.arrays import Floats, Integers
+from geostope.geometry.shells import Mesh
 
 if TYPE_CHECKING:
     import pyvista

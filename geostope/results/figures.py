@@ -8,32 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.economics.grades import GRADE_TONNES, Grade
 from geostope.economics.working.grid import EconomicGrid
-from geostope.geometry.mesh import Mesh
+from geostope.geometry.shells import Mesh
 from geostope.plan.schema import Plan
 from geostope.plugins.registry import Plugins
 from geostope.problem.search import Progress, gap_between
-from geostope.results.access import LayoutAccess
 from geostope.results.inventory import totals
 from geostope.results.inventory.zone_stopes import ONLY_ZONE, ZoneStopes, grades_of
 from geostope.results.marking import per_tonne
 from geostope.results.names import floor_elevations, stope_names
+from geostope.results.selecting import judge_zones
 from geostope.results.table import (
     grade_columns,
     level_numbers,
     mean_grades,
     mine_levels,
 )
-from geostope.results.zone_verdict import judge_zones
+from geostope.steps.access.result import LayoutAccess
 from geostope.stopes.constraint import Constraint
 from geostope.stopes.finishing_step import FinishingStep
+from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
 from geostope.stopes.verdict import Verdict, judge
-from geostope.stopes.violations import Violation
-from geostope.support.arrays import Floats, Integers, Mask
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geostope.blocks.libraries.discretize_mesh import cells_of_mesh, to_discretize
+from geostope.blocks.discretize_mesh import cells_of_mesh, to_discretize
 from geostope.blocks.model import BlockModel
 from geostope.plan.schema import Report
 from geostope.plugins.registry import Plugins
@@ -268,7 +268,7 @@ class Layout(LayoutFigures):
         InputError
             If the machine has no OpenGL, or a window is asked for and there is no display.
         """
-        from geostope.results.viewer import Scene, show
+        from geostope.viewer import Scene, show
 
         show(Scene.of_layout(self.in_meters), None if screenshot is None else Path(screenshot))
 

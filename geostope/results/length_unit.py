@@ -2,9 +2,9 @@
 
 from typing import Any, cast
 
+from geostope.arrays import Floats
 from geostope.blocks.conversion import METERS
 from geostope.stopes.stopes import Selection, Stopes
-from geostope.support.arrays import Floats
 
 
 def in_unit(stopes: Stopes, length_unit: str) -> Stopes:

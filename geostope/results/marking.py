@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.blocks.overlaps import overlaps
-from geostope.support.arrays import Floats
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

@@ -9,12 +9,12 @@ import numpy as np
 
 from geostope.economics.grades import Grade
 from geostope.geometry.wall_axes import LEFT
+from geostope.plugin_errors import name_of
 from geostope.results.inventory.totals import delivered, dilution_shares, money
 from geostope.results.plan_files import describe_files, zone_constraints
 from geostope.results.table import mean_grades
 from geostope.stopes.constraint import Constraint
 from geostope.stopes.panels import cuts_of
-from geostope.support.plugin_errors import name_of
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

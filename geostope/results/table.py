@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geostope.arrays import Floats, Integers
 from geostope.economics.grades import Grade
 from geostope.results.inventory.zone_stopes import ZoneStopes
 from geostope.results.marking import per_tonne
 from geostope.stopes.sequence import sequence
 from geostope.stopes.stopes import MEAN_DIGITS, SIZE_DECIMALS, TOTAL_DIGITS, Stopes, to_digits
-from geostope.support.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.economics.quantities import Quantity
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.hexahedra import box_corners
 from geostope.stopes.stopes import SIZE_DECIMALS, Selection, Stopes, figure
-from geostope.support.arrays import Floats, Integers
 
 
 class Boxes(Stopes):

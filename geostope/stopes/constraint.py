@@ -8,14 +8,14 @@ from typing import Any, ClassVar, NamedTuple, Self, cast
 import numpy as np
 from pydantic import PrivateAttr
 
+from geostope.arrays import Floats, Mask
 from geostope.economics.quantities import Quantity
 from geostope.economics.rock import Rock
 from geostope.economics.tolerances import FIGURE_ROUNDING
 from geostope.errors import InputError
+from geostope.options import Options
+from geostope.plugin_errors import name_of, package_of, plugin_error, wrap_plugin_errors
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats, Mask
-from geostope.support.options import Options
-from geostope.support.plugin_errors import name_of, package_of, plugin_error, wrap_plugin_errors
 
 
 class Limit(NamedTuple):
@@ -144,7 +144,7 @@ class RockRule(NamedTuple):
         return [cls(excess, absent_rate, allowance)]
 
 
-class TransparentConstraint(Constraint):
+class RockConstraint(Constraint):
     """A built-in constraint that also says how it works, so that `slice` need not ask each stope.
 
     It may let in too much, but never too little: `allows` and `limits` have the last word.

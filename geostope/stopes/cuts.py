@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of
 from geostope.stopes.panels import Panels, panels_like
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats, Integers, Mask
 
 THINNEST_TIP = 1.0
 """The least meters, before overbreak, that a vertical cut leaves beside an inclined wall."""

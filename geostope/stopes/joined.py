@@ -6,12 +6,12 @@ from operator import attrgetter
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.overlaps import Overlaps
 from geostope.economics.quantities import Quantity
 from geostope.economics.working.grid import EconomicGrid
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from geostope.stopes.stopes import Selection, Stopes, figure
-from geostope.support.arrays import Floats, Integers
 
 
 def _from_parts(name: str) -> "cached_property[Floats]":
@@ -87,11 +87,11 @@ class JoinedStopes(Stopes):
         return np.concatenate([part.pieces(quantity) for part in self.parts])[self._by_block]
 
     @cached_property
-    def solids(self) -> Solids:
+    def solids(self) -> Shells:
         """The stopes as closed surfaces in `frame`."""
         moved = (self._moved(part, part.solids.triangles, self._grid) for part in self.parts)
         counts = np.concatenate([np.diff(part.solids.starts) for part in self.parts])
-        solids = Solids(np.concatenate(list(moved)), np.concatenate([[0], np.cumsum(counts)]))
+        solids = Shells(np.concatenate(list(moved)), np.concatenate([[0], np.cumsum(counts)]))
         return some_solids(solids, self._order)
 
     @cached_property
@@ -115,9 +115,9 @@ class JoinedStopes(Stopes):
         return part.frame.within(grid.frame).to_world(points)
 
 
-def some_solids(solids: Solids, chosen: Integers) -> Solids:
+def some_solids(solids: Shells, chosen: Integers) -> Shells:
     """Return the solids at some positions."""
     counts = np.diff(solids.starts)[chosen]
     starts = np.concatenate([[0], np.cumsum(counts)])
     taken = np.arange(starts[-1]) + np.repeat(solids.starts[chosen] - starts[:-1], counts)
-    return Solids(solids.triangles[taken], starts)
+    return Shells(solids.triangles[taken], starts)

@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.rock import Rock
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.frame import Frame
 from geostope.geometry.stope_shape import LEFT, RIGHT, StopeShape
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.stopes.stopes import Selection, Stopes
-from geostope.support.arrays import Floats, Integers, Mask
 
 NONE = -1
 """Stands for a neighbor that is not there."""

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.quantities import TONNES, Quantity
 from geostope.economics.working.grid import EconomicGrid
+from geostope.plugin_errors import name_of, plugin_error
 from geostope.stopes.boxes import Boxes
-from geostope.stopes.constraint import Constraint, TransparentConstraint, allowed_by, limits_of
+from geostope.stopes.constraint import Constraint, RockConstraint, allowed_by, limits_of
 from geostope.stopes.cuts import allowed_once_split, limits_once_split
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.plugin_errors import name_of, plugin_error
 
 
 class Screened(NamedTuple):
@@ -51,7 +51,7 @@ class Screen:
             allowed_by(constraint, probe)  # A mistake in its options is an error if nothing pays.
             ceilings = [limit.ceiling for limit in limits_of(constraint, probe)]
             self._ceilings.append(ceilings)
-            if isinstance(constraint, TransparentConstraint):
+            if isinstance(constraint, RockConstraint):
                 self.terms += constraint.limit_terms()
             else:
                 self.terms += [None for _ in ceilings]

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from geostope.arrays import Integers
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.plan.schema import StopeRules
 from geostope.stopes.panels import Runs
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Integers
 
 ALONG, UP = 0, 2
 """The axes of length and height."""

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.economics.working.cells import AXES
 from geostope.economics.working.default_step import rounding_up, step_for_sizes
 from geostope.economics.working.grid import EconomicGrid
@@ -13,11 +15,24 @@ from geostope.geometry.tolerances import RULE_SLACK
 from geostope.geometry.twisted_walls import gaps_between
 from geostope.plan.schema import StopeRules
 from geostope.stopes.stopes import Stopes
-from geostope.stopes.violations import Violation, for_each
-from geostope.support.arrays import Floats, Mask
 
 DECIMALS = 6
 """Positions that agree to this many decimals are counted as one, to find the commonest."""
+
+
+class Violation(NamedTuple):
+    """One broken rule."""
+
+    rule: str
+    stopes: tuple[int, ...]
+    """Positions of the stopes at fault. Empty for a rule over the whole layout."""
+    message: str
+
+
+def for_each(rule: str, broken: Mask, message: str, *figures: Floats) -> Iterator[Violation]:
+    """Yield a violation for each stope that is `broken`, with its figures put in the message."""
+    for stope in np.flatnonzero(broken):
+        yield Violation(rule, (int(stope),), message.format(*(each[stope] for each in figures)))
 
 
 def half_stopes(stopes: Stopes, rules: StopeRules) -> Mask:

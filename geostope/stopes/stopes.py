@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.overlaps import Overlaps, overlaps
 from geostope.economics.quantities import ABSENT, TONNES, VALUE, WASTE, Quantity
 from geostope.economics.rock import Rock
@@ -14,9 +15,8 @@ from geostope.economics.working.grid import EconomicGrid
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import mean_edges
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from geostope.geometry.stope_shape import StopeShape
-from geostope.support.arrays import Floats, Integers, Mask
 
 Selection = Integers | Mask | slice | int
 
@@ -306,7 +306,7 @@ class Stopes:
         return np.asarray(pieces)
 
     @cached_property
-    def solids(self) -> Solids:
+    def solids(self) -> Shells:
         """The stopes as closed surfaces in `frame`."""
         return self.stope_shape.solids(self.local_corners)
 

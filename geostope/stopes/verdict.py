@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.economics.working.grid import EconomicGrid
 from geostope.errors import InputError
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.tolerances import MOST_SHARED_VOLUME, RULE_SLACK
 from geostope.plan.schema import StopeRules
+from geostope.plugin_errors import name_of
 from geostope.stopes.checker import askew_message, check_constraint, check_outside, violations
 from geostope.stopes.constraint import Constraint
+from geostope.stopes.spacing import Violation, for_each
 from geostope.stopes.stopes import Stopes
-from geostope.stopes.violations import Violation, for_each
 from geostope.stopes.wireframes import Wireframes
-from geostope.support.arrays import Floats
-from geostope.support.plugin_errors import name_of
 
 
 class Verdict(NamedTuple):

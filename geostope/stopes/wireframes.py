@@ -5,17 +5,16 @@ from typing import Self
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.hexahedra import TRIANGLES, UNIT_CORNERS, box_corners
-from geostope.geometry.mesh import Mesh
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Mesh, Shells
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.geometry.wall_axes import WallAxes
 from geostope.stopes.checker import likely_cuts
 from geostope.stopes.joined import some_solids
 from geostope.stopes.panels import Panels
 from geostope.stopes.stopes import Selection, Stopes
-from geostope.support.arrays import Floats, Integers, Mask
 
 LOCAL_DECIMALS = 9
 """Corners are rounded to a nanometer, which hides the noise of turning them out of the world."""
@@ -41,7 +40,7 @@ class Wireframes(Panels):
         or dips.
     """
 
-    def __init__(self, grid: EconomicGrid, solids: Solids, *, foreign: bool = False) -> None:
+    def __init__(self, grid: EconomicGrid, solids: Shells, *, foreign: bool = False) -> None:
         self._grid = grid
         self.foreign = foreign
         self.solids = solids
@@ -49,7 +48,7 @@ class Wireframes(Panels):
         Stopes.__init__(self, grid.rock, grid.frame, corners, grid.stope_shape)
 
     @classmethod
-    def in_world(cls, grid: EconomicGrid, solids: Solids, *, foreign: bool = False) -> Self:
+    def in_world(cls, grid: EconomicGrid, solids: Shells, *, foreign: bool = False) -> Self:
         """Return surfaces that are given in world coordinates."""
         triangles = grid.frame.to_local(solids.triangles).round(LOCAL_DECIMALS)
         return cls(grid, solids._replace(triangles=triangles), foreign=foreign)
@@ -101,7 +100,7 @@ class Wireframes(Panels):
         return designed if self.regular.all() and has_width else self
 
 
-def _corners_of(solids: Solids, axes: WallAxes) -> tuple[Floats, Mask]:
+def _corners_of(solids: Shells, axes: WallAxes) -> tuple[Floats, Mask]:
     """Return each solid's corners, or else its bounding box's, and which solids are regular."""
     low, high = solids.bounds()
     corners = box_corners(low, high - low)

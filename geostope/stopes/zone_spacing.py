@@ -12,12 +12,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.obstacles.distances import Obstacle
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from geostope.geometry.stope_shape import StopeShape
 from geostope.geometry.tolerances import (
     CONSTRAINT_SLACK,
@@ -26,12 +27,11 @@ from geostope.geometry.tolerances import (
     SAME_POSITION,
 )
 from geostope.plan.schema import Pillars
-from geostope.stopes.constraint import RockRule, TransparentConstraint
+from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.joined import JoinedStopes, some_solids
 from geostope.stopes.panels import cuts_of
+from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
-from geostope.stopes.violations import Violation
-from geostope.support.arrays import Floats, Integers, Mask
 
 ZONE_SLACK = 0.01
 """Meters by which the checker lets these pillars be missed: each zone rounds along its own axes."""
@@ -95,7 +95,7 @@ class _Ground(NamedTuple):
     pillars: Floats
 
 
-class KeepClear(TransparentConstraint):
+class KeepClear(RockConstraint):
     """Keep a zone's stopes away from those of other zones."""
 
     name = "zone_pillar"
@@ -110,7 +110,7 @@ class KeepClear(TransparentConstraint):
                 seen = stopes.frame.within(frame)
                 bare = seen.to_world(stopes.local_corners)
                 grown = seen.to_world(with_pillars(stopes, pillars).reshape(-1, 8, 3))
-                surfaces = Obstacle(Solids.from_corners(grown).triangles)
+                surfaces = Obstacle(Shells.from_corners(grown).triangles)
                 rule._grounds.append(_Ground(Obstacle(bare), Obstacle(grown), surfaces, pillars))
         return rule
 

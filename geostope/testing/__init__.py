@@ -3,10 +3,9 @@
 A check returns nothing, or raises an AssertionError that says which promise was broken.
 """
 
-from geostope.testing.formats import check_reader, check_writer
+from geostope.testing.formats import check_reader, check_surface_reader, check_writer
 from geostope.testing.rules import check_constraint, check_optimizer
 from geostope.testing.samples import make_stopes, small_model, small_plan
-from geostope.testing.surfaces import check_surface_reader
 
 __all__ = [
     "check_constraint",

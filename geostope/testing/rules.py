@@ -6,19 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.tolerances import TWO_ROUTES
 from geostope.jobs.optimize import optimize, prepare
 from geostope.plan.schema import Plan
+from geostope.plugin_errors import wrap_plugin_errors
 from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.results.layout import Layout
 from geostope.stopes.constraint import Constraint, allowed_by, limits_of
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats
-from geostope.support.plugin_errors import wrap_plugin_errors
-from geostope.testing.samples import inclined, small_model, small_plan
-from geostope.testing.verdicts import checking, require
+from geostope.testing.samples import checking, inclined, require, small_model, small_plan
 
 SAMPLE = 300
 """How many candidates a constraint is tried on."""

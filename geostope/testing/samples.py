@@ -1,19 +1,22 @@
 """A small orebody, a plan for it, and stopes placed by hand."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
+from geostope.errors import PluginError
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.wall_axes import WallAxes
 from geostope.plan.schema import Plan
+from geostope.plugin_errors import plugin_error
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats
 
 SHAPE = (8, 6, 7)
 """The small model's blocks along x, y and z."""
@@ -169,3 +172,18 @@ def inclined(boxes: Floats, lean: ArrayLike, turn: ArrayLike, pivot: float = 0.0
     by_lean = np.outer(np.multiply(lean, height), np.array([0, 0, 1, 1]) - pivot)
     walls = steep.walls(boxes) + (by_turn + by_lean)[:, None, :]
     return steep.between(low, high, walls)
+
+
+def require(kept: object, plugin: object, otherwise: str) -> None:
+    """Fail unless a promise was kept. `otherwise` ends a sentence that begins with the plugin."""
+    if not kept:
+        raise plugin_error(plugin, otherwise)
+
+
+@contextmanager
+def checking(case: str) -> Iterator[None]:
+    """Turn a plugin's fault into a failed assertion that names the case."""
+    try:
+        yield
+    except PluginError as error:
+        raise AssertionError(f"With {case}: {error}") from error

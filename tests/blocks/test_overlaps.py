@@ -4,7 +4,7 @@ import pytest
 from geostope import BlockModel, Frame
 from geostope.blocks.overlaps import overlaps
 from geostope.geometry.hexahedra import box_corners
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
@@ -18,7 +18,7 @@ def test_shares_are_those_of_brute_force_in_any_order_of_blocks(count, shuffled)
     low = random.integers(0, 15, (count, 3)).astype(float)
     sizes = random.integers(1, 14, (count, 3)).astype(float)
 
-    found = overlaps(model, Solids.from_corners(box_corners(low, sizes)), Frame())
+    found = overlaps(model, Shells.from_corners(box_corners(low, sizes)), Frame())
 
     starts = np.maximum(low[:, None], model.centers - model.sizes / 2)
     stops = np.minimum((low + sizes)[:, None], model.centers + model.sizes / 2)

@@ -12,9 +12,9 @@ import pytest
 import geostope
 from geostope.cli.console import print_table
 from geostope.jobs.sweep.case import Case, run_case
-from tests.jobs.test_access import far_pod
 from tests.layouts import data_of, text_of
 from tests.mines import box_plan, zone
+from tests.steps.access.test_step import far_pod
 
 PLAN = """
 model = { path = "blocks.omf", density = 2 }

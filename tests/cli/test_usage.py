@@ -11,7 +11,7 @@ import typer.core
 import geostope
 from geostope.cli import main, process
 from geostope.cli.app import app
-from geostope.support import files
+from geostope.machine import files
 from tests.support import write_case
 
 COMMANDS = [command.callback.__name__ for command in app.registered_commands]

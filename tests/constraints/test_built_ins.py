@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import geostope
-from geostope.constraints.figures import Confidence, HeadGrade, MaxWaste, MinValue
+from geostope.constraints.figures import Blend, Confidence, HeadGrade, MaxTonnes, MaxWaste, MinValue
 from geostope.constraints.spans import Elevation, HydraulicRadius
-from geostope.constraints.totals import Blend, MaxTonnes
 from geostope.jobs.optimize import prepare
 from geostope.stopes.stopes import Stopes
 from geostope.testing import make_stopes, small_model, small_plan

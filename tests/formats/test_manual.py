@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from geostope import ReadOptions
-from geostope.formats.models.hooks import geostope_readers
+from geostope.formats.models import geostope_readers
 
 PAGE = (Path(__file__).parents[2] / "docs/formats.md").read_text("utf-8")
 

@@ -4,13 +4,13 @@ from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from geostope.geometry.intersection import shared_volumes, volumes_in_boxes
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells
 from tests.geometry.surfaces import box_surface, outward
 from tests.layouts import UTM, box
 
 
 def solids_of(*surfaces):
-    return Solids(np.concatenate(surfaces), np.cumsum([0, *map(len, surfaces)]))
+    return Shells(np.concatenate(surfaces), np.cumsum([0, *map(len, surfaces)]))
 
 
 def shared(*surfaces):

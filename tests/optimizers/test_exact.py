@@ -220,7 +220,7 @@ def test_the_layout_is_the_same_on_any_number_of_cores(samples, monkeypatch):
     )
     corners = []
     for cores in (1, 3):
-        monkeypatch.setattr("geostope.support.threads.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("geostope.machine.threads.cores", lambda cores=cores: cores)
         corners.append(geostope.optimize(plan).stopes.corners)
     np.testing.assert_array_equal(*corners)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import geostope
+from geostope.machine import compiling
 from geostope.problem import candidates, search
 from geostope.problem.highs import Rows, maximize
-from geostope.support import compile_clock
 from tests.support import value_model, value_plan
 
 
@@ -78,12 +78,12 @@ def test_the_clock_stands_still_while_numba_compiles():
 
     @numba.extending.overload(stub)
     def read_the_clock():
-        readings.extend(compile_clock.working_seconds() for _ in range(1000))
+        readings.extend(compiling.working_seconds() for _ in range(1000))
         return lambda: None
 
-    before = compile_clock.working_seconds()
+    before = compiling.working_seconds()
     numba.njit(lambda: stub())()
-    assert before <= min(readings) == max(readings) <= compile_clock.working_seconds()
+    assert before <= min(readings) == max(readings) <= compiling.working_seconds()
 
 
 def test_an_interrupted_integer_program_keeps_its_choice_and_its_bound(capfd):

@@ -176,7 +176,7 @@ def test_the_report_works_offline_and_shows_names_as_text(visit, tmp_path):
 
 
 def test_a_mine_shows_its_zones_and_access_and_prints_whole(visit, tmp_path):
-    layout = geostope.optimize(geostope.load_plan(MINE))
+    layout = geostope.optimize(geostope.load_plan(MINE).changed({"access.drive_cost": 6000}))
     access = layout.access
     layout.write(tmp_path / "report.html")
     text = text_of(tmp_path / "report.html")

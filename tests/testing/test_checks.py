@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import geostope
-from geostope.support.plugin_errors import name_of
+from geostope.plugin_errors import name_of
 from geostope.testing import (
     check_constraint,
     check_optimizer,

@@ -6,7 +6,7 @@ from typing import Any
 from geostope.cli.starter.lines import comment, remarked, toml
 from geostope.cli.starter.money import economics_table, metal_table, weight_lines
 from geostope.cli.starter.shapes import shape_tables
-from geostope.plan.text.unfilled import MUST_FILL_IN
+from geostope.plan.text.lines import MUST_FILL_IN
 
 INTRODUCTION = (
     "# A starter plan. All after a # is a comment: remove the first # of a line to use the line.",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.default_step import (
     rounding_up,
@@ -19,7 +20,6 @@ from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.steps import divides, sizes_in_steps, steps_to_cover
 from geostope.geometry.tolerances import RULE_SLACK, WHOLE_NUMBER
 from geostope.plan.schema import Plan
-from geostope.support.arrays import Floats
 
 AXES = ("length", "width", "height")
 

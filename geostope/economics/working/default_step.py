@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.floors import local_floors, step_for_floors
 from geostope.geometry.frame import Frame
 from geostope.geometry.steps import common_step, divides, sizes_in_steps, steps_to_cover
 from geostope.geometry.stope_shape import StopeShape
 from geostope.plan.schema import Plan
-from geostope.support.arrays import Floats
 
 FINEST_SPLIT = 5
 """To fit the stopes' sizes, a block is cut into at most this many cells along an axis."""

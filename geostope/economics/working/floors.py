@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.errors import InputError, listing
 from geostope.geometry.frame import Frame
 from geostope.geometry.steps import common_step, divides
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.plan.schema import StopeRules
-from geostope.support.arrays import Floats
 
 MOST_PARTS = 50
 """To fit the floors, the default step in height is cut into at most this many parts."""

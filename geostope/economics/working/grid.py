@@ -2,22 +2,23 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.messages import dimensions
 from geostope.blocks.regridding import regrid
 from geostope.economics.outliers import band_noise
 from geostope.economics.quantities import TONNES, VALUE, Quantity
 from geostope.economics.rock import Rock
-from geostope.economics.working.box_totals import BoxTotals
+from geostope.economics.tolerances import TABLE_ROUNDING
 from geostope.economics.working.cells import Cells
 from geostope.errors import InputError
 from geostope.geometry.summed_tables import summed_table
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.machine.memory import usable_memory
 from geostope.plan.schema import Plan
-from geostope.support.arrays import Floats
-from geostope.support.memory import usable_memory
 
 BYTES_PER_CELL = 80
 """The most that a run holds for each cell, from the tables of totals to the written volume."""
@@ -25,6 +26,39 @@ BYTES_PER_TOTAL = 24
 """What one more band of one more quantity takes for each cell."""
 CRUMB = 0.01
 """A cell with less than this share of a band's noise only touches its outliers."""
+
+
+class BoxTotals(NamedTuple):
+    """Summed-area tables of one quantity's excess over absent rock, for each of its bands.
+
+    A box holds what lies before its left wall, less what lies before its right wall. Dilution
+    moves the two walls apart, so each has its own table, made on cells that were moved as far.
+    """
+
+    right: Floats
+    """(bands, length + 1, width + 1, height + 1) for a diluted right wall."""
+    left: Floats
+    """The same for a diluted left wall."""
+    noise: Floats
+    """(bands,) the amount of each band of outliers below which a box holds none of it."""
+
+    def in_boxes(self, lower: Integers, size: Integers) -> Floats:
+        """Return the excess in boxes, given by their lowest cells and sizes (boxes, 3)."""
+        _, _, rows, layers = self.right.shape
+        strides = np.array([rows * layers, layers, 1])
+        start = lower @ strides
+        along, across, up = (size * strides).T
+
+        def before(table: Floats, corner: Integers) -> Floats:
+            through_end = table[corner + along + up] - table[corner + along]
+            return np.asarray(through_end - (table[corner + up] - table[corner]))
+
+        total = np.zeros(len(lower))
+        for right, left, least in zip(self.right, self.left, self.noise, strict=True):
+            excess = before(left.ravel(), start + across) - before(right.ravel(), start)
+            noise = least or TABLE_ROUNDING * np.abs(left.ravel()[start + along + across + up])
+            total += np.where(np.abs(excess) <= noise, 0.0, excess)
+        return total
 
 
 class EconomicGrid:

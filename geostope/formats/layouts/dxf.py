@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geostope.formats.layouts.unit_mark import unit_mark
+from geostope.arrays import Floats, Integers
+from geostope.formats.length_units import unit_mark
 from geostope.formats.surfaces.dxf_entities import APPLICATION, INTEGER_TAG
 from geostope.plugins.file_format import Writer
-from geostope.support.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

@@ -1,4 +1,4 @@
-"""OBJ and STL: bare triangles for 3D programs."""
+"""Layouts for 3D programs: OBJ, STL and VTK."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,10 +7,11 @@ import numpy as np
 
 from geostope.blocks.conversion import METERS
 from geostope.errors import log
-from geostope.formats.layouts.unit_mark import unit_mark
+from geostope.formats.length_units import unit_mark
 from geostope.formats.surfaces.stl import NOTICEABLE_ROUNDING, single_precision_rounding
 from geostope.geometry.tolerances import TINY
 from geostope.plugins.file_format import Writer
+from geostope.results.datasets import stope_surface
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
@@ -76,3 +77,17 @@ def _warn_of_rounding(layout: "Layout", path: Path) -> None:
             f"precision, which would move corners by up to {rounding:.2g} m at these coordinates. "
             "DXF, OMF and VTK do not have that fault."
         )
+
+
+class VtkLayoutWriter(Writer):
+    """The stopes and their figures for ParaView: cells in .vtu and .vtk, and surfaces in .vtp."""
+
+    name = "vtk_layout"
+    suffixes = (".vtu", ".vtk", ".vtp")
+
+    def write_layout(self, layout: "Layout", path: Path) -> None:
+        """Write world coordinates in double precision."""
+        if path.suffix.lower() == ".vtp":
+            stope_surface(layout.mesh, layout.table()).save(path)
+        else:
+            layout.to_pyvista().save(path)

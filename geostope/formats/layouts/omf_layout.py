@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
 from geostope.formats.layouts.summary import as_json, summary_to_store
 from geostope.formats.models.omf1 import volume_element
 from geostope.formats.models.omf1_file import write_project
 from geostope.plugins.file_format import Writer
-from geostope.results.access import CAVEAT
 from geostope.results.marking import marked_cells
 from geostope.results.table import Table, is_text
-from geostope.support.arrays import Floats, Integers
+from geostope.steps.access.result import CAVEAT
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

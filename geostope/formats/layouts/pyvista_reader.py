@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pyvista
 
 from geostope.blocks.conversion import METERS
-from geostope.blocks.libraries.pyvista_grid import to_pyvista
+from geostope.blocks.pyvista_grid import to_pyvista
 from geostope.formats.guards import distinct
 from geostope.formats.surfaces.omf import Element, Project, is_omf1
 from geostope.formats.surfaces.reading import reading

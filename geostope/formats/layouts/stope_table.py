@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.conversion import METERS, unit_named
 from geostope.blocks.messages import quoted
 from geostope.blocks.read_options import ReadOptions
@@ -21,8 +22,8 @@ from geostope.formats.text import read_text
 from geostope.geometry.hexahedra import TRIANGLES
 from geostope.plugins.file_format import Writer
 from geostope.plugins.surface_format import FaceSet, SurfaceFile
+from geostope.plugins.writing import RESULT_FILES
 from geostope.results.table import CORNER_COLUMNS
-from geostope.support.arrays import Floats
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
@@ -35,6 +36,9 @@ SAMPLED_ROWS = 200
 """How many rows are searched for the decimal mark, where the corners do not show it."""
 END_OF_FILE = "\x1a"
 """The mark with which old DOS programs end a text."""
+INVENTORY = "inventory.csv"
+RUN_FILES = (*RESULT_FILES, INVENTORY)
+"""What a search writes. A stored result is whole without the last, which version 0.1 lacked."""
 
 
 class StopeTableWriter(Writer):
@@ -228,3 +232,14 @@ def _require_corners(table: _Table, corners: Floats) -> None:
         "a number. Give all eight corners, or delete the row. Stopes of other shapes need OMF or "
         "DXF."
     )
+
+
+class InventoryWriter(Writer):
+    """The mining inventory, for a name that ends in inventory.csv."""
+
+    name = "inventory"
+    suffixes = (INVENTORY,)
+
+    def write_layout(self, layout: "Layout", path: Path) -> None:
+        """Write `Layout.inventory()`, which has no row of totals."""
+        write_columns(layout.inventory(), path)

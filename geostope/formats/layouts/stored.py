@@ -7,29 +7,44 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
 from geostope.blocks.messages import about
 from geostope.errors import InputError, listing, suggest
 from geostope.formats.layouts.stope_table import read_stope_table
-from geostope.formats.layouts.unit_mark import MARKED_SUFFIXES, marked_unit
+from geostope.formats.length_units import MARKED_SUFFIXES, marked_unit
 from geostope.formats.surfaces.face_sets import FIGURES
 from geostope.formats.surfaces.omf import Project, is_omf1
 from geostope.formats.surfaces.reading import Elements, Surfaces, reading, surfaces_of
-from geostope.geometry.solids import Solids
-from geostope.plugins.reading import head_of
+from geostope.geometry.shells import Shells
+from geostope.plugins.reading import head_of, read_surface_file
 from geostope.plugins.registry import Plugins
 from geostope.plugins.surface_format import SurfaceFile
-from geostope.plugins.surface_reading import read_surface_file
 from geostope.problem.search import Progress
 from geostope.results.summary import FORMAT_VERSION
-from geostope.support.arrays import Floats, Integers
 
+LAYOUT_FILES = ("layout.omf", "stopes.csv", "stopes.dxf")
+"""The fullest first."""
 SUMMARY = "summary.json"
 ROUNDED_SHARE = 1e-3
 """The share by which a spreadsheet's rounding may move the total value, besides 1 per stope."""
 NUMBER_LIMIT = 10**9
 """Every stope's number is below this."""
 IF_OPEN_STOPES = "To value only those that are closed, add --skip-open (skip_open=True in Python)."
+
+
+def layout_file(path: Path) -> Path:
+    """Return a file as it is, and for a folder of results the layout in it."""
+    if not path.is_dir():
+        return path
+    for name in LAYOUT_FILES:
+        if (path / name).is_file():
+            return path / name
+    hint = " A sweep keeps each layout in a folder under cases." * (path / "cases").is_dir()
+    raise InputError(
+        f"The folder {path} has none of {', '.join(LAYOUT_FILES)}. Name the results folder of "
+        f"`geostope optimize`, or a file of stopes.{hint}"
+    )
 
 
 class FileRecord(BaseModel):
@@ -227,7 +242,7 @@ def _numbers_a_stope(faces: SurfaceFile) -> bool:
 
 def _no_stopes() -> tuple[Surfaces, dict[str, Floats]]:
     """Return the surfaces and the figures of an empty layout."""
-    solids = Solids.from_corners(np.zeros((0, 8, 3)))
+    solids = Shells.from_corners(np.zeros((0, 8, 3)))
     return Surfaces([], solids, []), {key: np.zeros(0) for key in FIGURES}
 
 

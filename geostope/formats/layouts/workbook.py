@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geostope.plugins.file_format import Writer
-from geostope.results.access import CAVEAT
 from geostope.results.inventory import sheets
 from geostope.results.inventory.assumptions import access_assumptions, assumptions
+from geostope.steps.access.result import CAVEAT
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

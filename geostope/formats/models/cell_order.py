@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.messages import quoted
 from geostope.blocks.missing import with_nan_for_missing
 from geostope.blocks.model import BlockModel
@@ -18,7 +19,6 @@ from geostope.blocks.whole_grids import grid_model, shape_of
 from geostope.errors import listing
 from geostope.formats.header import Header, Notices
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats, Integers
 
 Order = Literal["x_fastest", "z_fastest"]
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from geostope.blocks.description import describe, free_axes
-from geostope.blocks.libraries.pyvista_grid import is_unrotated
 from geostope.blocks.model import BlockModel
+from geostope.blocks.pyvista_grid import is_unrotated
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError, log
 from geostope.formats.csv_writing import write_columns

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from geostope.blocks.libraries.discretize_mesh import cells_of_saved_mesh
+from geostope.blocks.discretize_mesh import cells_of_saved_mesh
 from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError

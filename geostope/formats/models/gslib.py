@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import numbered
 from geostope.blocks.model import BlockModel, is_number
 from geostope.blocks.read_options import ReadOptions
@@ -16,7 +17,6 @@ from geostope.formats.models.listed_grid import GRID_KEYS, StatedGrid, bare_valu
 from geostope.formats.tables.column_roles import find_roles
 from geostope.formats.text import LINE, numbers_in, read_text, to_utf8, without_packing
 from geostope.plugins.file_format import HEAD_BYTES, Reader
-from geostope.support.arrays import Floats
 
 COUNTS = re.compile(r"\s*[1-9]\d{0,3}(\s+[-+.\deE]+)*\s*")
 """Line 2: the number of fields, and in some files the grid."""

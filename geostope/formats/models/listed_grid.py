@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.limits import check_size
 from geostope.blocks.messages import dimensions
 from geostope.blocks.model import BlockModel
@@ -19,7 +20,6 @@ from geostope.formats.models.cell_order import ordered_grid
 from geostope.formats.tables.column_roles import find_roles
 from geostope.formats.text import numbers_in
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats
 
 GRID_KEYS = ("shape", "block_size", "origin", "rotation", "cell_order")
 """The keys of [model] that apply to every such grid."""

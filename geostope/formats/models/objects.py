@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geostope.blocks.conversion import apply_read_options
-from geostope.blocks.libraries.discretize_mesh import cells_of_mesh
+from geostope.blocks.discretize_mesh import cells_of_mesh
 from geostope.blocks.messages import about, quoted
 from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions

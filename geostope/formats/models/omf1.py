@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.description import describe
 from geostope.blocks.messages import numbered, quoted
 from geostope.blocks.model import BlockModel
@@ -23,7 +24,6 @@ from geostope.formats.tables.column_roles import PLACE
 from geostope.formats.tables.parents import with_stated_parents
 from geostope.geometry.frame import Frame
 from geostope.plugins.file_format import Reader, Writer
-from geostope.support.arrays import Floats
 
 SIZES = PLACE[3:]
 GRAY = (160, 160, 160)

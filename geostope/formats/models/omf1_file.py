@@ -14,12 +14,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError
 from geostope.formats.guards import check_bytes, distinct
 from geostope.formats.header import Header, Legend
-from geostope.support.arrays import Floats
-from geostope.support.threads import on_all_cores
+from geostope.machine.threads import on_all_cores
 
 MAGIC = b"\x84\x83\x82\x81"
 HEAD = struct.Struct("<4s32s16sQ")

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from geostope.blocks.collisions import refuse_overlaps
-from geostope.blocks.libraries.discretize_mesh import along_each_axis
-from geostope.blocks.limits import check_size
+from geostope.arrays import Floats, Integers
+from geostope.blocks.discretize_mesh import along_each_axis
+from geostope.blocks.limits import check_size, refuse_overlaps
 from geostope.blocks.messages import numbered, quoted
 from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions
@@ -29,7 +29,6 @@ from geostope.formats.models.parquet import read_parquet
 from geostope.formats.text import unpack
 from geostope.geometry.frame import Frame
 from geostope.plugins.file_format import Reader
-from geostope.support.arrays import Floats, Integers
 
 INDEX = "index.json.gz"
 ALPHA_INDEX = "project.json"

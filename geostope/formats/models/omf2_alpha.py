@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.limits import check_size
 from geostope.blocks.model import BlockModel, look_up
 from geostope.blocks.read_options import ReadOptions
@@ -16,7 +17,6 @@ from geostope.formats.header import Header, Legend
 from geostope.formats.length_units import from_own_unit
 from geostope.formats.models.cell_order import ordered_grid
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats, Mask
 
 Members = Callable[[str], bytes]
 """Returns a file of the zip by its name."""

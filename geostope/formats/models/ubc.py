@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.description import describe
-from geostope.blocks.libraries.discretize_mesh import to_discretize, tree_cells
+from geostope.blocks.discretize_mesh import to_discretize, tree_cells
 from geostope.blocks.limits import check_size
 from geostope.blocks.messages import about, dimensions, quoted
 from geostope.blocks.model import BlockModel
@@ -37,7 +38,6 @@ from geostope.formats.tables.parents import with_stated_parents
 from geostope.formats.text import numbers_in, read_text
 from geostope.geometry.frame import Frame
 from geostope.plugins.file_format import Reader, Writer
-from geostope.support.arrays import Floats, Integers
 
 NO_DATA = -99999.0
 MODELS = (".mod", ".den", ".sus", ".con", ".res", ".chg")

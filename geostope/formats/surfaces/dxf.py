@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError, listing
 from geostope.formats.guards import refusing_damage
-from geostope.formats.layouts.unit_mark import marked_unit
+from geostope.formats.length_units import marked_unit
 from geostope.formats.surfaces.dxf_entities import (
     DAMAGE,
     INHERITING_LAYER,
@@ -24,7 +25,6 @@ from geostope.formats.surfaces.dxf_entities import (
 from geostope.formats.surfaces.face_sets import joined, pieces_of
 from geostope.formats.surfaces.plain_text import decoded
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader
-from geostope.support.arrays import Floats
 
 AnySet = TypeVar("AnySet", FaceSet, LineSet)
 

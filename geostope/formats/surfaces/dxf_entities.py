@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.plugins.surface_format import FaceSet, LineSet
-from geostope.support.arrays import Floats
 
 APPLICATION = "GEOSTOPE"
 """The name of the extended data in which an entity carries its stope's number."""

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geostope.geometry.mesh import distinct_rows
-from geostope.support.arrays import Integers
+from geostope.arrays import Integers
+from geostope.geometry.shells import distinct_rows
 
 
 def edges_of(triangles: Integers, group: Integers | None = None) -> tuple[Integers, Integers]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError
 from geostope.plugins.surface_format import FaceSet, LineSet
-from geostope.support.arrays import Floats, Integers
 
 FIGURES = ("stope", "value", "length", "width", "height")
 """The figures of a file that are read back, to be compared with those of its shapes."""

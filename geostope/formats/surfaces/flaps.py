@@ -5,9 +5,9 @@ Each rule drops only what cannot be the remains of a solid, so a real hole is st
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.formats.surfaces.edges import components, edges_of, faces_at, sharing_an_edge
-from geostope.geometry.mesh import distinct_rows
-from geostope.support.arrays import Floats, Integers, Mask
+from geostope.geometry.shells import distinct_rows
 
 THICKEST = 1e-3
 """Meters by which the corners of a flap may stray from one plane."""

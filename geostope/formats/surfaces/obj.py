@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.errors import InputError
-from geostope.formats.layouts.unit_mark import marked_unit
+from geostope.formats.length_units import marked_unit
 from geostope.formats.surfaces.plain_text import decoded
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader, fans
-from geostope.support.arrays import Floats
 
 Groups = dict[str, list[list[int]]]
 """The points of each face or line, by the name of its object or group."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.conversion import unit_named
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError, listing
@@ -12,7 +13,6 @@ from geostope.formats.guards import refusing_damage
 from geostope.formats.header import Header
 from geostope.formats.models.omf1_file import MAGIC, OmfFile
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader
-from geostope.support.arrays import Floats
 
 Element = dict[str, Any]
 """An element's entry in the index of a file."""

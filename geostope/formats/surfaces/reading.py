@@ -1,4 +1,4 @@
-"""Solids, open surfaces and drives in meters, from any file that a `SurfaceReader` takes."""
+"""Shells, open surfaces and drives in meters, from any file that a `SurfaceReader` takes."""
 
 import unicodedata
 from collections import Counter
@@ -10,17 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.conversion import METERS
 from geostope.blocks.messages import about, quoted
 from geostope.errors import InputError, listing, log, suggest
 from geostope.formats.guards import refusing_damage
 from geostope.formats.surfaces.face_sets import FIGURES, joined, pieces_of, require_sound
-from geostope.geometry.solids import Solids
-from geostope.plugins.reading import head_of
+from geostope.geometry.shells import Shells
+from geostope.plugins.reading import head_of, read_surface_file
 from geostope.plugins.registry import Plugins
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile
-from geostope.plugins.surface_reading import read_surface_file
-from geostope.support.arrays import Floats
 
 Elements = str | Sequence[str] | None
 """The parts of a file to read: a name, a pattern, several of either, or None for all."""
@@ -35,7 +34,7 @@ class Surfaces(NamedTuple):
 
     names: list[str]
     """A name for each solid."""
-    solids: Solids
+    solids: Shells
     warnings: list[str]
     """What a user should know of how the file was read."""
     unit: str | None = None

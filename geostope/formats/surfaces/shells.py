@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError, listing
 from geostope.formats.surfaces.edges import components, edges_of, faces_at, sharing_an_edge
 from geostope.formats.surfaces.face_sets import joined
 from geostope.formats.surfaces.flaps import in_one_plane, stray_faces
 from geostope.geometry.enclosure import encloses
-from geostope.geometry.mesh import distinct_rows
-from geostope.geometry.solids import Solids
+from geostope.geometry.shells import Shells, distinct_rows
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.plugins.surface_format import FaceSet
-from geostope.support.arrays import Floats, Integers, Mask
 
 WELD = 1e-3
 """Meters along each axis within which the corners of loose faces are one point.
@@ -55,7 +54,7 @@ class Assembly(NamedTuple):
         Of the faces that were left out, since they bound no volume.
     """
 
-    solids: Solids
+    solids: Shells
     first_triangles: Integers
     open_shells: list[OpenShell]
     warnings: list[str]
@@ -80,7 +79,7 @@ def assemble(face_sets: Sequence[FaceSet]) -> Assembly:
     dropped = np.setdiff1d(proper, kept[~is_flap], assume_unique=True)
     in_solid = ~(is_flap | is_left_out)
     if not in_solid.any():
-        return Assembly(Solids.from_corners(np.zeros((0, 8, 3))), kept[:0], open_shells, [])
+        return Assembly(Shells.from_corners(np.zeros((0, 8, 3))), kept[:0], open_shells, [])
     kept = kept[in_solid]
     _, shell_of = np.unique(shell_of[in_solid], return_inverse=True)
     solids, first = _outward(points[triangles[kept]], shell_of, set_of[kept])
@@ -166,7 +165,7 @@ def _flaps(
     return is_flap
 
 
-def _outward(corners: Floats, shell_of: Integers, set_of: Integers) -> tuple[Solids, Integers]:
+def _outward(corners: Floats, shell_of: Integers, set_of: Integers) -> tuple[Shells, Integers]:
     """Return the solids that shells bound, facing outward, and each one's first triangle."""
     shells, first = _grouped(corners, shell_of)
     volumes = shells.volumes()
@@ -311,14 +310,14 @@ def _patches(edges: Integers, directions: Integers, uses: Integers) -> tuple[Int
     return np.minimum(as_it_is, turned_over), as_it_is > turned_over
 
 
-def _grouped(triangles: Floats, group: Integers) -> tuple[Solids, Integers]:
+def _grouped(triangles: Floats, group: Integers) -> tuple[Shells, Integers]:
     """Return a solid for each group of triangles (triangles, 3, 3), and its first one's place."""
     order = np.argsort(group, kind="stable")
     starts = np.flatnonzero(np.diff(group[order], prepend=-1, append=-1))
-    return Solids(triangles[order], starts), order[starts[:-1]]
+    return Shells(triangles[order], starts), order[starts[:-1]]
 
 
-def _hosts(solids: Solids, volumes: Floats, set_of: Integers) -> Integers:
+def _hosts(solids: Shells, volumes: Floats, set_of: Integers) -> Integers:
     """Return the solid that each shell bounds.
 
     That is itself, unless it faces inward within another of the same set, and so is a cavity.

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.conversion import METERS
 from geostope.errors import InputError
 from geostope.formats.guards import refusing_damage
-from geostope.formats.layouts.unit_mark import marked_unit
+from geostope.formats.length_units import marked_unit
 from geostope.formats.surfaces.plain_text import decoded
 from geostope.plugins.surface_format import FaceSet, SurfaceFile, SurfaceReader
-from geostope.support.arrays import Floats
 
 NOTICEABLE_ROUNDING = 0.002
 """Meters of rounding that deserve a warning."""

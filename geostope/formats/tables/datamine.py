@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.limits import LARGEST_COORDINATE
 from geostope.blocks.messages import dimensions
 from geostope.blocks.rotation import turned
@@ -11,7 +12,6 @@ from geostope.errors import InputError
 from geostope.formats.header import Header
 from geostope.formats.tables.column_roles import plain
 from geostope.formats.tables.lattice import plainest_between
-from geostope.support.arrays import Floats
 
 NEARLY_HALF = 0.499
 """From a block's center to just inside its face, in sizes, which allows for rounding."""

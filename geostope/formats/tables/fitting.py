@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.blocks.collisions import overlapping
+from geostope.arrays import Floats, Mask
+from geostope.blocks.limits import overlapping
 from geostope.blocks.rotation import axes_from
 from geostope.formats.header import CENTER, Placement
 from geostope.formats.tables.lattice import (
@@ -25,8 +26,7 @@ from geostope.formats.tables.lattice import (
 from geostope.formats.tables.occupancy import Occupancy, in_batches
 from geostope.formats.tables.rotation import rotation_in_plan
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats, Mask
-from geostope.support.threads import on_all_cores
+from geostope.machine.threads import on_all_cores
 
 Size = Floats | float | None
 """Along one axis: a size for each row, one for all, or None when it has to be inferred."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from geostope.support.arrays import Floats, Integers, Mask
+from geostope.arrays import Floats, Integers, Mask
 
 EXACT = 2e-7
 """Two positions that are closer than this differ only by arithmetic."""

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.limits import LARGEST_SIZE, SMALLEST_SIZE
 from geostope.blocks.messages import rotation_words
 from geostope.blocks.model import is_number
@@ -23,7 +24,6 @@ from geostope.errors import InputError
 from geostope.formats.header import CENTER, HIGHEST_CORNER, LOWEST_CORNER, Header, Placement
 from geostope.formats.tables.column_roles import find_roles
 from geostope.formats.tables.parents import OVERHANG, nest_in_parents
-from geostope.support.arrays import Floats
 
 POSITIONS = (
     (re.compile(r"cent(re|er)(asis)?"), CENTER, "center"),

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.messages import RowNamer
 from geostope.errors import InputError
-from geostope.support.arrays import Floats, Integers
-from geostope.support.threads import on_all_cores, spans
+from geostope.machine.threads import on_all_cores, spans
 
 FARTHEST = 5
 """The most cells away that a neighbor is looked for."""

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.messages import dimensions
 from geostope.blocks.model import BlockModel
 from geostope.formats.header import Placement
-from geostope.support.arrays import Floats, Mask
 
 MOST_SPLITS = 16
 """A block this many times longer than the median one is padding, not a parent."""

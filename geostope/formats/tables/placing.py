@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geostope.blocks.collisions import overlap_error
+from geostope.arrays import Floats, Mask
+from geostope.blocks.limits import overlap_error
 from geostope.blocks.messages import RowNamer, dimensions
 from geostope.blocks.rotation import axes_from
 from geostope.errors import InputError
@@ -17,7 +18,6 @@ from geostope.formats.tables.fitting import Axis, Fit, Size, best_rotation, fit_
 from geostope.formats.tables.lattice import EXACT, sample
 from geostope.formats.tables.occupancy import FARTHEST, Occupancy
 from geostope.geometry.frame import Frame
-from geostope.support.arrays import Floats, Mask
 
 HARDLY_TOUCHING = 0.02
 """Blocks are too small if those that touch are under this share of those one cell apart."""

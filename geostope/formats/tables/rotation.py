@@ -6,8 +6,8 @@ Points in plan are complex numbers here, east + i north, so that turning them is
 import numpy as np
 from numpy.typing import NDArray
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.tolerances import SAME_POSITION
-from geostope.support.arrays import Floats, Integers
 
 Points = NDArray[np.complex128]
 

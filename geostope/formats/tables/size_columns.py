@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.messages import dimensions, quoted
 from geostope.errors import listing
 from geostope.formats.tables.column_roles import EAST, INDICES, NORTH, plain
 from geostope.formats.tables.lattice import SAME_SIZE, fit_lattice, rounding_of, sample
-from geostope.support.arrays import Floats
 
 SIZE_WORD = (
     "(sub|parent)?(block|blk|cell)?"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.conversion import unit_named
 from geostope.blocks.limits import LARGEST_COORDINATE, LARGEST_SIZE
 from geostope.blocks.messages import RowNamer, quoted
@@ -24,7 +25,6 @@ from geostope.formats.tables.placing import OffGrid, place
 from geostope.formats.tables.size_columns import is_zinc_grade, unread_size_warnings
 from geostope.formats.tables.values import to_fields
 from geostope.formats.tables.world_columns import prefer_world_columns
-from geostope.support.arrays import Floats, Mask
 
 KEYS = (
     "columns",

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geostope.arrays import Floats, Mask
 from geostope.blocks.messages import quoted
 from geostope.blocks.model import look_up
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError, listing
 from geostope.formats.header import Header, Notices
-from geostope.support.arrays import Floats, Mask
-from geostope.support.threads import on_all_cores
+from geostope.machine.threads import on_all_cores
 
 BLANKS = ("", "-")
 BLANK_NUMBERS = (*BLANKS, "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>", "--")

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.limits import LARGEST_COORDINATE
 from geostope.blocks.messages import quoted, rotation_words
 from geostope.blocks.read_options import ReadOptions
@@ -13,7 +14,6 @@ from geostope.formats.tables.column_roles import EAST, NORTH, UP, by_plain_name
 from geostope.formats.tables.lattice import rounding_of, sample
 from geostope.formats.tables.rotation import FREE_FIT
 from geostope.geometry.tolerances import SAME_POSITION
-from geostope.support.arrays import Floats
 
 WORLD = [
     [form.format(axis) for form in ("{}world", "world{}", "{}global", "global{}")] for axis in "xyz"

@@ -2,15 +2,14 @@
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, next_leaf
 from geostope.geometry.enclosure import encloses
 from geostope.geometry.hexahedra import UNIT_CORNERS
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, TOUCHING
 from geostope.geometry.vectors import Vector, dot, minus, row
-from geostope.support.arrays import Floats, Mask
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
-from geostope.support.threads import on_all_cores, spans
+from geostope.machine.compiling import compiled, inlined
+from geostope.machine.threads import on_all_cores, spans
 
 _STOPES_AT_ONCE = 8192
 """How many stopes a thread tests in one go."""

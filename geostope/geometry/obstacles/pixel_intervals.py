@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import SAME_POSITION, TINY, TOUCHING
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
+from geostope.machine.compiling import compiled, inlined
 
 _ALONG, _ACROSS, _UP = range(3)
 _SECTION = [_ALONG, _UP]

@@ -10,13 +10,13 @@ from itertools import product
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.obstacles.pixel_intervals import Intervals, covered, grown
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.geometry.wall_axes import LEFT, RIGHT, WallAxes
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.threads import on_all_cores
+from geostope.machine.compiling import compiled
+from geostope.machine.threads import on_all_cores
 
 TILE = 128
 """Pixels along each side of the squares that are worked out together, when first needed."""

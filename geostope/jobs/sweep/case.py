@@ -14,20 +14,19 @@ from typing import Any, NamedTuple, TypeVar
 import geostope
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, warnings_held_back
-from geostope.formats.layouts.inventory import RUN_FILES
+from geostope.formats.layouts.stope_table import RUN_FILES
 from geostope.jobs.optimize import prepare, solve
-from geostope.jobs.zones.mine import prepare_mine
-from geostope.jobs.zones.solving import solve_mine, zone_optimizers
-from geostope.plan.changes import apply_changes
-from geostope.plan.schema import Plan
+from geostope.machine.memory import OUT_OF_MEMORY, is_out_of_memory
+from geostope.mine.solving import solve_mine, zone_optimizers
+from geostope.mine.zones import prepare_mine
+from geostope.options import Options
+from geostope.plan.schema import Plan, apply_changes
+from geostope.plugin_errors import package_of
 from geostope.plugins.registry import Plugins
 from geostope.plugins.writing import write_files
 from geostope.results.layout import Layout
 from geostope.results.plan_files import leaves
 from geostope.stopes.constraint import Constraint
-from geostope.support.memory import OUT_OF_MEMORY, is_out_of_memory
-from geostope.support.options import Options
-from geostope.support.plugin_errors import package_of
 
 Plugin = TypeVar("Plugin", bound=Options)
 

@@ -20,8 +20,8 @@ import numba
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, log
 from geostope.jobs.sweep.case import Case, Outcome, run_case
-from geostope.support.memory import usable_memory
-from geostope.support.threads import cores
+from geostope.machine.memory import usable_memory
+from geostope.machine.threads import cores
 
 BYTES_PER_PROCESS = 500_000_000
 """About what a worker takes for its libraries and its search, whatever the model."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.compiling import compiled
 from geostope.optimizers.dia.space import ALONG, NONE, UP, Space, aligned
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
 
 MOTHER, FATHER = 0, 1
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
+from geostope.machine.compiling import compiled
 from geostope.optimizers.dia.placement import HIGH, LOW, fill, overlaps
 from geostope.optimizers.dia.population import Population
 from geostope.optimizers.dia.space import ACROSS, ALONG, UP, Space, trim
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
 
 REACH = 0.75
 """How far a window reaches from its middle, in stope sizes, for a random factor of one."""

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
+from geostope.arrays import Integers
 from geostope.optimizers.dia.genetic import evolve
 from geostope.optimizers.dia.population import NOTHING, Population, fittest
 from geostope.optimizers.dia.swarm import Swarm
 from geostope.problem.optimizer import Optimizer, Solution
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
-from geostope.support.arrays import Integers
 
 
 class DualInterchange(Optimizer):

@@ -6,9 +6,9 @@ and their axes are explained in `geostope.optimizers.dia.space`.
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.compiling import compiled
 from geostope.optimizers.dia.space import ACROSS, ALONG, NONE, UP, Records, Space, aligned
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
 
 LOW, HIGH = 0, 1
 """The corners of a region."""

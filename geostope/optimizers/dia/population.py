@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.threads import cores, on_all_cores
 from geostope.optimizers.dia.placement import fill
 from geostope.optimizers.dia.space import space_of, trim
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers
-from geostope.support.threads import cores, on_all_cores
 
 PRICE_ROUNDS = 24
 """How many layouts are floated to find the prices of the limits."""

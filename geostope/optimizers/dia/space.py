@@ -22,9 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.compiling import compiled
 from geostope.problem.problem import Problem
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
 
 ALONG, ACROSS, UP = range(3)
 NONE = -1

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.compiling import compiled
 from geostope.optimizers.dia.population import Member, Population, fittest
 from geostope.optimizers.dia.space import ALONG
 from geostope.problem.first_fit import first_fit
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
 
 AT_REST = 0.05
 """A speed under this is forgotten, which keeps velocities about as small as layouts."""

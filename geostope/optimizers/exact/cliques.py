@@ -6,9 +6,9 @@ other cell's clique contains it. Only those need a row.
 
 import numpy as np
 
+from geostope.arrays import Integers
+from geostope.machine.compiling import compiled
 from geostope.problem.highs import Rows
-from geostope.support.arrays import Integers
-from geostope.support.compiling import compiled
 
 BEYOND = 2**30
 """A position beyond every cell."""

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.threads import on_all_cores
 from geostope.optimizers.exact.levels import Levels
 from geostope.optimizers.exact.packing import DIVED, Packing, connected_groups, group_by
 from geostope.optimizers.intervals import best_intervals, undominated
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers
-from geostope.support.threads import on_all_cores
 
 
 class Step(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.optimizers.exact.cliques import cliques
 from geostope.optimizers.intervals import best_intervals
 from geostope.problem.highs import Rows
 from geostope.problem.problem import Problem
-from geostope.support.arrays import Floats, Integers, Mask
 
 
 class Levels:

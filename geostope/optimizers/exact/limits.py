@@ -17,6 +17,7 @@ from itertools import count
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TINY
 from geostope.optimizers.exact.frameworks import Packer, Step
 from geostope.optimizers.exact.pools import best_substitutes
@@ -25,7 +26,6 @@ from geostope.problem.highs import MOST_ENTRIES, maximize
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
-from geostope.support.arrays import Floats, Integers, Mask
 
 SMALL = 3000
 """A node with this few candidates goes straight to HiGHS."""

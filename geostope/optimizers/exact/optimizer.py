@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
+from geostope.arrays import Integers
 from geostope.economics.tolerances import LEAST_GAP
 from geostope.optimizers.exact.frameworks import Packer, Step
 from geostope.optimizers.exact.limits import LimitedPacker
@@ -14,7 +15,6 @@ from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Integers
 
 ROUGH_GAP = 0.05
 """How close a bound need be when it leaves out the limits anyway."""

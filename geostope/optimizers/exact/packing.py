@@ -5,13 +5,13 @@ from itertools import count
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.summed_tables import box_sums, coverage
 from geostope.optimizers.exact.cliques import cliques
 from geostope.optimizers.exact.relaxation import Relaxation
 from geostope.problem.first_fit import take_vacant
 from geostope.problem.highs import maximize
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers, Mask
 
 DIVED = 2
 """The effort of a packing that has finished its first dive."""

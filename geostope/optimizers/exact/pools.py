@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.problem.problem import Problem
-from geostope.support.arrays import Floats, Integers
 
 PROBES = list(product((0, 1), (0, 0.5, 1), (0, 1)))
 """Where a box is tested for the stopes in its way, as shares of its length, width and height."""

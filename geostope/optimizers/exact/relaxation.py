@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.summed_tables import (
     box_sums,
     coverage,
@@ -24,8 +25,7 @@ from geostope.geometry.summed_tables import (
     summed_table,
     table_corners,
 )
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
+from geostope.machine.compiling import compiled
 
 NEAR = 0.02
 """A box is iterated while its cells cost less than this share more than it is worth."""

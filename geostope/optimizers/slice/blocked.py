@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import CONSTRAINT_SLACK
 from geostope.optimizers.slice.tube import Tube, outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
-from geostope.support.arrays import Floats, Integers, Mask
 
 LINES = np.array([each for each in product(np.linspace(0, 1, 5), repeat=2) if {0, 1} & set(each)])
 """(lines, 2) shares of a face's length and height, around its rim, at which walls are looked at."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.errors import InputError
 from geostope.geometry.steps import steps_within
 from geostope.geometry.stope_shape import Range, StopeShape, dip_within
 from geostope.geometry.tolerances import WHOLE_NUMBER
-from geostope.support.arrays import Floats
 
 MOST_ORIENTATIONS = 100_000
 

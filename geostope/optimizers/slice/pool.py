@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION, TINY
+from geostope.machine.compiling import compiled
 from geostope.optimizers.slice.chaining.listing import list_stopes
 from geostope.optimizers.slice.tube import Lens, Tube
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.slices import Slices
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
 
 BEST_WALLS = 2
 """How many of each bucket's walls are paired with each other, for a spread of stopes."""

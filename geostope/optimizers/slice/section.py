@@ -7,7 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TOUCHING, WHOLE_NUMBER
+from geostope.machine.compiling import compiled
+from geostope.machine.lanes import LANES, in_lanes
 from geostope.optimizers.slice.blocked import blocked_tubes
 from geostope.optimizers.slice.tube import Tube, outline
 from geostope.optimizers.slice.valuing.columns import value_on_columns
@@ -17,9 +20,6 @@ from geostope.optimizers.slice.valuing.pieces import Pieces, cut_section
 from geostope.optimizers.slice.valuing.profiles import Bins
 from geostope.optimizers.slice.valuing.wall_sums import Amounts, Sums, value_walls
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
-from geostope.support.lanes import LANES, in_lanes
 
 MOST_NUMBERS = 8_000_000
 """How many walls' sums one thread holds at once, unless one tube has more."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.optimizers.slice.chaining.chains import best_chain
@@ -19,7 +20,6 @@ from geostope.optimizers.slice.chaining.outlook import (
 from geostope.optimizers.slice.chaining.sweep import sweep_chain
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers, Mask
 
 SWEEP_WORK = 0.05
 """The search of few walls is given up after this many looks for each step of a sweep."""

@@ -30,13 +30,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.working.cells import AXES
 from geostope.errors import InputError
 from geostope.geometry.stope_shape import StopeShape
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.machine.lanes import in_lanes
 from geostope.optimizers.slice.orientations import orientations
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.lanes import in_lanes
 
 MIDDLE_DECIMALS = 9
 MOST_BANDS = 8

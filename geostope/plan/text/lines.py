@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 QUOTED = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
 HEADING = re.compile(r"\s*(\[\[?)\s*([\w. -]+?)\s*\]\]?\s*(#.*)?$")
@@ -13,6 +14,8 @@ TO_FILL_IN = re.compile(r"\s*#\s*(\w+)\s*=(.*?)# FILL IN")
 
 LONGEST_SHOWN = 100
 """Characters of a line."""
+MUST_FILL_IN = "# It will not run until each line marked FILL IN is filled in or deleted."
+"""A plan with this line takes no default for such a key. Any other plan does, with a warning."""
 
 
 class KeyLine(NamedTuple):
@@ -74,3 +77,57 @@ def shown(lines: list[str], number: int) -> str:
     line = " ".join(lines[number - 1].split())
     visible = "".join(each if each.isprintable() else "?" for each in line[:LONGEST_SHOWN])
     return f" Line {number} reads: {visible}{'...' if len(line) > LONGEST_SHOWN else ''}"
+
+
+@dataclass(frozen=True)
+class PlanSource:
+    """A plan file's lines. All sources are equal, so that two plans differ only by their keys."""
+
+    lines: list[str] = field(default_factory=list, compare=False, repr=False)
+    changed: tuple[str, ...] = field(default=(), compare=False)
+    """The dotted keys whose values are no longer the file's."""
+    zone: int | None = field(default=None, compare=False)
+    """In a zone's own plan, the zone's position in the file."""
+
+    def with_changes(self, keys: Iterable[str]) -> "PlanSource":
+        """Return this source, with more keys that the file is not to blame for."""
+        return replace(self, changed=(*self.changed, *keys))
+
+    def line_for(self, key: str) -> str:
+        """Return the sentence that shows a dotted key's line, after a space, or else nothing."""
+        if self.zone is not None and key.startswith("constraints."):
+            key = f"zones.{self.zone}.{key}"
+        if any(_is_within(key, each) or _is_within(each, key) for each in self.changed):
+            return ""
+        number = line_of(self.lines, key)
+        return shown(self.lines, number) if number else ""
+
+
+def _is_within(key: str, table: str) -> bool:
+    return f"{key}.".startswith(f"{table}.")
+
+
+def unfilled_message(lines: list[str], tables: Mapping[str, Any]) -> str | None:
+    """Return a message that shows each such line whose key has no value, if there is any."""
+    found = [each for each in key_lines(lines) if each.is_comment and not _has(tables, each.key)]
+    if not found:
+        return None
+    names = ", ".join(each.key.rpartition(".")[2] for each in found)
+    typed = [TO_FILL_IN.match(lines[each.number - 1]) for each in found]
+    if all(match and match[2].strip() for match in typed):
+        advice = "A value behind a # is not read. Remove the # at the start of the line."
+    else:
+        advice = "Remove the # at the start of each, and type its value after the =."
+    listed = "".join(f"\n {shown(lines, each.number)}" for each in found)
+    return f"The lines marked FILL IN are still comments: {names}. {advice}{listed}"
+
+
+def _has(tables: Any, key: str) -> bool:
+    node = tables
+    for name in key.split("."):
+        if isinstance(node, list):
+            node = {str(place): entry for place, entry in enumerate(node)}
+        if not isinstance(node, Mapping) or name not in node:
+            return False
+        node = node[name]
+    return True

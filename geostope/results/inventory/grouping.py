@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.selection import group_blocks
 from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
 from geostope.plan.report_table import STOPE_GROUPS
@@ -12,7 +13,6 @@ from geostope.results.inventory.zone_stopes import ZoneStopes, grades_of
 from geostope.results.marking import per_tonne
 from geostope.results.table import Table, grade_columns, with_unused_name
 from geostope.stopes.stopes import MEAN_DIGITS, TOTAL_DIGITS, to_digits
-from geostope.support.arrays import Floats, Integers
 
 BLANK = "(blank)"
 ABSENT_ROCK = "(absent rock)"

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.economics.grades import Grade
 from geostope.results.display import titled
 from geostope.results.inventory.totals import STEPS
 from geostope.results.marking import per_tonne
-from geostope.support.arrays import Floats
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.economics.grades import Grade
 from geostope.economics.quantities import TONNES, Quantity
 from geostope.economics.rock import Rock
 from geostope.results.inventory.zone_stopes import ZoneStopes, grades_of
-from geostope.support.arrays import Floats, Mask
 
 STEPS = {
     "paying_blocks": "Blocks that pay",

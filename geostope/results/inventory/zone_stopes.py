@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.economics.grades import Grade
 from geostope.economics.quantities import REVENUE, Quantity
 from geostope.stopes.stopes import TOTAL_DIGITS, Stopes, to_digits
-from geostope.support.arrays import Floats, Integers
 
 ONLY_ZONE = "Main"
 """The name of the one zone of a plan that names none."""

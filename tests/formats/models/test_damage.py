@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from geostope import InputError, PluginError, Plugins, read_model, write_model
-from geostope.blocks.libraries.pyvista_grid import to_pyvista
+from geostope.blocks.pyvista_grid import to_pyvista
 from geostope.formats import guards
 from tests.formats import blocks, handmade
 

@@ -13,8 +13,8 @@ from pytest import approx
 from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
 
 from geostope import InputError, from_discretize, from_pyvista, from_table, read_model
-from geostope.blocks.libraries.discretize_mesh import to_discretize
-from geostope.blocks.libraries.pyvista_grid import to_pyvista
+from geostope.blocks.discretize_mesh import to_discretize
+from geostope.blocks.pyvista_grid import to_pyvista
 from tests.formats import blocks, handmade
 from tests.formats.blocks import assert_same_blocks, cells_of, frame, world
 

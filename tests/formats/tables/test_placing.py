@@ -9,7 +9,7 @@ from pytest import approx
 
 import geostope
 from geostope import InputError, from_table
-from geostope.blocks.collisions import refuse_overlaps
+from geostope.blocks.limits import refuse_overlaps
 from geostope.blocks.messages import numbered
 from tests.formats import blocks
 from tests.formats.blocks import assert_same_blocks, frame, table_of

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from geostope.blocks.collisions import refuse_overlaps
-from geostope.blocks.libraries.discretize_mesh import tensor_cells
-from geostope.blocks.libraries.pyvista_grid import HEXAHEDRON, VOXEL
+from geostope.arrays import Floats, Mask
+from geostope.blocks.discretize_mesh import tensor_cells
+from geostope.blocks.limits import refuse_overlaps
 from geostope.blocks.messages import RowNamer, quoted, row_list
 from geostope.blocks.model import BlockModel
+from geostope.blocks.pyvista_grid import HEXAHEDRON, VOXEL
 from geostope.blocks.read_options import ReadOptions
 from geostope.blocks.whole_grids import only_blocks, without_filling
 from geostope.errors import InputError, listing
@@ -20,7 +21,6 @@ from geostope.formats.models.vtk.contents import NOT_BOXES, Contents, check_node
 from geostope.formats.tables.parents import with_parents, with_stated_parents
 from geostope.geometry.frame import Frame
 from geostope.geometry.tolerances import SAME_POSITION
-from geostope.support.arrays import Floats, Mask
 
 VOXEL_AS_HEXAHEDRON = [0, 1, 3, 2, 4, 5, 7, 6]
 NEXT_TO_FIRST = [1, 3, 4]

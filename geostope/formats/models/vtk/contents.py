@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.description import METADATA_KEY
-from geostope.blocks.libraries.pyvista_grid import HEXAHEDRON, VOXEL
 from geostope.blocks.limits import LARGEST_COORDINATE, check_size
+from geostope.blocks.pyvista_grid import HEXAHEDRON, VOXEL
 from geostope.errors import InputError
-from geostope.support.arrays import Floats, Integers, Mask
 
 GHOSTS = "vtkGhostType"
 """The array in which VTK flags cells and points."""

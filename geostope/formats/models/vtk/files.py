@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from geostope.blocks.libraries.pyvista_grid import (
+from geostope.blocks.messages import quoted
+from geostope.blocks.model import BlockModel
+from geostope.blocks.pyvista_grid import (
     hexahedra,
     image_data,
     is_unrotated,
     rectilinear_grid,
 )
-from geostope.blocks.messages import quoted
-from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions
 from geostope.blocks.whole_grids import right_handed, whole_grid
 from geostope.errors import InputError

@@ -13,13 +13,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.description import METADATA_KEY
 from geostope.blocks.limits import check_size
 from geostope.errors import InputError
 from geostope.formats.guards import check_bytes, distinct
 from geostope.formats.models.vtk import contents
 from geostope.formats.models.vtk.contents import Contents
-from geostope.support.arrays import Floats
 
 TIGHTEST_LZ4 = 256
 """LZ4 packs no tighter than this, so a size that needs more is false."""

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.chaining.outlook import Outlook, Run, look_ahead
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
 
 SHORTFALLS = (0.0, 0.002, 0.006, 0.015, 0.04, 0.1, 0.25, 1.0)
 """The shares of the bound within which a chain is looked for, in turn."""

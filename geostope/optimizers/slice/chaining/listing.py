@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.chaining.chains import (
     Reached,
     end_bucket,
@@ -14,9 +16,6 @@ from geostope.optimizers.slice.chaining.chains import (
 )
 from geostope.optimizers.slice.chaining.outlook import Run, look_ahead
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
 
 
 def list_stopes(run: Run, walls: Walls, least: float, most: int) -> tuple[Integers, float]:

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.machine.compiling import compiled, inlined
+from geostope.machine.lanes import LANES, filled, larger, largest, load, smaller, store
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
-from geostope.support.lanes import LANES, filled, larger, largest, load, smaller, store
 
 
 class Run(NamedTuple):

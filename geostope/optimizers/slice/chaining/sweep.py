@@ -14,15 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.machine.compiling import compiled, inlined
+from geostope.machine.lanes import larger
 from geostope.optimizers.slice.chaining.chains import mismatch
 from geostope.optimizers.slice.chaining.outlook import Run
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
-from geostope.support.lanes import larger
 
 
 class Slots(NamedTuple):

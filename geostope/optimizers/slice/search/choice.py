@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Mask
 from geostope.economics.tolerances import FIGURE_ROUNDING, LEAST_GAP
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
@@ -14,7 +15,6 @@ from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.problem.highs import Rows, maximize
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
-from geostope.support.arrays import Floats, Mask
 
 MOST_NODES = 500
 NEAR_CORNERS = (0.01, 0.99)

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import LEAST_GAP
+from geostope.machine.threads import on_all_cores
 from geostope.optimizers.pricing import best_mix
 from geostope.optimizers.slice.pool import Found, Pool
 from geostope.optimizers.slice.search.choice import choose
@@ -14,8 +16,6 @@ from geostope.optimizers.slice.search.refining import LIST_SIZES
 from geostope.optimizers.slice.search.tiling import Tiling
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.stopes.constraint import within_limits
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.threads import on_all_cores
 
 MOST_TUBES = 600
 """Under limits, tilings are tried, best first, until this many tubes with stopes have been."""

@@ -9,17 +9,17 @@ from itertools import product
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
+from geostope.machine.compiling import compiled
+from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.pool import Found
 from geostope.optimizers.slice.search.ledger import Ledger
 from geostope.optimizers.slice.search.tiling import Tiling
 from geostope.optimizers.slice.tube import Tube, outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.problem.highs import Rows, relax
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
-from geostope.support.threads import on_all_cores
 
 LINES = np.array(list(product((np.arange(6) + 0.5) / 6, repeat=2)))
 """Shares of a face's length and height. A stope could lean past fewer, and keep much of its ore."""

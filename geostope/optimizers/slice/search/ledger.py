@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.economics.working.cells import Cells
 from geostope.geometry.summed_tables import box_sums
+from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.pool import Found, put_to_constraints
 from geostope.optimizers.slice.search.refining import is_settled, refine_tube
 from geostope.optimizers.slice.search.tiling import Tiling
@@ -14,8 +16,6 @@ from geostope.optimizers.slice.section import Section
 from geostope.optimizers.slice.tube import outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.problem.search import Search
-from geostope.support.arrays import Floats, Integers
-from geostope.support.threads import on_all_cores
 
 STACK_FACES = 16
 STACK_HEIGHTS = 3

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.optimizers.slice.search.halves import quick_layout
 from geostope.optimizers.slice.search.ledger import Ledger
 from geostope.optimizers.slice.search.refining import LIST_SIZES
 from geostope.optimizers.slice.search.tiling import Tiling
-from geostope.support.arrays import Floats, Integers
 
 LONG_SEARCH = 1.5e6
 """Faces times orientations from which a search is long."""

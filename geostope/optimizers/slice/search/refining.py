@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Integers
 from geostope.geometry.stope_shape import RIGHT
 from geostope.optimizers.slice.blocked import rule_out_blocked_walls
 from geostope.optimizers.slice.pool import Found, Pool
 from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
-from geostope.support.arrays import Integers
 
 LIST_SIZES = (100, 800, 6000, 40_000)
 """How many stopes of a lens are listed at each effort."""

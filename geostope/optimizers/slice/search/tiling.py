@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.optimizers.intervals import best_intervals
 from geostope.problem.problem import Problem
-from geostope.support.arrays import Floats, Integers, Mask
 
 WHOLE = [(0, 2, 0, 2)]
 HALVES = [(0, 1, 0, 2), (1, 1, 0, 2), (0, 2, 0, 1), (0, 2, 1, 1)]

@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.valuing.crossings import Stack
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.prisms import Columns
 from geostope.optimizers.slice.valuing.wall_sums import Amounts, Sums, Terms, record_walls
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
 
 MOST_CORNERS = 16
 """A rectangle that is cut by another has eight, and rounding may repeat some."""

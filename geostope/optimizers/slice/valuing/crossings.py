@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
 
 FLOOR, INSIDE, ROOF, UPRIGHT = range(4)
 """The uses of a row: for a leaning wall where it starts, passes or ends, or for an upright wall."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.outliers import band_noise
 from geostope.economics.quantities import VALUE, Quantity
 from geostope.optimizers.slice.valuing.crossings import CrossingsCache
@@ -14,10 +15,9 @@ from geostope.optimizers.slice.valuing.prisms import Prisms
 from geostope.optimizers.slice.valuing.resolution import Layering, bins_per_step, choose_wall_step
 from geostope.optimizers.slice.walls import Walls, walls_for
 from geostope.problem.problem import Problem
-from geostope.stopes.constraint import RockRule, TransparentConstraint
+from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.screening import Screened
 from geostope.stopes.stopes import Stopes
-from geostope.support.arrays import Floats, Integers, Mask
 
 TIE_BREAK = 1e-9
 """What a wall is charged, as a share of the money that a small stope turns over.
@@ -171,7 +171,7 @@ class Ground:
         probe = Stopes.from_corners(self.grid, np.zeros((0, 8, 3)))
         forbidden = np.zeros(len(boxes), dtype=bool)
         for constraint in self.problem.constraints:
-            if isinstance(constraint, TransparentConstraint):
+            if isinstance(constraint, RockConstraint):
                 forbidden |= constraint.forbids_ground(probe, boxes)
         return forbidden
 
@@ -189,7 +189,7 @@ class Ground:
         sides = walls.corners[:, None] + np.array([[0], [walls.narrowest]])
         high = (face.length, face.floor + face.height)
         for constraint in self.problem.constraints:
-            if isinstance(constraint, TransparentConstraint):
+            if isinstance(constraint, RockConstraint):
                 corners = self.shape.between((0, face.floor), high, sides * self.step)
                 allowed &= constraint.allows_walls(Stopes.from_corners(self.grid, corners))
         return allowed.T
@@ -226,7 +226,7 @@ class Ground:
         return [
             rule
             for constraint in self.problem.constraints
-            if isinstance(constraint, TransparentConstraint)
+            if isinstance(constraint, RockConstraint)
             for rule in constraint.rock_rules(probe)
         ]
 

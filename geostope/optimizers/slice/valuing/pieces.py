@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
+from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.valuing.prisms import Prisms
-from geostope.support.arrays import Floats, Integers, Mask
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
 
 NO_RUN = 1e-10
 """Meters. An edge that runs less far along strike lies across it, but for rounding."""

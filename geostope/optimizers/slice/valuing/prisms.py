@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.cells import Cells
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.frame import Frame
 from geostope.geometry.summed_tables import box_sums, coverage
 from geostope.geometry.tolerances import SAME_DIRECTION
-from geostope.support.arrays import Floats, Integers, Mask
 
 FEW_BLOCKS = 20_000
 """Of a model this small, all blocks are kept."""

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats
+from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.valuing.pieces import Pieces
-from geostope.support.arrays import Floats
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
 
 AMOUNT, MOMENT, ERROR, PEAK = range(4)
 """What a bin holds: its amount; that weighted by the distance to the bin's far edge; a bound on the

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.default_step import MOST_BINS, coarsest_wall_step
 from geostope.economics.working.grid import EconomicGrid
@@ -11,7 +12,6 @@ from geostope.geometry.frame import Frame
 from geostope.geometry.steps import steps_to_cover
 from geostope.geometry.tolerances import SAME_DIRECTION, TOUCHING
 from geostope.optimizers.slice.valuing.prisms import Prisms
-from geostope.support.arrays import Floats
 
 SAMPLE_SIZE = 20_000
 """Blocks whose faces are looked at. A face that is missed costs tightness, never a true bound."""

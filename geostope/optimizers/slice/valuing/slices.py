@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
 from geostope.blocks.overlaps import Overlaps, overlaps
 from geostope.economics.quantities import Quantity
 from geostope.economics.tolerances import TIE
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces, Planes, sum_right_of_walls
 from geostope.stopes.stopes import Selection, Stopes
-from geostope.support.arrays import Floats, Integers
 
 
 class Slices(Stopes):

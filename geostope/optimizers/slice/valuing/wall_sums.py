@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geostope.arrays import Floats, Integers
+from geostope.machine.compiling import compiled, inlined
+from geostope.machine.lanes import LANES, filled, larger, load, only, store
 from geostope.optimizers.slice.valuing.crossings import (
     FLOOR,
     INSIDE,
@@ -19,10 +22,6 @@ from geostope.optimizers.slice.valuing.crossings import (
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.profiles import Bins, integrate, sum_along_strike
 from geostope.optimizers.slice.walls import Walls
-from geostope.support.arrays import Floats, Integers
-from geostope.support.compiling import compiled
-from geostope.support.inlining import inlined
-from geostope.support.lanes import LANES, filled, larger, load, only, store
 
 LANE_NUMBERS = np.arange(float(LANES))
 

@@ -1,1 +1,0 @@
-"""Block models to and from the objects of other libraries."""

@@ -1,0 +1,1 @@
+"""Using the machine: its compiler, cores, memory and disk."""

@@ -1,0 +1,206 @@
+"""What an optimizer returned: whether it can be trusted, and what a user must be told of it."""
+
+import numpy as np
+
+from geostope.economics.tolerances import TIE, TWO_ROUTES
+from geostope.economics.working.floors import clashing_floors
+from geostope.errors import InputError, listing
+from geostope.geometry.tolerances import RULE_SLACK
+from geostope.plugin_errors import plugin_error, wrap_plugin_errors
+from geostope.problem.candidates import Candidates
+from geostope.problem.optimizer import Optimizer, Solution
+from geostope.results.layout import Layout
+from geostope.stopes.boxes import Boxes
+from geostope.stopes.checker import whole_violations
+from geostope.stopes.spacing import Violation
+
+LEAST_ROUNDING = 1e-9
+"""Money by which two sums of nothing may differ."""
+NOTABLE_SHARE = 0.1
+"""Of the value of the blocks that pay, which may lie beyond the floors without a warning."""
+SAFETY_FACTOR = 100
+"""Two values are taken for a bug when they differ by this many times their rounding."""
+
+
+def require_sound(layout: Layout, solution: Solution, optimizer: Optimizer) -> None:
+    """Raise if an optimizer's own stopes break a rule, or its figures for them cannot be right."""
+    broken = whole_violations(layout.stopes, layout.grid, layout.constraints)
+    if broken:
+        numbered = [each._replace(stopes=tuple(at + 1 for at in each.stopes)) for each in broken]
+        raise plugin_error(optimizer, f"returned a layout with {_described(numbered)}")
+    rounding = _rounding(layout)
+    # Boxes were valued on the working cells, and the layout from the source blocks.
+    if isinstance(solution.stopes, Boxes):
+        on_cells = solution.stopes.value.sum()
+        if abs(on_cells - layout.value) > SAFETY_FACTOR * rounding:
+            raise InputError(
+                f"The layout is worth {on_cells:,.2f} on the working cells but "
+                f"{layout.value:,.2f} from the blocks, so it cannot be trusted. This is a bug in "
+                "geostope: please report it with the plan."
+            )
+    bound = solution.upper_bound
+    if bound is not None and not layout.value - rounding <= bound < np.inf:
+        claim = f"claimed the bound {bound:,.2f} for a layout that is worth {layout.value:,.2f}"
+        raise plugin_error(optimizer, claim)
+    for name, values in solution.cell_fields.items():
+        if np.shape(values) != layout.grid.shape:
+            shapes = f"the shape {np.shape(values)}, not {layout.grid.shape}"
+            raise plugin_error(optimizer, f'gave the cell field "{name}" {shapes}')
+
+
+def require_finished(layout: Layout) -> None:
+    """Raise if the finishing steps have made sound stopes break a rule."""
+    broken = layout.violations if layout.finishing or layout.by_zone else []
+    if broken:
+        raise InputError(
+            f"{layout.plan.where}: finishing left the layout with {_described(broken)}. "
+            "This is a bug in geostope, and not in the optimizer: please report it with the plan. "
+            "The optimizer's own stopes keep every rule."
+        )
+
+
+def proved_bound(layout: Layout, solution: Solution) -> float | None:
+    """Return the optimizer's bound, or the layout's value if only rounding parts the two."""
+    if solution.upper_bound is None:
+        return None
+    if solution.upper_bound <= layout.value + _rounding(layout) / SAFETY_FACTOR:
+        return layout.value
+    return float(solution.upper_bound)
+
+
+def outcome_warnings(layout: Layout) -> list[str]:
+    """Return what a user must know of what one zone's stopes mine."""
+    found = ground_warnings(layout)
+    crossed = _floors_crossed(layout)
+    if crossed:
+        found.append(f"Stopes reach up through these stopes.floors: {listing(crossed)}.")
+    return found + _ore_beyond_floors(layout)
+
+
+def ground_warnings(layout: Layout) -> list[str]:
+    """Return what was assumed of the rock in one zone's stopes, and its constraints' warnings."""
+    found = list(layout.grid.rock.assumptions) if layout.absent_tonnes else []
+    for constraint in layout.constraints:
+        with wrap_plugin_errors(constraint):
+            found += constraint.warnings(layout.stopes)
+    return found
+
+
+def candidate_warnings(candidates: Candidates | None) -> list[str]:
+    """Warn if the optimizer saw only some of the candidates."""
+    if candidates is None or candidates.complete:
+        return []
+    which = "that lose money" if candidates.has_all_paying else "of part of the model"
+    return [
+        f"There was no time to put the stopes {which} to the constraints, so they were left "
+        "out. Raise optimizer.time_limit, or set a coarser stopes.step."
+    ]
+
+
+def status_warnings(status: str, limit: str = "optimizer.time_limit") -> list[str]:
+    """Warn if a search did not end by itself."""
+    if status == "done":
+        return []
+    ending = "was interrupted" if status == "interrupted" else f"reached {limit}"
+    return [f"The search {ending}. This is the best layout that it had found."]
+
+
+def empty_warnings(layout: Layout, candidates: Candidates | None) -> list[str]:
+    """Explain a search that ended by itself with no stopes."""
+    if len(layout.stopes):
+        return []
+    nothing_to_choose = candidates is not None and not (candidates.value > 0).any()
+    return [_why_empty(layout, proved=layout.upper_bound == 0 or nothing_to_choose)]
+
+
+def _described(broken: list[Violation]) -> str:
+    """Count some broken rules, which have their stopes' numbers, and tell the first."""
+    rule, numbers, message = broken[0]
+    which = f"stope {' and '.join(map(str, numbers))}: " if numbers else ""
+    return f"{len(broken):,} broken rules, the first of them {rule} ({which}{message})"
+
+
+def _rounding(layout: Layout) -> float:
+    """Return how far two correct ways of adding up a layout's value may differ.
+
+    It follows the rock that is mined, so that no block elsewhere can widen it.
+    """
+    stopes = layout.stopes
+    rock = layout.grid.rock
+    _, block, share = stopes.block_overlaps
+    turnover = np.abs(rock.value[block]) @ share + rock.stope_cost * len(stopes)
+    # Every sum is made as an excess over absent rock, whether any of that is mined or not.
+    baseline = abs(rock.absent_value) * stopes.volume
+    turnover += baseline @ stopes.absent_share
+    return float(TWO_ROUTES * turnover + SAFETY_FACTOR * TIE * baseline.sum() + LEAST_ROUNDING)
+
+
+def _floors_crossed(layout: Layout) -> list[str]:
+    """Return the given floors that some stope passes through, unless floors are alternatives."""
+    rules = layout.plan.stopes
+    if not rules.floors or clashing_floors(rules):
+        return []
+    elevations = layout.stopes.corners[:, :, 2]
+    bottoms = elevations.min(axis=1) + RULE_SLACK
+    tops = elevations.max(axis=1) - RULE_SLACK
+    return [f"{floor:g}" for floor in rules.floors if ((bottoms < floor) & (floor < tops)).any()]
+
+
+def _ore_beyond_floors(layout: Layout) -> list[str]:
+    """Warn if much of what pays lies above the highest level that is given, or below the lowest."""
+    rules, rock = layout.plan.stopes, layout.grid.rock
+    paying = np.flatnonzero(rock.value > 0)
+    if not rules.floors or not len(paying):
+        return []
+    elevations = rock.model.frame.to_world(rock.model.centers[paying])[:, 2]
+    bottom, top = min(rules.floors), max(rules.floors) + rules.height[1]
+    beyond = (elevations < bottom) | (elevations > top)
+    share = rock.value[paying[beyond]].sum() / rock.value[paying].sum()
+    if share < NOTABLE_SHARE:
+        return []
+    return [
+        f"Stopes on stopes.floors reach from {bottom:g} to {top:g}, but blocks pay from "
+        f"{elevations.min():.0f} to {elevations.max():.0f}, and {share:.0%} of their value is out "
+        "of reach. Add floors to mine it."
+    ]
+
+
+def _why_empty(layout: Layout, proved: bool) -> str:
+    """Explain a layout with no stopes. Only a proof may say that nothing pays."""
+    rock = layout.grid.rock
+    economics = layout.plan.economics
+    counts = layout.details.get("candidates", {})
+    unproved = "was found, though that does not prove that there is none"
+    if layout.constraints and counts.get("paying"):
+        removed = ", ".join(
+            f"{name} removed {count:,}" for name, count in counts["removed"].items()
+        )
+        verdict = "No layout pays within the constraints"
+        if not proved:
+            verdict = f"No layout that pays within the constraints {unproved}"
+        return f"{verdict}. Of {counts['paying']:,} paying candidates, {removed}."
+
+    costs = f" its costs and a stope_cost of {rock.stope_cost:,g}" if rock.stope_cost else ""
+    if proved or not rock.positive_value:
+        sentences = [f"No stope pays{costs}."]
+    else:
+        sentences = [f"No stope that pays{costs} {unproved}."]
+    if economics.block_value:
+        best = rock.value.max()
+        sentences.append(
+            f"Break-even is a block value of 0, and the best block is worth {best:,.6g}."
+        )
+        return " ".join(sentences)
+    for name, break_even in rock.break_even.items():
+        unit = economics.unit_after(name)
+        alone = " alone" if len(economics.metals) > 1 else ""
+        best = rock.grades(name).max()
+        sentences.append(
+            f"The break-even grade of {name}{alone} is {break_even:,.4g}{unit}; "
+            f"the best grade in any block is {best:,.4g}{unit}."
+        )
+    if rock.positive_value and proved:
+        sentences.append(
+            "Some blocks pay, but too few lie together: check the stopes' sizes and strike."
+        )
+    return " ".join(sentences)

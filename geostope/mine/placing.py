@@ -1,0 +1,118 @@
+"""Which zone each stope of a file belongs to."""
+
+import re
+import unicodedata
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from geostope.arrays import Integers
+from geostope.blocks.overlaps import overlaps
+from geostope.errors import listing
+from geostope.formats.layouts.dxf import LEVEL, ascii_zone_prefixes, zone_prefixes
+from geostope.formats.layouts.stope_table import read_zone_column
+from geostope.formats.layouts.stored import Stored
+from geostope.geometry.frame import Frame
+from geostope.geometry.shells import Shells
+from geostope.geometry.tolerances import RULE_SLACK
+from geostope.mine.zones import Mine
+from geostope.results.layout import Layout
+from geostope.stopes.joined import some_solids
+from geostope.stopes.wireframes import Wireframes
+
+UNKNOWN = -1
+NEAR_THE_MOST = 0.5
+"""A stope's shape decides among the zones of which it holds this share of the most that it does."""
+
+
+def placed_in_zones(mine: Mine, stored: Stored, path: Path) -> tuple[Layout, Stored]:
+    """Return a file's stopes as a layout, and the file's records in that layout's order."""
+    solids = stored.surfaces.solids
+    zones = _stated_zones(mine, stored, path)
+    unknown = np.flatnonzero(zones == UNKNOWN)
+    warnings = list(stored.warnings)
+    if len(unknown):
+        zones[unknown] = _likely_zones(mine, some_solids(solids, unknown))
+    if len(unknown) and len(mine.zones) > 1:
+        warnings.append(
+            f"{path.name} names none of the plan's zones for {len(unknown):,} stopes "
+            f"({listing(stored.numbers[unknown])}). Each was put in the zone whose blocks and "
+            "shape it fits best, and earns only from that zone's blocks."
+        )
+
+    parts = []
+    for number, zone in enumerate(mine.zones):
+        own = some_solids(solids, np.flatnonzero(zones == number))
+        parts.append(zone.holding(Wireframes.in_world(zone.grid, own, foreign=stored.foreign)))
+    layout = mine.holding(parts)
+    by_zone = {
+        part.zone: replace(part, numbers=stored.numbers[zones == number])
+        for number, part in enumerate(parts)
+    }
+    order = np.argsort(zones, kind="stable")
+    surfaces = stored.surfaces._replace(
+        names=[stored.surfaces.names[place] for place in order], solids=some_solids(solids, order)
+    )
+    stored = stored._replace(
+        surfaces=surfaces,
+        numbers=stored.numbers[order],
+        figures={name: column[order] for name, column in stored.figures.items()},
+        warnings=warnings,
+    )
+    return replace(layout, numbers=stored.numbers, by_zone=by_zone, source=path.resolve()), stored
+
+
+def _stated_zones(mine: Mine, stored: Stored, path: Path) -> Integers:
+    """Return the zone that a table's column, a solid's layer or else the summary gives each."""
+    names = [zone.name for zone in mine.zones]
+    # A name as the plan has it comes before one that only looks the same, such as Z² for Z2.
+    places = {_plain(name): place for place, name in enumerate(names)}
+    places |= {name.casefold(): place for place, name in enumerate(names)}
+    prefixes = [*ascii_zone_prefixes(names).items(), *zone_prefixes(names).items()]
+    layers = {prefix.casefold(): names.index(name) for name, prefix in prefixes}
+    column = read_zone_column(path) if path.suffix.lower() == ".csv" else {}
+    records = stored.summary.zones if stored.summary else []
+    by_number = {number: record.name for record in records for number in record.numbers}
+
+    def named(text: str) -> int | None:
+        return places.get(text.casefold(), places.get(_plain(text)))
+
+    def zone_of(solid: str, number: int) -> int:
+        layer = re.sub(r" \(\d+\)$", "", solid).casefold()
+        stated = (
+            named(column.get(solid, "")),
+            layers.get(layer.rpartition(LEVEL.casefold())[0]),
+            named(by_number.get(number, "")),
+            named(layer) if stored.foreign else None,
+        )
+        return next((place for place in stated if place is not None), UNKNOWN)
+
+    pairs = zip(stored.surfaces.names, stored.numbers.tolist(), strict=True)
+    return np.array([zone_of(*pair) for pair in pairs], dtype=np.int64)
+
+
+def _plain(name: str) -> str:
+    """Return a name without regard to case, or to the keyboard that typed its letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _likely_zones(mine: Mine, solids: Shells) -> Integers:
+    """Return the zone of each solid in world coordinates, by its blocks and then by its shape."""
+    model = mine.grid.rock.model
+    solid, block, share = overlaps(model, solids, Frame())
+    count = len(solids.starts) - 1
+    volumes = share * model.volumes[block]
+    held = np.array([np.bincount(solid, volumes * at.blocks[block], count) for at in mine.zones])
+    most = held.max(axis=0)
+    fits = []
+    for zone in mine.zones:
+        stopes = Wireframes.in_world(zone.grid, solids)
+        fixed = zone.grid.stope_shape.fixed_axes
+        least, greatest = np.array(zone.grid.plan.stopes.sizes)[fixed].T
+        sizes = stopes.sizes[:, fixed]
+        has_sizes = ((sizes >= least - RULE_SLACK) & (sizes <= greatest + RULE_SLACK)).all(axis=1)
+        fits.append(stopes.regular * (1 + has_sizes))
+    # A better fit outweighs any share of the blocks, and the earlier zone wins a tie.
+    shares = np.divide(held, most, out=np.ones(held.shape), where=most > 0).round(6)
+    return np.asarray(np.where(shares >= NEAR_THE_MOST, shares + np.array(fits), 0).argmax(axis=0))

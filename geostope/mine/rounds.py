@@ -1,0 +1,197 @@
+"""Solving every zone: first each by itself, for a true bound, and then clear of earlier zones."""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from geostope.arrays import Floats
+from geostope.economics.quantities import Quantity
+from geostope.economics.working.grid import EconomicGrid
+from geostope.geometry.hexahedra import box_corners
+from geostope.machine.threads import cores, on_all_cores
+from geostope.mine.searching import searched
+from geostope.mine.zones import Mine, Zone
+from geostope.plugin_errors import name_of, package_of
+from geostope.problem.optimizer import Optimizer
+from geostope.problem.problem import Problem
+from geostope.problem.search import Listener, Search, in_stage
+from geostope.results.layout import Layout
+from geostope.stopes.checker import whole_violations
+from geostope.stopes.constraint import Constraint
+from geostope.stopes.stand_ins import at_true_value
+from geostope.stopes.stopes import Stopes
+from geostope.stopes.zone_spacing import KeepClear, Neighbor, larger_pillars, reach_of
+
+Charges = dict[Quantity, float]
+"""The money that is taken from a stope's value for each unit of some quantities."""
+
+
+class PartSearch(Search):
+    """A search with a share of another's time. Ctrl-C ends both."""
+
+    def __init__(self, whole: Search, share: float, listener: Listener | None = None) -> None:
+        self._whole = whole
+        super().__init__(whole.seconds_left * share, listener)
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the whole search is."""
+        return self._whole.interrupted
+
+    @interrupted.setter
+    def interrupted(self, is_interrupted: bool) -> None:
+        self._whole.interrupted |= is_interrupted
+
+
+@dataclass
+class Round:
+    """Each zone's best layout as if it were alone, at some charges.
+
+    The layouts are at their charged value, with the bounds on that.
+    """
+
+    charges: Charges
+    problems: list[Problem]
+    layouts: list[Layout]
+
+    @property
+    def bound(self) -> float | None:
+        """The sum of the zones' bounds, if all have one."""
+        bounds = [layout.upper_bound for layout in self.layouts]
+        return None if None in bounds else sum(filter(None, bounds), 0.0)
+
+
+@dataclass
+class Solver:
+    """Runs each zone's optimizer within one time limit."""
+
+    mine: Mine
+    optimizers: Sequence[Optimizer]
+    search: Search
+    progress: Listener | None
+    seconds: dict[str, float] = field(default_factory=dict)
+    """How long each zone has been searched."""
+    was_cut_short: bool = False
+    """Whether any search ran out of its share. The rest of the time is still there to be used."""
+
+    @property
+    def status(self) -> str:
+        """Why the whole search ended."""
+        is_done = self.search.status == "done"
+        return "time_limit" if is_done and self.was_cut_short else self.search.status
+
+    @property
+    def gap(self) -> float:
+        """The share of the bound within which all optimizers would stop."""
+        gaps = [getattr(optimizer, "gap", None) for optimizer in self.optimizers]
+        return min((gap for gap in gaps if isinstance(gap, float)), default=0.001)
+
+    @property
+    def zones_may_meet(self) -> bool:
+        """Whether any two zones' cells come within a pillar of each other."""
+        return any(_cells_meet(*pair) for pair in combinations(self.mine.zones, 2))
+
+    def apart(self, charges: Charges, share: float) -> Round:
+        """Solve each zone as if it were alone, within a share of the time that is left.
+
+        None needs another's result, so they run side by side. Another package's optimizer runs on
+        one zone at a time, as it may keep state of its own.
+        """
+        zones = self.mine.zones
+        problems = [_problem(zone, charges) for zone in zones]
+        is_built_in = all(package_of(each) == "geostope" for each in self.optimizers)
+        at_once = cores() if is_built_in else 1
+        budget = PartSearch(self.search, share)
+
+        def solve(place: int) -> Layout:
+            turns = math.ceil((len(zones) - place) / at_once)
+            return self.solve(place, problems[place], budget, 1 / turns, "")
+
+        places = range(len(zones))
+        layouts = on_all_cores(solve, places) if is_built_in else list(map(solve, places))
+        return Round(charges, problems, layouts)
+
+    def cleared(self, apart: Round, share: float) -> list[Stopes]:
+        """Return each zone's stopes, solved again where they came too near an earlier zone's."""
+        zones = self.mine.zones
+        budget = PartSearch(self.search, share)
+        found: list[Stopes] = []
+        for place, (problem, layout) in enumerate(zip(apart.problems, apart.layouts, strict=True)):
+            rule = keep_clear(zones[place], list(zip(zones, found, strict=False)))
+            allowed = rule.allows(layout.stopes)
+            best = layout.stopes
+            if not allowed.all():
+                best = best[allowed]
+                if whole_violations(best, problem.grid, problem.constraints):
+                    best = best[:0]  # The zone's own limits needed a stope that has to go.
+                if best.value.sum() < (1 - self.gap) * layout.value:
+                    cleared = Problem(problem.grid, [*problem.constraints, rule])
+                    turns = len(zones) - place
+                    again = self.solve(
+                        place, cleared, budget, 1 / turns, ", clear of earlier zones"
+                    )
+                    best = max(again.stopes, best, key=lambda stopes: stopes.value.sum())
+            found.append(best)
+        return found
+
+    def joined(self, each_zones: Sequence[Stopes], like: Round) -> Layout:
+        """Return some stopes of each zone as one layout at their true value."""
+        parts = []
+        for zone, stopes, layout in zip(self.mine.zones, each_zones, like.layouts, strict=True):
+            if stopes.rock is not zone.grid.rock:
+                stopes = Stopes.from_corners(zone.grid, stopes.local_corners)
+            parts.append(zone.holding(stopes, layout))
+        return self.mine.holding(parts)
+
+    def solve(self, place: int, problem: Problem, budget: Search, share: float, why: str) -> Layout:
+        """Run one zone's optimizer for a share of the time that a budget has left."""
+        optimizer = self.optimizers[place]
+        name = self.mine.zones[place].name
+        listener = in_stage(self.progress, f"{name}{why}: {name_of(optimizer)}")
+        layout = searched(
+            problem, optimizer, self.mine.plugins, PartSearch(budget, share, listener)
+        )
+        if layout.status == "time_limit":
+            self.was_cut_short = True
+        self.seconds[name] = self.seconds.get(name, 0.0) + layout.seconds
+        return layout
+
+
+def keep_clear(zone: Zone, others: Sequence[tuple[Zone, Stopes]]) -> Constraint:
+    """Return the rule that keeps a zone's stopes clear of some other zones'."""
+    neighbors = [Neighbor(stopes, _pillars(zone, other)) for other, stopes in others]
+    return KeepClear.of(neighbors, zone.grid.frame)
+
+
+def _pillars(zone: Zone, other: Zone) -> Floats:
+    return larger_pillars(zone.grid.plan.stopes.pillars, other.grid.plan.stopes.pillars)
+
+
+def _cells_meet(zone: Zone, other: Zone) -> bool:
+    """Whether two zones' cells are within a pillar, as seen along the axes of each."""
+    pillars = _pillars(zone, other)
+    reach = max(reach_of(pillars, each.grid.stope_shape) for each in (zone, other))
+    for own, seen in ((zone.grid, other.grid), (other.grid, zone.grid)):
+        box = box_corners(np.zeros((1, 3)), (seen.step * seen.shape)[None])[0]
+        corners = seen.frame.within(own.frame).to_world(box)
+        space = np.maximum(corners.min(axis=0) - own.step * own.shape, -corners.max(axis=0))
+        if space.max() > reach:
+            return False
+    return True
+
+
+def _problem(zone: Zone, charges: Charges) -> Problem:
+    """Return a zone's problem, in which the rock is worth its value less some charges."""
+    grid = zone.grid
+    if not charges:
+        return Problem(grid, zone.constraints)
+    rock = copy(grid.rock)
+    vars(rock).pop("positive_value", None)
+    for quantity, price in charges.items():
+        rock.value = rock.value - price * grid.rock.amounts(quantity)
+        rock.absent_value -= price * grid.rock.absent_rate(quantity)
+    return Problem(EconomicGrid(rock, grid.cells, grid.plan), at_true_value(zone.constraints, grid))

@@ -1,6 +1,0 @@
-"""The 3D viewer: stopes, the ore above a cut-off, access, and a plane that cuts them."""
-
-from geostope.results.viewer.scene import Scene
-from geostope.results.viewer.window import show, window_kind
-
-__all__ = ["Scene", "show", "window_kind"]

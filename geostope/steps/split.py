@@ -1,0 +1,129 @@
+"""The step for `stopes.split`: wide stopes become touching panels."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from geostope.arrays import Floats
+from geostope.geometry.tolerances import SAME_POSITION
+from geostope.plan.schema import Pillars
+from geostope.stopes.constraint import Constraint, allowed_by, limits_of, within_limits
+from geostope.stopes.cuts import Cutter, judges_panels
+from geostope.stopes.sequence import ALONG, UP, neighbors_along
+from geostope.stopes.stopes import Stopes
+
+Neighbors = dict[int, list[int]]
+
+
+def split_stopes(
+    stopes: Stopes, split: float, pillars: Pillars, constraints: Sequence[Constraint] = ()
+) -> tuple[Stopes, dict[str, float]]:
+    """Cut the stopes that are over `split` meters wide into panels.
+
+    The panels fill each stope exactly. The search has put each stope's even panels to the
+    constraints, so a stope keeps those if its stacked panels are forbidden.
+
+    Returns
+    -------
+    panels : Stopes
+        With the stopes that were narrow enough already.
+    figures : dict
+        How many `stopes` were cut, into how many `panels`, by how many `cuts`, and how many of
+        those are `vertical`, and `stacked` on a cut of the level below.
+    """
+    cutter = Cutter(stopes, split)
+    stacking = _Stacking(stopes, cutter, pillars)
+    positions = stacking.positions()
+    even = cutter.even_positions()
+    rules = [each for each in constraints if judges_panels(each)]
+
+    panels, owners = cutter.panels(positions)
+    for constraint in rules:
+        forbidden = owners[~allowed_by(constraint, panels)]
+        positions[forbidden] = even[forbidden]
+    panels, _ = cutter.panels(positions)
+    if not all(_keeps_limits(constraint, panels) for constraint in rules):
+        positions = even
+        panels, _ = cutter.panels(positions)
+
+    counts = cutter.counts
+    figures: dict[str, float] = {
+        "stopes": int(np.count_nonzero(counts)),
+        "panels": int(counts.sum() + np.count_nonzero(counts)),
+        "cuts": int(counts.sum()),
+        "vertical": int(counts[cutter.vertical].sum()),
+        "stacked": stacking.count_stacked(positions),
+    }
+    return panels, figures
+
+
+def _keeps_limits(constraint: Constraint, panels: Stopes) -> bool:
+    return all(
+        within_limits(coefficients[None], np.array([ceiling]))[0]
+        for coefficients, ceiling in limits_of(constraint, panels)
+    )
+
+
+class _Stacking:
+    """Places vertical cuts level by level, so that as many as can stand on the cuts below."""
+
+    def __init__(self, stopes: Stopes, cutter: Cutter, pillars: Pillars) -> None:
+        self._cutter = cutter
+        self._below, self._above = self._neighbors(stopes, UP, pillars.height)
+        self._before, _ = self._neighbors(stopes, ALONG, pillars.length)
+        along, _, floor = stopes.local_corners.min(axis=1).T
+        order = np.lexsort([along, floor])
+        self._order: list[int] = order[cutter.vertical[order]].tolist()
+
+    def positions(self) -> Floats:
+        """Return the meters (stopes, most cuts) of the vertical cuts along the free axis."""
+        cutter = self._cutter
+        positions = np.full((len(cutter.counts), cutter.counts.max(initial=0)), np.nan)
+        for stope in self._order:
+            for cut in range(cutter.counts[stope]):
+                low, even, high = map(float, cutter.room_after(stope, cut, positions))
+                found = _nearest(positions[self._below[stope]], low, even, high)
+                if found is None:
+                    low, high = self._room_above(stope, low, even, high)
+                    found = _nearest(positions[self._before[stope]], low, even, high)
+                positions[stope, cut] = min(max(even, low), high) if found is None else found
+        return positions
+
+    def count_stacked(self, positions: Floats) -> int:
+        """Return how many cuts stand on a cut of the level below."""
+        return sum(
+            _nearest(positions[self._below[stope]], cut, cut, cut) is not None
+            for stope in self._order
+            for cut in positions[stope].tolist()
+        )
+
+    def _room_above(self, stope: int, low: float, even: float, high: float) -> tuple[float, float]:
+        """Narrow a cut's room to where the stopes above can carry it on, for as far as they can."""
+        while True:
+            shared = []
+            for above in self._above[stope]:
+                for cut in range(self._cutter.counts[above]):
+                    least, most = map(float, self._cutter.room(above, cut))
+                    least, most = max(least, low), min(most, high)
+                    if least <= most + SAME_POSITION:
+                        shared.append((max(least - even, even - most, 0.0), least, most, above))
+            if not shared:
+                return low, high
+            _, low, high, stope = min(shared)
+
+    def _neighbors(self, stopes: Stopes, axis: int, pillar: float) -> tuple[Neighbors, Neighbors]:
+        """Return the stopes with vertical cuts before, and after, each such stope on an axis."""
+        earlier: Neighbors = defaultdict(list)
+        later: Neighbors = defaultdict(list)
+        pairs = np.column_stack(neighbors_along(stopes, axis, pillar))
+        for first, second in pairs[self._cutter.vertical[pairs].all(axis=1)].tolist():
+            earlier[second].append(first)
+            later[first].append(second)
+        return earlier, later
+
+
+def _nearest(cuts: Floats, low: float, even: float, high: float) -> float | None:
+    """Return the one of some cuts that is nearest to `even`, of those from `low` to `high`."""
+    within = cuts[(cuts >= low - SAME_POSITION) & (cuts <= high + SAME_POSITION)]
+    return float(within[np.abs(within - even).argmin()]) if len(within) else None

@@ -1,1 +1,0 @@
-"""What every other package leans on: array types, threads, memory, files and options."""
