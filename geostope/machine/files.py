@@ -1,16 +1,29 @@
-"""Writing files so that a failure leaves the earlier ones whole."""
+"""Writing files so that a failure leaves the earlier ones whole.
+
+Files are written in a stage, which is a hidden folder directly in the destination, and then
+renamed into place. A stage whose files cannot all get there becomes the rescue folder, unsaved-1.
+"""
 
 import os
 import re
+import shutil
 import sys
+import time
 import unicodedata
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
-from geostope.errors import InputError
+from geostope.errors import InputError, log
 from geostope.machine.memory import is_out_of_memory
-from geostope.machine.stage import Stage, remove_abandoned_stages
+
+RESCUE = "unsaved"
+EARLIER = "earlier"
+"""The folder in a stage that holds the files being replaced. It exists only while files move."""
+
+ABANDONED_SECONDS = 24 * 3600
+"""The age at which a stage is taken for that of a killed run, and not of one that still writes."""
 
 ON_WINDOWS = sys.platform == "win32"
 
@@ -90,7 +103,8 @@ def staged(folder: Path, inputs: Iterable[Path] = (), *, keep: bool = True) -> I
     Parameters
     ----------
     folder : Path
-        The destination, which is made if need be. The yielded folder lies directly in it.
+        The destination, which is made if need be. The yielded folder lies directly in it, which
+        writers rely on to store paths relative to the destination.
     inputs : iterable of Path
         Files that must not be replaced.
     keep : bool
@@ -98,35 +112,94 @@ def staged(folder: Path, inputs: Iterable[Path] = (), *, keep: bool = True) -> I
         names.
     """
     _require_windows_names(folder)
-    stage = Stage.inside(folder)
-    try:
-        with _explaining_failures(folder):
-            _nearest_existing(folder)
-            folder.mkdir(parents=True, exist_ok=True)
-            remove_abandoned_stages(folder)
-            stage.create()
-            yield stage.path
-            written = sorted(stage.path.iterdir())
-            targets = [folder / path.name for path in written]
-            refuse_overwrite(targets, inputs)
-            _flush_to_disk(written)
+    with _explaining_failures(folder):
+        _nearest_existing(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        _clear_stages_of_killed_runs(folder)
+        with new_stage(folder) as stage:
+            yield stage
+            names = sorted(path.name for path in stage.iterdir())
+            refuse_overwrite([folder / name for name in names], inputs)
+            for name in names:
+                with (stage / name).open("rb+") as file:
+                    os.fsync(file.fileno())
             try:
-                _probe_files(targets)
-                stage.move_into_place()
+                _move_into_place(stage, names)
             except OSError as error:
-                if not keep or stage.is_half_moved():
+                if not keep or _is_half_moved(stage):
                     raise
-                kept = stage.keep_new_files()
+                kept = stage.rename(unused_path(folder, RESCUE))
                 failure = _explain(error, folder)
                 raise WriteError(f"{failure} The new files are kept in {kept}.") from None
+
+
+@contextmanager
+def new_stage(folder: Path) -> Iterator[Path]:
+    """Yield a new stage in a folder. Afterward it is deleted, or rescued if it is half moved."""
+    stage = folder / f".geostope-{os.urandom(4).hex()}"
+    stage.mkdir()  # Not `mkdtemp`: on Windows, files keep its private access list as they move out.
+    try:
+        yield stage
     finally:
-        stage.remove()
+        with suppress(OSError):
+            _remove(stage)
 
 
-def _flush_to_disk(paths: Iterable[Path]) -> None:
-    for path in paths:
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
+def unused_path(folder: Path, stem: str) -> Path:
+    """Return the first of stem-1, stem-2 and so on that is not in a folder."""
+    paths = (folder / f"{stem}-{number}" for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def _move_into_place(stage: Path, names: list[str]) -> None:
+    """Move every file up out of a stage. On any failure, Ctrl-C too, move them all back."""
+    folder = stage.parent
+    _probe_files(folder / name for name in names)
+    if len(names) == 1:
+        (stage / names[0]).replace(folder / names[0])
+        return
+    # All the earlier files leave first, so that not even a kill can mix those of two runs.
+    earlier = stage / EARLIER
+    moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
+    moves += [(stage / name, folder / name) for name in names]
+    earlier.mkdir()
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        with suppress(OSError):  # If a file cannot move back, the stage stays half moved.
+            for source, target in reversed(begun):
+                if not os.path.lexists(source):
+                    target.replace(source)
+            earlier.rmdir()
+        raise
+
+
+def _is_half_moved(stage: Path) -> bool:
+    """Return whether a stage's files began to move, and some have yet to."""
+    return (stage / EARLIER).is_dir() and any(path.name != EARLIER for path in stage.iterdir())
+
+
+def _remove(stage: Path) -> None:
+    """Delete a stage, or put it in sight if the destination may hold all of neither run."""
+    if not _is_half_moved(stage):
+        shutil.rmtree(stage, ignore_errors=True)
+        return
+    kept = stage.rename(unused_path(stage.parent, RESCUE))
+    log.warning(
+        f"A run was stopped while its files moved into {stage.parent}. Those that had yet to move "
+        f"are in {kept}, and those that it was replacing are in {kept / EARLIER}."
+    )
+
+
+def _clear_stages_of_killed_runs(folder: Path) -> None:
+    """Remove the stages that are half moved, as moving takes only a moment, and the old ones."""
+    for stage in folder.glob(".geostope-????????"):
+        with suppress(OSError):
+            if _is_half_moved(stage) or time.time() - stage.stat().st_mtime > ABANDONED_SECONDS:
+                _remove(stage)
 
 
 def _probe_files(targets: Iterable[Path]) -> None:
@@ -140,24 +213,21 @@ def _probe_folder(folder: Path, names: Iterable[str]) -> None:
     """Raise unless a folder can be written in, or made. Only trying tells, on Windows."""
     nearest = _nearest_existing(folder)
     missing = [part for part in folder.absolute().relative_to(nearest).parts if part != os.pardir]
-    trial = Stage.inside(nearest)
     fault = f"{nearest} is not a writable folder"
     try:
-        trial.create()
-        # Each kind of disk has its own rules for the letters and the length of a name.
-        fault = "the disk refuses the folder's name"
-        rehearsal = trial.path.joinpath(*missing)
-        rehearsal.mkdir(parents=True, exist_ok=True)
-        for name in names:
-            fault = f'the disk refuses "{name}" there'
-            (rehearsal / name).touch()
+        with new_stage(nearest) as trial:
+            # Each kind of disk has its own rules for the letters and the length of a name.
+            fault = "the disk refuses the folder's name"
+            rehearsal = trial.joinpath(*missing)
+            rehearsal.mkdir(parents=True, exist_ok=True)
+            for name in names:
+                fault = f'the disk refuses "{name}" there'
+                (rehearsal / name).touch()
     except OSError as error:
         raise WriteError(
             f"Cannot write in {folder}: {fault} ({error.strerror}). Choose another folder with "
             "--out, or another name."
         ) from None
-    finally:
-        trial.remove()
 
 
 def _nearest_existing(folder: Path) -> Path:

@@ -1,6 +1,6 @@
 """Saving what a search found: all files together, and under another name if that fails."""
 
-import hashlib
+import filecmp
 import json
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -8,9 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from geostope.errors import InputError, listing, log
-from geostope.machine.files import WriteError, is_among, staged
+from geostope.machine.files import (
+    EARLIER,
+    RESCUE,
+    WriteError,
+    is_among,
+    new_stage,
+    staged,
+    unused_path,
+)
 from geostope.machine.memory import OUT_OF_MEMORY, is_out_of_memory
-from geostope.machine.stage import unused_path
 
 FileWriters = Mapping[str, Callable[[Path], object]]
 """For each file's name, a function that writes it at the path that it is given."""
@@ -18,7 +25,7 @@ FileWriters = Mapping[str, Callable[[Path], object]]
 REPORT = "report.html"
 
 EXTRAS_RECORD = ".geostope-extras.json"
-"""The names and fingerprints of the extra files that runs have written in a folder."""
+"""The names of the extra files that runs have written in a folder, each with its size in bytes."""
 
 KNOWN_BY_CONTENT = {
     REPORT: b"default-src 'none'",
@@ -59,14 +66,16 @@ def save_results(
     inputs = list(inputs)
     try:
         with staged(folder, inputs, keep=False) as stage:
-            written = _write_all(stage, writers)
+            for name, write in writers.items():
+                _write_beside_others(stage, name, write)
             leftovers = _find_leftovers(folder, stage, inputs)
             if extras:
                 usual = writers.keys() - set(extras)
-                _record_extras([*leftovers, *(stage / name for name in written - usual)], stage)
+                new = [path for path in stage.iterdir() if path.name not in usual]
+                sizes = {path.name: str(path.stat().st_size) for path in sorted([*leftovers, *new])}
+                (stage / EXTRAS_RECORD).write_text(json.dumps(sizes), encoding="utf-8")
     except Exception as error:
-        reason = _reason(error)
-        raise InputError(f"{reason} {_keep_elsewhere(folder, writers)}") from None
+        raise InputError(f"{_reason(error)} {_rescue(folder, writers)}") from None
     if leftovers:
         names = listing((path.name for path in leftovers), most=len(leftovers))
         log.warning(
@@ -74,23 +83,21 @@ def save_results(
         )
 
 
-def _write_all(stage: Path, writers: FileWriters) -> set[str]:
-    """Write the files and return their names. Raise if one writer replaces another's file.
+def _write_beside_others(stage: Path, name: str, write: Callable[[Path], object]) -> None:
+    """Add one writer's files to a stage. Raise if that would change another writer's.
 
     Names alone do not show that, as some formats add files: a.mod and a.den both have an a.msh.
     """
-    fingerprints: dict[str, str] = {}
-    for name, write in writers.items():
-        write(stage / name)
-        earlier = fingerprints
-        fingerprints = {path.name: _fingerprint(path) for path in stage.iterdir()}
-        replaced = [file for file in earlier if fingerprints.get(file) != earlier[file]]
-        if replaced:
-            raise InputError(
-                f"{name} would replace {listing(replaced)}, which this run also writes. Give it "
-                "another name before the dot."
-            )
-    return set(fingerprints)
+    with new_stage(stage.parent) as own:
+        write(own / name)
+        for path in list(own.iterdir()):
+            target = stage / path.name
+            if target.exists() and not filecmp.cmp(path, target, shallow=False):
+                raise InputError(
+                    f"{name} would replace {path.name}, which this run also writes. Give it "
+                    "another name before the dot."
+                )
+            path.replace(target)
 
 
 def _reason(error: Exception) -> str:
@@ -102,86 +109,65 @@ def _reason(error: Exception) -> str:
     return f"Writing the results failed with {type(error).__name__}: {error}."
 
 
-def _keep_elsewhere(folder: Path, writers: FileWriters) -> str:
+def _rescue(folder: Path, writers: FileWriters) -> str:
     """Write each file that can be written into a new folder, and return a sentence on where."""
-    places = [(folder, "unsaved")]
-    with suppress(OSError):  # The temporary folder may be on another disk.
-        places.append((Path(tempfile.gettempdir()), "geostope-unsaved"))
-
-    sentences = []
-    waiting = dict(writers)
-    for parent, stem in places:
-        place = unused_path(parent, stem)
-        kept, waiting = _write_each(place, waiting)
-        if kept:
-            sentences.append(f"The results are kept in {place}: {', '.join(kept)}.")
-    return " ".join(sentences) or "The results could not be kept anywhere else."
+    place = unused_path(folder, RESCUE)
+    sentence, is_refused = _write_each(place, writers)
+    if is_refused:
+        with suppress(OSError):  # The temporary folder may be on another disk, or there is none.
+            place = unused_path(Path(tempfile.gettempdir()), f"geostope-{RESCUE}")
+            sentence = f"{_write_each(place, writers)[0]} {sentence}".strip()
+    return sentence or "The results could not be kept anywhere else."
 
 
-def _write_each(
-    place: Path, writers: FileWriters
-) -> tuple[list[str], dict[str, Callable[[Path], object]]]:
-    """Write files one by one. Return the names written, and the writers to try on another disk."""
+def _write_each(place: Path, writers: FileWriters) -> tuple[str, bool]:
+    """Write files one by one. Return a sentence on any that are kept, and if the disk refused."""
     kept = []
-    refused = {}
+    is_refused = False
     for name, write in writers.items():
         try:
             with staged(place, list(place.glob("*")), keep=False) as stage:
                 write(stage / name)
-        except WriteError:
-            refused[name] = write
-        except Exception:
-            continue  # The writer itself fails, or would replace a file that is kept.
-        else:
             kept.append(name)
-    if not kept:
-        with suppress(OSError):
-            place.rmdir()
-    return kept, refused
+        except Exception as error:  # Else the writer fails, or would replace a file that is kept.
+            is_refused |= isinstance(error, WriteError)
+    if kept:
+        return f"The results are kept in {place}: {', '.join(kept)}.", is_refused
+    with suppress(OSError):
+        place.rmdir()
+    return "", is_refused
 
 
 def _find_leftovers(folder: Path, stage: Path, inputs: list[Path]) -> list[Path]:
     """Return the files that an earlier run wrote in a folder, and that this run does not use."""
-    recorded = _read_record(folder)
+    recorded = _recorded_extras(folder)
     leftovers = []
     for path in sorted(folder.iterdir()):
         with suppress(OSError):
             # The disk knows whether a new blocks.csv will replace an old Blocks.csv.
-            if (stage / path.name).exists() or not _is_from_a_run(path, recorded):
-                continue
-            if not is_among(path, inputs):
+            is_replaced = (stage / path.name).exists()
+            if not is_replaced and _is_from_a_run(path, recorded) and not is_among(path, inputs):
                 leftovers.append(path)
     return leftovers
 
 
-def _is_from_a_run(path: Path, recorded: Mapping[str, str]) -> bool:
+def _is_from_a_run(path: Path, recorded: set[tuple[str, str]]) -> bool:
     """Tell a file that geostope wrote from one of the user's own, which may have the same name."""
-    if path.name in recorded and recorded[path.name] == _fingerprint(path):
+    if (path.name, str(path.stat().st_size)) in recorded:
         return True
-    return any(
-        path.match(pattern) and mark in _start_of(path)
-        for pattern, mark in KNOWN_BY_CONTENT.items()
-    )
+    for pattern, mark in KNOWN_BY_CONTENT.items():
+        if path.match(pattern):
+            with path.open("rb") as file:
+                return mark in file.read(START_BYTES)
+    return False
 
 
-def _read_record(folder: Path) -> dict[str, str]:
-    """Return a folder's record of extra files. One that is missing or damaged names none."""
-    try:
-        return dict(json.loads((folder / EXTRAS_RECORD).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
-
-
-def _record_extras(paths: Iterable[Path], stage: Path) -> None:
-    fingerprints = {path.name: _fingerprint(path) for path in paths}
-    (stage / EXTRAS_RECORD).write_text(json.dumps(fingerprints, sort_keys=True), encoding="utf-8")
-
-
-def _fingerprint(path: Path) -> str:
-    """Return a file's size and a hash of its start, which, unlike its dates, survive a copy."""
-    return f"{path.stat().st_size} {hashlib.sha256(_start_of(path)).hexdigest()}"
-
-
-def _start_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(START_BYTES)
+def _recorded_extras(folder: Path) -> set[tuple[str, str]]:
+    """Return the name and size of each extra file on record. A damaged record names none."""
+    recorded = set()
+    # A run that was killed may have moved the record out, and not yet its own in.
+    for record in (folder / EXTRAS_RECORD, *folder.glob(f"{RESCUE}-*/{EARLIER}/{EXTRAS_RECORD}")):
+        with suppress(OSError, ValueError, AttributeError):
+            for name, entry in json.loads(record.read_bytes()).items():
+                recorded.add((name, entry.partition(" ")[0]))  # Older ones add a hash.
+    return recorded

@@ -151,6 +151,22 @@ def test_results_for_a_full_disk_go_to_the_temporary_folder(command, tmp_path, m
     assert_holds_the_lower_stopes(kept)
 
 
+def test_a_disk_that_takes_only_some_files_leaves_all_in_one_folder(command, tmp_path, monkeypatch):
+    write_layout = DxfWriter.write_layout
+
+    def write_unless_full(self, layout, path):
+        if path.parts[0] == "out":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write_layout(self, layout, path)
+
+    monkeypatch.setattr(DxfWriter, "write_layout", write_unless_full)
+    result = command(*OPTIMIZE, *LOWER)
+    kept = tmp_path / "temporary" / "geostope-unsaved-1"
+    assert f"kept in {kept}" in result.err
+    assert set(files(kept)) == RESULTS
+    assert files("out") == {}
+
+
 def leftovers(result):
     """The names in the warning about an earlier run's files."""
     assert result.status == 0
@@ -171,6 +187,24 @@ def test_an_earlier_runs_extra_files_are_named_until_they_are_gone(command):
     Path("out/lattice.vti").unlink()
     for name in ("marked.csv", "report.html", "blocks.csv"):
         Path("out", name).write_text("the user's own")
+    assert leftovers(command(*OPTIMIZE)) == {"shapes.obj"}
+
+
+def test_extra_files_are_still_named_after_a_kill_among_the_moves(command):
+    command(*OPTIMIZE, "--also", "shapes.obj")
+    earlier = Path("out/.geostope-0123abcd/earlier")
+    earlier.mkdir(parents=True)
+    (earlier.parent / "stopes.csv").write_text("yet to move")
+    Path("out/.geostope-extras.json").rename(earlier / ".geostope-extras.json")
+    result = command(*OPTIMIZE)
+    assert "A run was stopped" in result.err
+    assert leftovers(result) == {"shapes.obj"}
+
+
+def test_a_record_with_hashes_is_read(command):
+    Path("out").mkdir()
+    Path("out/shapes.obj").write_text("four")
+    Path("out/.geostope-extras.json").write_text('{"shapes.obj": "4 04efaf08"}')
     assert leftovers(command(*OPTIMIZE)) == {"shapes.obj"}
 
 

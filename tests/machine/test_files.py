@@ -1,4 +1,4 @@
-"""Files move together, and staging folders go when their runs do."""
+"""Files move together, and no failure or kill loses them or mixes two runs."""
 
 import errno
 import os
@@ -102,8 +102,8 @@ def test_a_roll_back_that_fails_loses_no_file(folder, monkeypatch, caplog):
     with pytest.raises(InputError, match="The drive is gone"):
         write(folder, NEW)
     assert texts(folder) | texts(folder / "unsaved-1") == OLD | NEW
-    assert texts(folder / "earlier-1") == {"a": "old", "b": "old"}
-    assert "earlier-1" in caplog.text
+    assert texts(folder / "unsaved-1" / "earlier") == {"a": "old", "b": "old"}
+    assert "unsaved-1" in caplog.text
 
 
 def test_a_folder_in_a_files_place_is_left_whole(folder):
@@ -185,21 +185,31 @@ def test_the_stage_is_a_plain_folder_directly_in_the_destination(folder):
         )
 
 
-def test_a_stage_stays_while_its_run_lives_and_goes_once_that_is_killed(folder):
+def test_a_run_that_writes_meanwhile_takes_nothing_from_another(folder):
     with start_writer(folder, moves=100) as process:
-        stage = Path(process.stdout.readline().strip())
-        long_ago = time.time() - 10**7
-        for path in folder.glob(".geostope-*"):
-            os.utime(path, (long_ago, long_ago))
+        process.stdout.readline()
         write(folder, {"d": "other"})
-        assert texts(stage) == NEW
+        process.communicate()
+    assert process.returncode == 0
+    assert texts(folder) == OLD | NEW | {"d": "other"}
+
+
+def test_a_kill_before_the_moves_leaves_the_earlier_files_whole(folder):
+    with start_writer(folder, moves=100) as process:
+        process.stdout.readline()
         process.kill()
-    write(folder, {"d": "other"})
-    assert sorted(path.name for path in folder.iterdir()) == ["a", "b", "d", "notes"]
+    write(folder, {})
+    assert texts(folder) == OLD
 
 
-@pytest.mark.parametrize("moves", range(1, 5))
-def test_a_kill_among_the_moves_neither_mixes_two_runs_nor_loses_a_file(folder, moves):
+def test_a_kill_among_the_first_moves_into_a_folder_loses_no_file(tmp_path):
+    start_writer(tmp_path, moves=1).communicate()
+    write(tmp_path, {})
+    assert texts(tmp_path) | texts(tmp_path / "unsaved-1") == NEW
+
+
+@pytest.mark.parametrize("moves", range(5))
+def test_a_kill_among_the_moves_neither_mixes_two_runs_nor_loses_a_file(folder, moves, caplog):
     process = start_writer(folder, moves)
     process.communicate()
     assert process.returncode == 9
@@ -208,14 +218,12 @@ def test_a_kill_among_the_moves_neither_mixes_two_runs_nor_loses_a_file(folder, 
     everything = sorted(path.read_text() for path in folder.rglob("*") if path.is_file())
     assert everything == sorted([*OLD.values(), *NEW.values()])
     assert not list(folder.glob(".geostope-*"))
+    assert "A run was stopped" in caplog.text
 
 
-@pytest.mark.parametrize("lock", [None, "another machine\n"])
-def test_a_stage_whose_run_cannot_be_seen_goes_only_after_a_day(folder, lock):
+def test_a_stage_that_was_left_goes_only_after_a_day(folder):
     stage = folder / ".geostope-k3_x9abc"
     stage.mkdir()
-    if lock:
-        stage.with_suffix(".lock").write_text(lock)
     (folder / ".geostope-my-own-notes").mkdir()
     for hours, stays in ((23, True), (25, False)):
         then = time.time() - hours * 3600
