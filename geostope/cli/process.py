@@ -39,32 +39,10 @@ def console_main() -> None:
     warnings.filterwarnings("ignore", category=SyntaxWarning)  # One of omf's dependencies has some.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)  # Keeps its order with stderr in a shared log.
-    _force_status_under_memory_limit(FAILED)
-    with _show_log():
-        status = _run(None)
-    _force_status_under_memory_limit(status)
-    gc.freeze()  # Spares a last scan of everything.
-    sys.exit(status)
-
-
-def _force_status_under_memory_limit(status: int) -> None:
-    """Under `ulimit -v` or `-d`, make this the exit status, whatever C's exit() is given.
-
-    Such a limit makes allocations fail, and OpenBLAS then calls exit(1), which Python cannot catch.
-    C runs its exit handlers latest first, and this one ends the process, so the last call decides.
-    """
-    if sys.platform != "linux":
-        return
-    with suppress(Exception):  # Memory may be too short even for this.
-        import resource
-
-        limits = (resource.RLIMIT_AS, resource.RLIMIT_DATA)
-        if all(resource.getrlimit(limit)[0] == resource.RLIM_INFINITY for limit in limits):
-            return
-        import ctypes
-
-        libc = ctypes.CDLL(None)
-        libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(status), None)
+    try:
+        main()
+    finally:
+        gc.freeze()  # Spares a last scan of everything.
 
 
 def main(arguments: list[str] | None = None) -> None:

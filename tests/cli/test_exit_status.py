@@ -37,15 +37,21 @@ from geostope.cli import console_main
 console_main()
 """
 
-UNDER_A_LIMIT = """
-import ctypes, resource
+INTERRUPTING = """
+import signal, geostope
+from geostope.cli import console_main
+
+geostope.Search.report = lambda *_: signal.raise_signal(signal.SIGINT)
+console_main()
+"""
+
+ENDING = """
 from geostope.cli import app, console_main
 from geostope.cli.process import RuleBroken
 
 def run(*_, **__):
     {ending}
 
-resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
 app.app = run
 console_main()
 """
@@ -115,13 +121,25 @@ def test_a_crash_in_check_is_not_a_broken_rule(command, tmp_path, monkeypatch, e
     assert command("check", write_case(tmp_path), "stopes.csv").status == 2
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 @pytest.mark.parametrize(
-    ("ending", "status"), [("ctypes.CDLL(None).exit(1)", 2), ("pass", 0), ("raise RuleBroken", 1)]
+    ("ending", "status"),
+    [
+        ("pass", 0),
+        ("raise RuleBroken", 1),
+        ("raise MemoryError", 2),
+        ("raise KeyboardInterrupt", 130),
+    ],
 )
-def test_a_c_library_that_gives_up_under_a_limit_is_not_a_broken_rule(ending, status):
-    script = UNDER_A_LIMIT.format(ending=ending)
+def test_the_process_ends_with_the_status_of_its_command(ending, status):
+    script = ENDING.format(ending=ending)
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == status
+
+
+def test_ctrl_c_in_a_search_saves_the_layout_and_exits_with_0(tmp_path):
+    line = [sys.executable, "-c", INTERRUPTING, "optimize", write_case(tmp_path), "--no-report"]
+    result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (result.returncode, "Traceback" in result.stderr) == (0, False)
+    assert "interrupted" in (tmp_path / "plan-results" / "summary.json").read_text()
 
 
 @pytest.mark.skipif(os.name == "nt", reason="a closed pipe is another error on Windows")
