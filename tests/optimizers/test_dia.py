@@ -8,7 +8,7 @@ import pytest
 
 import geostope
 from geostope.jobs import optimize as run
-from geostope.optimizers.dia.crossover import cross
+from geostope.optimizers.dia.genetic import cross
 from geostope.optimizers.dia.optimizer import DualInterchange
 from geostope.optimizers.dia.population import Population
 from geostope.optimizers.dia.space import trim

@@ -7,7 +7,7 @@ import pytest
 
 import geostope
 from geostope.optimizers.exact import limits, packing
-from geostope.optimizers.exact.cliques import cliques
+from geostope.optimizers.exact.packing import cliques
 from geostope.optimizers.exact.relaxation import Relaxation
 from tests.support import all_boxes, plain_optimum, random_case, value_model, value_plan
 

@@ -4,7 +4,7 @@ docs/dia.md says what is the paper's and what is our own. Read it from the top d
 
 - `optimizer`: the `DualInterchange` plugin, which hands layouts between the two halves.
 - `swarm`: the particle swarm.
-- `genetic`: the genetic algorithm, with its `crossover` and `mutation`.
+- `genetic`: the genetic algorithm, with its crossover and mutation.
 - `population`: what the halves share.
 - `placement`: floating new stopes into free rock.
 - `space`: the candidates as compiled code reads them.

@@ -2,7 +2,7 @@
 
 A node of the search is a set of levels that may be used. Each node takes up to three steps:
 
-1. Price the limits into the values, as `geostope.optimizers.pricing` explains. That gives a bound,
+1. Price the limits into the values, as `geostope.problem.pricing` explains. That gives a bound,
    and a mix of layouts that keeps the limits on average.
 2. Let HiGHS make real layouts from small pools of candidates around that mix.
 3. If that leaves a gap, branch on a level that clashes with others: one child does without the
@@ -13,16 +13,15 @@ A node of the search is a set of levels that may be used. Each node takes up to 
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TINY
-from geostope.optimizers.exact.frameworks import Packer, Step
-from geostope.optimizers.exact.pools import best_substitutes
-from geostope.optimizers.pricing import best_mix, limit_rows
+from geostope.optimizers.exact.frameworks import BestSoFar, Packer
 from geostope.problem.highs import MOST_ENTRIES, maximize
+from geostope.problem.pricing import best_mix, limit_rows
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
@@ -49,6 +48,8 @@ POOL_BRANCHES = 200
 """How often HiGHS may branch on one pool."""
 BARRED = -1.0
 """The value that a candidate outside the node gets. No packing takes a box that loses money."""
+PROBES = list(product((0, 1), (0, 0.5, 1), (0, 1)))
+"""Where a box is tested for the stopes in its way, as shares of its length, width and height."""
 
 
 @dataclass
@@ -87,14 +88,14 @@ class LimitedPacker:
         self._ceilings = np.minimum(candidates.ceilings, scale * len(candidates)) / scale
 
         nothing = np.zeros(0, np.int64)
-        self._best = Step(nothing, 0.0, np.inf)
+        self._best = BestSoFar(nothing, 0.0, np.inf)
         self._layouts: list[Integers] = [nothing]
         """Every layout that pricing has met, whether or not it keeps the limits."""
         self._pooled_mixes: set[bytes] = set()
 
-    def steps(self) -> Iterator[Step]:
+    def stages(self) -> Iterator[BestSoFar]:
         """Yield ever better layouts and bounds, until they are within the gap or time is up."""
-        self._repair(next(self._packer.steps(self._value, self._gap)).chosen)
+        self._repair(next(self._packer.stages(self._value, self._gap)).chosen)
         yield self._best
 
         # The heap gives the highest bound first, and of equal bounds the oldest.
@@ -154,27 +155,27 @@ class LimitedPacker:
 
             values = np.where(node.members, self._value - prices @ self._coefficients, BARRED)
             rough_gap = min((1 - mix_value / node.bound) / PACKING_SHARE, ROUGHEST_PACKING)
-            step = self._pack(values, max(tolerance / 2, rough_gap))
-            self._layouts.append(step.chosen)
-            self._repair(step.chosen)
+            latest = self._pack(values, max(tolerance / 2, rough_gap))
+            self._layouts.append(latest.chosen)
+            self._repair(latest.chosen)
 
             ceilings_price = prices @ self._ceilings
-            if step.bound + ceilings_price < node.priced_bound:
-                node.priced_bound = step.bound + ceilings_price
+            if latest.bound + ceilings_price < node.priced_bound:
+                node.priced_bound = latest.bound + ceilings_price
                 node.priced_values = values
             node.bound = min(node.bound, node.priced_bound)
             yield
 
-            stalled = step.value + ceilings_price <= mix_value * (1 + NO_GAIN)
-            if stalled and step.effort > MOST_EFFORT:
+            stalled = latest.value + ceilings_price <= mix_value * (1 + NO_GAIN)
+            if stalled and latest.effort > MOST_EFFORT:
                 return
 
-    def _pack(self, values: Floats, gap: float) -> Step:
+    def _pack(self, values: Floats, gap: float) -> BestSoFar:
         """Pack with no limits, to within a gap or as far as `MOST_EFFORT` goes."""
-        for step in self._packer.steps(values, gap):
-            if step.effort > MOST_EFFORT:
+        for latest in self._packer.stages(values, gap):
+            if latest.effort > MOST_EFFORT:
                 break
-        return step
+        return latest
 
     def _best_mix(self, allowed: Mask) -> tuple[Floats, float, list[Integers]]:
         """Return the prices, value and layouts of the best mix on some levels."""
@@ -210,7 +211,7 @@ class LimitedPacker:
         rivals = np.flatnonzero(compatible[self._levels.of_candidate])
         # The layout's own stopes are among the rivals, and lose nothing.
         wanted = extra + len(heaviest)
-        substitutes = best_substitutes(self._problem, heaviest, rivals, node.priced_values, wanted)
+        substitutes = _best_substitutes(self._problem, heaviest, rivals, node.priced_values, wanted)
         return np.union1d(pool, substitutes)
 
     # Branching
@@ -256,5 +257,36 @@ class LimitedPacker:
             return False
         value = float(self._value[chosen].sum())
         if value > self._best.value:
-            self._best = Step(chosen, value, np.inf)
+            self._best = BestSoFar(chosen, value, np.inf)
         return True
+
+
+def _best_substitutes(
+    problem: Problem, layout: Integers, rivals: Integers, values: Floats, count: int
+) -> Integers:
+    """Return the rivals that lose least by displacing the stopes in their way, best first.
+
+    Parameters
+    ----------
+    layout, rivals
+        Numbers of candidates.
+    values : (candidates,)
+        The money that each candidate counts for.
+    count
+        How many to return at most.
+    """
+    lower = problem.candidates.lower
+    size = problem.candidates.size + problem.pillars
+    # Each cell holds the place in `layout` of the stope over it, or one past the last for none.
+    owner = np.full(np.add(problem.grid.shape, problem.pillars), len(layout), np.int32)
+    for place, stope in enumerate(layout):
+        owner[tuple(map(slice, lower[stope], lower[stope] + size[stope]))] = place
+    owner_values = np.append(values[layout], 0.0)
+
+    first_cells = lower[rivals]
+    reach = size[rivals] - 1
+    probed = (tuple((first_cells + reach * probe).astype(int).T) for probe in PROBES)
+    met = np.sort([owner[cells] for cells in probed], axis=0)
+    is_new = np.diff(met, axis=0, prepend=-1) > 0  # A stope counts once, however often it is met.
+    displaced = np.where(is_new, owner_values[met], 0.0).sum(axis=0)
+    return rivals[np.argsort(displaced - values[rivals], kind="stable")[:count]]

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from geostope.arrays import Integers
 from geostope.economics.tolerances import LEAST_GAP
-from geostope.optimizers.exact.frameworks import Packer, Step
+from geostope.optimizers.exact.frameworks import BestSoFar, Packer
 from geostope.optimizers.exact.limits import LimitedPacker
 from geostope.problem.candidates import Candidates
 from geostope.problem.optimizer import Optimizer, Solution
@@ -44,17 +44,17 @@ class Exact(Optimizer):
         return Solution(merged_stopes(problem, best.chosen), best.bound, warnings=warnings)
 
 
-def improvements(problem: Problem, search: Search, gap: float) -> Iterator[Step]:
+def improvements(problem: Problem, search: Search, gap: float) -> Iterator[BestSoFar]:
     """Yield each better layout or lower bound, until they are within the gap or time is up."""
     candidates = problem.candidates
     best = _nothing_mined(problem)
     if not (candidates.value > 0).any():
         yield best._replace(bound=0.0) if candidates.has_all_paying else best
         return
-    for step in _steps(problem, search, gap):
-        if step.value > best.value or step.bound < best.bound:
-            better = step if step.value >= best.value else best
-            bound = min(best.bound, step.bound)
+    for latest in _stages(problem, search, gap):
+        if latest.value > best.value or latest.bound < best.bound:
+            better = latest if latest.value >= best.value else best
+            bound = min(best.bound, latest.bound)
             best = better._replace(bound=max(bound, better.value))
             yield best
 
@@ -68,30 +68,30 @@ def merged_stopes(problem: Problem, chosen: Integers) -> Stopes:
     return problem.stopes(merged if keeps_limits else chosen)
 
 
-def _nothing_mined(problem: Problem) -> Step:
+def _nothing_mined(problem: Problem) -> BestSoFar:
     """Return the empty layout, with all the paying rock as its bound."""
-    return Step(np.zeros(0, np.int64), 0.0, problem.grid.rock.positive_value)
+    return BestSoFar(np.zeros(0, np.int64), 0.0, problem.grid.rock.positive_value)
 
 
-def _steps(problem: Problem, search: Search, gap: float) -> Iterator[Step]:
+def _stages(problem: Problem, search: Search, gap: float) -> Iterator[BestSoFar]:
     """Yield layouts, with only those bounds that also hold for any boxes that were left out."""
     candidates = problem.candidates
     packer = Packer(problem, search)
     if not len(candidates.ceilings):
-        steps = packer.steps(candidates.value, gap)
+        stages = packer.stages(candidates.value, gap)
     else:
-        steps = LimitedPacker(problem, packer, gap, search).steps()
+        stages = LimitedPacker(problem, packer, gap, search).stages()
     if candidates.complete:
-        yield from steps
+        yield from stages
         return
-    yield next(steps)._replace(bound=np.inf)
+    yield next(stages)._replace(bound=np.inf)
     if candidates.has_all_paying:
         # With no limits, a box that loses money is of no use. So that bound holds.
-        for step in packer.steps(candidates.value, ROUGH_GAP):
-            yield Step(step.chosen[:0], 0.0, step.bound)
-            if step.effort:
+        for latest in packer.stages(candidates.value, ROUGH_GAP):
+            yield BestSoFar(latest.chosen[:0], 0.0, latest.bound)
+            if latest.effort:
                 break
-    yield from (step._replace(bound=np.inf) for step in steps)
+    yield from (latest._replace(bound=np.inf) for latest in stages)
 
 
 def _merged(candidates: Candidates, chosen: Integers) -> Integers:

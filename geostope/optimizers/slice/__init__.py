@@ -1,1 +1,1 @@
-"""The default optimizer for inclined walls."""
+"""The default optimizer for inclined walls. docs/slice.md is a guide to it."""

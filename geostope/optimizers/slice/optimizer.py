@@ -7,14 +7,22 @@ import numpy as np
 from pydantic import Field
 
 from geostope.economics.tolerances import LEAST_GAP
+from geostope.economics.working.cells import Cells
+from geostope.economics.working.grid import EconomicGrid
+from geostope.errors import InputError, PluginError
+from geostope.geometry.steps import steps_to_cover
 from geostope.geometry.tolerances import TINY
-from geostope.optimizers.exact.optimizer import Exact
-from geostope.optimizers.slice.pool import Found
-from geostope.optimizers.slice.search.boxes import better_boxes
-from geostope.optimizers.slice.search.coupling import Coupling
-from geostope.optimizers.slice.search.ledger import Ledger
-from geostope.optimizers.slice.search.offsets import best_layout, refine_tilings, solve_tilings
-from geostope.optimizers.slice.search.tiling import Tiling, all_tilings
+from geostope.optimizers.exact.optimizer import Exact, improvements, merged_stopes
+from geostope.optimizers.slice.coupling import CoupledSearch
+from geostope.optimizers.slice.face_results import FaceResults
+from geostope.optimizers.slice.pool import ValuedStopes
+from geostope.optimizers.slice.tilings import (
+    Tiling,
+    all_tilings,
+    best_layout,
+    refine_tilings,
+    solve_tilings,
+)
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.plan.schema import Plan
 from geostope.problem.optimizer import Optimizer, Solution
@@ -48,9 +56,9 @@ class Slice(Optimizer):
             return Exact(gap=self.gap).solve(problem, search)  # Only whole boxes are allowed.
         ground = Ground(problem)
         tilings, faces = all_tilings(problem)
-        ledger = Ledger(ground, faces, search)
-        best, bound = ledger.stopes_of([]), 0.0
-        for best, bound in self._improvements(ledger, tilings):
+        results = FaceResults(ground, faces, search)
+        best, bound = results.stopes_of([]), 0.0
+        for best, bound in self._improvements(results, tilings):
             bound = min(bound, problem.grid.rock.positive_value)
             search.report(best.value.sum(), bound if ground.prisms.exact else None)
 
@@ -62,28 +70,30 @@ class Slice(Optimizer):
             stopes = better_boxes(stopes, problem, ground.step, self.gap, search)
 
         details: dict[str, object] = {"wall_step": ground.step, "offsets": len(tilings)}
-        if problem.constraints and ledger.counts[0]:
-            removed = problem.screen.by_name(ledger.counts[1:])
-            details["candidates"] = {"paying": int(ledger.counts[0]), "removed": removed}
+        if problem.constraints and results.counts[0]:
+            removed = problem.screen.by_name(results.counts[1:])
+            details["candidates"] = {"paying": int(results.counts[0]), "removed": removed}
         warnings = list(self._warnings(stopes, bound, ground, search))
         return Solution(
             stopes, bound if ground.prisms.exact else None, details=details, warnings=warnings
         )
 
-    def _improvements(self, ledger: Ledger, tilings: list[Tiling]) -> Iterator[tuple[Found, float]]:
+    def _improvements(
+        self, results: FaceResults, tilings: list[Tiling]
+    ) -> Iterator[tuple[ValuedStopes, float]]:
         """Yield the best layout and bound after each stage of the search."""
         if not tilings:
             return
-        problem = ledger.ground.problem
+        problem = results.ground.problem
         ceilings = problem.screen.ceilings
-        best = ledger.stopes_of([])
-        for _ in chain(solve_tilings(ledger, tilings), refine_tilings(ledger, tilings, self.gap)):
-            layout = ledger.stopes_of(best_layout(ledger, tilings))
+        best = results.stopes_of([])
+        for _ in chain(solve_tilings(results, tilings), refine_tilings(results, tilings, self.gap)):
+            layout = results.stopes_of(best_layout(results, tilings))
             if within_limits(layout.coefficients.T, ceilings).all():
                 best = layout
-            yield best, max(ledger.tiling_bound(tiling) for tiling in tilings)
+            yield best, max(tiling.total(results.bound) for tiling in tilings)
         if len(ceilings) or problem.plan.stopes.partial:
-            coupling = Coupling(ledger, tilings, self.gap, best)
+            coupling = CoupledSearch(results, tilings, self.gap, best)
             for _ in coupling.improvements():
                 yield coupling.best, float(coupling.bounds.max())
 
@@ -132,3 +142,42 @@ def _allowed(stopes: Stopes, problem: Problem) -> Stopes:
         use = coefficients[holds.argmin(), kept]
         kept = np.delete(kept, (use / np.abs(stopes.value[kept]).clip(TINY)).argmax())
     return stopes[kept]
+
+
+def better_boxes(
+    stopes: Stopes, problem: Problem, wall_step: float, gap: float, search: Search
+) -> Stopes:
+    """Return the best whole boxes on the plan's steps if they beat some stopes, or else those."""
+    if not problem.grid.stope_shape.allows_boxes:
+        return stopes
+    to_beat = stopes.value.sum()
+    try:
+        grid = _cells_for_boxes(problem.grid, wall_step)
+        # With no constraints the best boxes are quick to find, and mostly far behind.
+        for constraints in dict.fromkeys([0, len(problem.constraints)]):
+            boxes = Problem(grid, problem.constraints[:constraints])
+            boxes.search = search
+            best = None  # Under constraints there may be no improvement on mining nothing.
+            for best in improvements(boxes, search, gap):
+                if best.bound <= to_beat:
+                    return stopes
+    except PluginError:
+        raise
+    except InputError:
+        return stopes  # There are no boxes on these steps, or more than memory holds.
+    search.timed_out |= not boxes.candidates.complete
+    if best is None or best.value <= to_beat:
+        return stopes
+    search.report(best.value)
+    return merged_stopes(boxes, best.chosen)
+
+
+def _cells_for_boxes(grid: EconomicGrid, wall_step: float) -> EconomicGrid:
+    """Return the working cells, or under `walls.step` cells of that width, as boxes would have."""
+    if not grid.plan.walls.step:
+        return grid
+    step = grid.step.copy()
+    step[1] = wall_step
+    across = steps_to_cover(grid.shape[1] * grid.step[1], wall_step)
+    cells = Cells(grid.frame, step, (grid.shape[0], across, grid.shape[2]))
+    return EconomicGrid(grid.rock, cells, grid.plan)

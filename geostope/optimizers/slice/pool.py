@@ -1,7 +1,8 @@
-"""Stopes that were put to the constraints and valued exactly.
+"""Listing a tube's stopes, putting them to the constraints, and valuing them exactly.
 
-A constraint may be a black box, and a tube can hold a billion stopes. So only the most promising
-are listed, and where the constraints forbid those, a spread of others.
+That closes the gap of a tube whose best stopes were forbidden, or were valued too high. A
+constraint may be a black box, and a tube can hold a billion stopes. So only the most promising are
+listed, and where the constraints forbid those, a spread of others.
 """
 
 from collections.abc import Sequence
@@ -13,11 +14,11 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION, TINY
 from geostope.machine.compiling import compiled
-from geostope.optimizers.slice.chaining.listing import list_stopes
-from geostope.optimizers.slice.tube import Lens, Tube
+from geostope.optimizers.slice.chains import list_stopes
+from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube, rule_out_blocked_walls
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
-from geostope.optimizers.slice.valuing.slices import Slices
+from geostope.optimizers.slice.valuing.section_stopes import SectionStopes
 
 BEST_WALLS = 2
 """How many of each bucket's walls are paired with each other, for a spread of stopes."""
@@ -25,9 +26,13 @@ SPREAD = 600
 """The most stopes of each kind in such a spread."""
 TRIAL_PRICES = np.geomspace(0.03, 30, 20)
 """For a limit whose largest coefficient is scaled to the best stope's value."""
+LIST_SIZES = (100, 800, 6000, 40_000)
+"""How many stopes of a lens are listed at each effort."""
+SETTLED = 20
+"""A bound within this many tie-breaks for each stope is taken as reached."""
 
 
-class Found(NamedTuple):
+class ValuedStopes(NamedTuple):
     """Allowed stopes that pay or make room under a limit, with a row for each in every array."""
 
     corners: Floats
@@ -35,43 +40,43 @@ class Found(NamedTuple):
     coefficients: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence["Found"], limits: int) -> "Found":
+    def joined(cls, parts: Sequence["ValuedStopes"], limits: int) -> "ValuedStopes":
         """Return the stopes of all parts."""
         nothing = cls(np.zeros((0, 8, 3)), np.zeros(0), np.zeros((0, limits)))
         return cls(*(np.concatenate(arrays) for arrays in zip(nothing, *parts, strict=True)))
 
-    def select(self, which: Integers | Mask | slice) -> "Found":
+    def select(self, which: Integers | Mask | slice) -> "ValuedStopes":
         """Return some of the stopes."""
-        return Found(self.corners[which], self.value[which], self.coefficients[which])
+        return ValuedStopes(self.corners[which], self.value[which], self.coefficients[which])
 
-    def distinct(self) -> "Found":
+    def distinct(self) -> "ValuedStopes":
         """Return each stope once."""
         _, first = np.unique(self.corners.reshape(-1, 24), axis=0, return_index=True)
         return self.select(np.sort(first))
 
-    def merit(self, prices: Floats) -> Floats:
+    def priced_value(self, prices: Floats) -> Floats:
         """Return each stope's value less the price (limits,) of what it uses."""
         return np.asarray(self.value - self.coefficients @ prices)
 
-    def best_under(self, ground: Ground) -> "Found":
+    def best_row(self, ground: Ground) -> "ValuedStopes":
         """Return the best row of one face's stopes. Of equal rows, it has the fewest."""
-        return self.select(self.best_chain(self.merit(ground.prices) - ground.tie, ground))
+        return self.select(self.best_chain(self.priced_value(ground.prices) - ground.tie, ground))
 
-    def best_chain(self, merit: Floats, ground: Ground) -> Integers:
-        """Return those of one face's stopes that have the most merit together."""
-        paying = np.flatnonzero(merit > 0)
+    def best_chain(self, priced_value: Floats, ground: Ground) -> Integers:
+        """Return those of one face's stopes that earn most together, given money (stopes,)."""
+        paying = np.flatnonzero(priced_value > 0)
         walls = ground.shape.walls(self.corners[paying])
         order = np.argsort(walls[:, LEFT].sum(axis=1), kind="stable")
         paying, walls = paying[order], np.ascontiguousarray(walls[order])
         pillars = ground.pillars_beside(self.corners[paying]) - SAME_POSITION
         clear_of = walls[:, RIGHT] - pillars[:, RIGHT, None]
         before = np.searchsorted(walls[:, LEFT].sum(axis=1), clear_of.sum(axis=1))
-        return paying[_best_chain(walls, pillars, before, merit[paying])]
+        return paying[_best_chain(walls, pillars, before, priced_value[paying])]
 
 
 def put_to_constraints(
     ground: Ground, pieces: Pieces, corners: Floats, keys: Integers | None = None
-) -> tuple[Found, Mask, Integers]:
+) -> tuple[ValuedStopes, Mask, Integers]:
     """Value and screen stopes of one section.
 
     Returns
@@ -82,10 +87,10 @@ def put_to_constraints(
     counts : (constraints + 1,) array
         How many pay, and then how many of those each constraint forbids.
     """
-    stopes = Slices(ground, pieces, corners, keys)
+    stopes = SectionStopes(ground, pieces, corners, keys)
     useful, coefficients, removed = ground.screen(stopes)
     counts = np.append(np.count_nonzero(stopes.value > 0), removed)
-    return Found(corners, stopes.value, coefficients.T).select(useful), useful, counts
+    return ValuedStopes(corners, stopes.value, coefficients.T).select(useful), useful, counts
 
 
 class Pool:
@@ -98,16 +103,16 @@ class Pool:
         self._limits = len(tube.ground.prices)
         self._tried = np.zeros(0, np.int64)
         self._pairs = np.zeros((0, 2), np.int64)
-        self.found = Found.joined([], self._limits)
+        self.found = ValuedStopes.joined([], self._limits)
         self.counts = np.zeros(len(tube.ground.problem.constraints) + 1, int)
 
     def best(self) -> Integers:
-        """Return the stopes that have the most merit together."""
-        return self.found.best_chain(self.found.merit(self._ground.prices), self._ground)
+        """Return the stopes that have the most priced value together."""
+        return self.found.best_chain(self.found.priced_value(self._ground.prices), self._ground)
 
     def add_promising(self, positions: range, least: float, most: int) -> float:
         """Try a lens's most promising stopes, and return a bound on any chain with another."""
-        pairs, cutoff = list_stopes(self._tube.run(positions), self._tube.walls, least, most)
+        pairs, cutoff = list_stopes(self._tube.buckets(positions), self._tube.walls, least, most)
         self.add(pairs)
         return cutoff
 
@@ -125,7 +130,7 @@ class Pool:
         """Try neighbors among the best stopes as one, which wins if it is worth the same."""
         self.add(self._tube.joined(self._pairs[self.best()]))
 
-    def short_list(self) -> Found:
+    def short_list(self) -> ValuedStopes:
         """Return the best stopes, and those that would be best under prices on the limits."""
         found = self.found
         kept = [self.best()]
@@ -135,14 +140,16 @@ class Pool:
             if len(uses) > 1:
                 uses.append(np.sum(uses, axis=0))
             for use in uses:
-                merits = (found.value - price * use for price in TRIAL_PRICES)
-                kept += [found.best_chain(merit, self._ground) for merit in merits]
+                priced_values = (found.value - price * use for price in TRIAL_PRICES)
+                kept += [
+                    found.best_chain(priced_value, self._ground) for priced_value in priced_values
+                ]
                 kept.append(_most_for_their_use(found.value, use))
         return found.select(np.unique(np.concatenate(kept)))
 
     def add(self, pairs: Integers) -> None:
         """Try the pairs of walls (stopes, 2) that were not tried before."""
-        count = self._tube.worth[0, RIGHT].size
+        count = self._tube.wall_sums[0, RIGHT].size
         keys = np.setdiff1d(pairs @ [count, 1], self._tried)
         if not len(keys):
             return
@@ -150,7 +157,7 @@ class Pool:
         pairs = np.column_stack(np.divmod(keys, count))
         corners = self._tube.corners(pairs)
         found, useful, counts = put_to_constraints(self._ground, self._pieces, corners, pairs)
-        self.found = Found.joined([self.found, found], self._limits)
+        self.found = ValuedStopes.joined([self.found, found], self._limits)
         self._pairs = np.concatenate([self._pairs, pairs[useful]])
         self.counts += counts
 
@@ -169,9 +176,9 @@ class Pool:
         lefts = slice(rights.start, min(rights.stop + int(tube.walls.widest) + 1, tube.positions))
         best = []
         for side, positions in ((RIGHT, rights), (LEFT, lefts)):
-            worth = tube.worth[0, side, :, positions]
-            count = min(BEST_WALLS, len(worth))
-            orientations = np.argpartition(-worth, count - 1, axis=0)[:count]
+            wall_sums = tube.wall_sums[0, side, :, positions]
+            count = min(BEST_WALLS, len(wall_sums))
+            orientations = np.argpartition(-wall_sums, count - 1, axis=0)[:count]
             best.append((orientations * tube.positions + np.r_[positions]).ravel())
         return np.stack(np.meshgrid(*best), axis=-1).reshape(-1, 2)
 
@@ -184,7 +191,7 @@ class Pool:
             positions = np.arange(rights.start, min(rights.stop, tube.positions - width))
             if not len(positions):
                 break
-            right, left = tube.worth[0]
+            right, left = tube.wall_sums[0]
             value = right[:, positions[0] : positions[-1] + 1]
             value = value + left[:, positions[0] + width : positions[-1] + width + 1]
             walls = value.argmax(axis=0) * tube.positions + positions
@@ -216,7 +223,7 @@ def _most_for_their_use(value: Floats, use: Floats) -> Integers:
 
 
 @compiled
-def _best_chain(walls: Floats, pillars: Floats, before: Integers, merit: Floats) -> Mask:
+def _best_chain(walls: Floats, pillars: Floats, before: Integers, priced_value: Floats) -> Mask:
     """Choose stopes, sorted by their left walls, so that each keeps its pillar from the last.
 
     Parameters
@@ -228,27 +235,84 @@ def _best_chain(walls: Floats, pillars: Floats, before: Integers, merit: Floats)
     before : (stopes,)
         How many stopes lie far enough before each at their middles.
     """
-    total = merit.copy()
-    previous = np.full(len(merit), -1)
-    leader = np.zeros(len(merit), np.int64)  # The end of the best chain up to each stope.
-    for stope in range(len(merit)):
+    total = priced_value.copy()
+    previous = np.full(len(priced_value), -1)
+    leader = np.zeros(len(priced_value), np.int64)  # The end of the best chain up to each stope.
+    for stope in range(len(priced_value)):
         for other in range(before[stope] - 1, -1, -1):
-            if total[leader[other]] + merit[stope] <= total[stope]:
+            if total[leader[other]] + priced_value[stope] <= total[stope]:
                 break
             for rival in (leader[other], other):
-                clear = total[rival] + merit[stope] > total[stope]
+                clear = total[rival] + priced_value[stope] > total[stope]
                 pillar = max(pillars[rival, LEFT], pillars[stope, RIGHT])
                 for corner in range(4):
                     clear &= walls[rival, LEFT, corner] + pillar <= walls[stope, RIGHT, corner]
                 if clear:
-                    total[stope] = total[rival] + merit[stope]
+                    total[stope] = total[rival] + priced_value[stope]
                     previous[stope] = rival
         leader[stope] = stope
         if stope and total[leader[stope - 1]] >= total[stope]:
             leader[stope] = leader[stope - 1]
-    chosen = np.zeros(len(merit), np.bool_)
-    stope = leader[-1] if len(merit) else -1
+    chosen = np.zeros(len(priced_value), np.bool_)
+    stope = leader[-1] if len(priced_value) else -1
     while stope >= 0:
         chosen[stope] = True
         stope = previous[stope]
     return chosen
+
+
+class Refined(NamedTuple):
+    """Allowed stopes, a bound on any chain, and the counts of `put_to_constraints`."""
+
+    found: ValuedStopes
+    bound: float
+    counts: Integers
+
+
+def is_settled(priced_value: float, bound: float, stopes: int, ground: Ground) -> bool:
+    """Whether only rounding and tie-breaks part some stopes' priced value from a bound."""
+    return bound - priced_value <= SETTLED * ground.tie * max(stopes, 1)
+
+
+def refine_tube(tube: Tube, pieces: Pieces, known: ValuedStopes, effort: int) -> Refined:
+    """List the stopes that could beat those `known` of the tube's face, and value them exactly."""
+    ground = tube.ground
+    if ground.problem.constraints:
+        rule_out_blocked_walls(tube)
+    lenses = tube.solve()
+    parts = [_refine_lens(tube, pieces, lens, known, effort) for lens in lenses]
+    found = ValuedStopes.joined([part.found for part in parts], len(ground.prices))
+    together = found.best_row(ground)
+    bound = sum(part.bound for part in parts)
+    counts = np.sum([part.counts for part in parts], axis=0)
+    if len(together.value) < len(found.value):
+        # The lenses' stopes clash, so the sum of their bounds is too high.
+        whole = Lens(range(tube.positions), np.concatenate([each.pairs for each in lenses]), bound)
+        return _refine_lens(tube, pieces, whole, together, effort)
+    return Refined(found, bound, counts)
+
+
+def _refine_lens(
+    tube: Tube, pieces: Pieces, lens: Lens, known: ValuedStopes, effort: int
+) -> Refined:
+    """Return a lens's best stopes, of those that were `known` and those that are listed now."""
+    ground = tube.ground
+    right = ground.shape.walls(known.corners)[:, RIGHT].mean(axis=1) / ground.step
+    position = right - tube.start - tube.walls.dilution[RIGHT].mean()
+    known = known.select((lens.positions.start <= position) & (position < lens.positions.stop))
+    reached = float(known.priced_value(ground.prices).sum())
+    pool = Pool(tube, pieces)
+    if is_settled(reached, lens.bound, len(lens.pairs), ground):
+        return Refined(known, lens.bound, pool.counts)
+
+    # The tube's sums for walls are less their tie-breaks.
+    ties = MOST_TIES * ground.tie * len(lens.pairs)
+    least = max(reached - ties, 0.0)
+    cutoff = pool.add_promising(lens.positions, least, LIST_SIZES[effort])
+    pool.add_joined()
+    listed = float(pool.found.priced_value(ground.prices)[pool.best()].sum())
+    bound = max(cutoff + ties, listed) if cutoff else listed
+    if effort == 0 and pool.counts[1:].any() and max(listed, least) < cutoff:
+        pool.add_spread(lens)
+    found = ValuedStopes.joined([known, pool.found], len(ground.prices))
+    return Refined(found.best_row(ground), min(bound, lens.bound), pool.counts)

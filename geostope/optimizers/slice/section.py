@@ -11,15 +11,19 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TOUCHING, WHOLE_NUMBER
 from geostope.machine.compiling import compiled
 from geostope.machine.lanes import LANES, in_lanes
-from geostope.optimizers.slice.blocked import blocked_tubes
-from geostope.optimizers.slice.tube import Tube, outline
+from geostope.optimizers.slice.tube import Tube, blocked_tubes, outline
 from geostope.optimizers.slice.valuing.columns import value_on_columns
-from geostope.optimizers.slice.valuing.crossings import Stack, turns_together
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces, cut_section
 from geostope.optimizers.slice.valuing.profiles import Bins
-from geostope.optimizers.slice.valuing.wall_sums import Amounts, Sums, value_walls
-from geostope.optimizers.slice.walls import Walls
+from geostope.optimizers.slice.valuing.wall_sums import (
+    Amounts,
+    Stack,
+    Sums,
+    turns_together,
+    value_walls,
+)
+from geostope.optimizers.slice.wall_options import WallOptions
 
 MOST_NUMBERS = 8_000_000
 """How many walls' sums one thread holds at once, unless one tube has more."""
@@ -121,25 +125,30 @@ class Section:
                 value_walls(pieces, amounts, stack, crossings, walls, bins, sums)
         for tube, (place, face) in enumerate(zip(places.tolist(), faces, strict=True)):
             start = int(stack.starts[tube])
-            yield place, Tube(ground, face, walls, start, sums.worth[tube], sums.tops[tube])
+            yield (
+                place,
+                Tube(ground, face, walls, start, sums.wall_sums[tube], sums.best_sums[tube]),
+            )
 
     def _empty_sums(self, stack: Stack, rows: tuple[int, int]) -> Sums:
         shape = (len(stack.starts), len(self._measures), 2)
         positions = int(stack.counts.max())
         families = self._walls.bands * len(self._walls.extra_width)
         sums = Sums(
-            worth=_workspace("worth", (*shape, self._kept_orientations, positions)),
-            tops=_workspace("tops", (*shape, families, len(self._walls.middles), positions)),
+            wall_sums=_workspace("wall_sums", (*shape, self._kept_orientations, positions)),
+            best_sums=_workspace(
+                "best_sums", (*shape, families, len(self._walls.middles), positions)
+            ),
             rows=_workspace("rows", rows),
         )
-        sums.tops[...] = -np.inf
+        sums.best_sums[...] = -np.inf
         return sums
 
     def _amounts(self, pieces: Pieces, stack: Stack) -> Iterator[Amounts]:
         ground = self.ground
         for number, (density, absent_rate, cost) in enumerate(self._measures):
             slab = absent_rate * stack.length * ground.step * stack.height
-            costs = cost / 2 + self._walls.fuss * (0.0 if number else ground.tie)
+            costs = cost / 2 + self._walls.tie_weight * (0.0 if number else ground.tie)
             yield Amounts(number, density[pieces.prisms], slab, costs)
 
     def _stack(self, faces: list[Face], ore_spans: Floats) -> Stack:
@@ -183,7 +192,7 @@ class Section:
         return np.stack([first, np.maximum(stop, first)], axis=-1)
 
 
-def _around_ore(walls: Walls, ore_spans: Floats, counts: Integers) -> Integers:
+def _around_ore(walls: WallOptions, ore_spans: Floats, counts: Integers) -> Integers:
     """Return the positions (tubes, 2, orientations, 2) of walls whose stopes could hold ore."""
     half_spread = (np.abs(walls.lean) + np.abs(walls.turn)) / 2
     middle = walls.middles[walls.group]

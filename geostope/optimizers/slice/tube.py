@@ -1,25 +1,27 @@
 """A tube is one face of the long section, drawn out across strike. Its stopes lie in a row."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
-from geostope.geometry.tolerances import WHOLE_NUMBER
-from geostope.optimizers.slice.chaining.chains import best_chain
-from geostope.optimizers.slice.chaining.outlook import (
-    Run,
+from geostope.geometry.tolerances import CONSTRAINT_SLACK, WHOLE_NUMBER
+from geostope.optimizers.slice.chains import best_chain
+from geostope.optimizers.slice.quick_bound import (
+    Buckets,
+    bound_chains,
+    find_best_sums,
     find_lenses,
-    find_tops,
     gather_best,
-    look_ahead,
 )
-from geostope.optimizers.slice.chaining.sweep import sweep_chain
+from geostope.optimizers.slice.sweep import sweep_chain
 from geostope.optimizers.slice.valuing.ground import Face, Ground
-from geostope.optimizers.slice.walls import Walls
+from geostope.optimizers.slice.wall_options import WallOptions
 
 SWEEP_WORK = 0.05
 """The search of few walls is given up after this many looks for each step of a sweep."""
@@ -28,10 +30,16 @@ CHAIN_ROUNDING = 1e-3
 """The rounding in a chain's total is less than this share of `Ground.tie`."""
 MOST_TIES = 4
 """A stope is charged up to this many tie-breaks, which are no money."""
+LINES = np.array([each for each in product(np.linspace(0, 1, 5), repeat=2) if {0, 1} & set(each)])
+"""(lines, 2) shares of a face's length and height, around its rim, at which walls are looked at."""
+EDGES = np.array([[0, 1], [1, 1], [0, 0], [1, 0]])
+"""Those of the lines that pass through its corners."""
+INSET = 20 * CONSTRAINT_SLACK
+"""Meters by which a point must lie within a stope to count, whatever its walls' slopes."""
 
 
 class Lens(NamedTuple):
-    """A run of a tube's positions for right walls, and its best stopes."""
+    """A range of a tube's positions for right walls, and its best stopes."""
 
     positions: range
     pairs: Integers
@@ -41,63 +49,69 @@ class Lens(NamedTuple):
 
 
 class Tube:
-    """The walls of one face around some ore, and what each is worth.
+    """The walls of one face around some ore, and what each adds to a stope.
 
     Parameters
     ----------
     start
         Steps from the frame's origin to position 0.
-    worth, tops
+    wall_sums, best_sums
         One tube's part of the `Sums`. They hold only until the next tubes are valued on the same
         thread.
     """
 
     def __init__(
-        self, ground: Ground, face: Face, walls: Walls, start: int, worth: Floats, tops: Floats
+        self,
+        ground: Ground,
+        face: Face,
+        walls: WallOptions,
+        start: int,
+        wall_sums: Floats,
+        best_sums: Floats,
     ) -> None:
         self.ground = ground
         self.face = face
         self.walls = walls
         self.start = start
-        self.worth = worth
-        self.tops = tops
-        self.positions = worth.shape[-1]
+        self.wall_sums = wall_sums
+        self.best_sums = best_sums
+        self.positions = wall_sums.shape[-1]
 
     @cached_property
-    def whole_run(self) -> Run:
+    def all_buckets(self) -> Buckets:
         """All of the tube's buckets."""
-        measures, _, families, groups, positions = self.tops.shape
+        measures, _, families, groups, positions = self.best_sums.shape
         by_family = np.empty((2, positions * groups, families))
         best = np.empty((measures, 2, positions * groups))
-        gather_best(self.tops, by_family, best)
+        gather_best(self.best_sums, by_family, best)
         middles = (np.arange(positions)[:, None] + self.walls.middles).ravel()
-        return Run(self.worth, 0, middles, by_family, best)
+        return Buckets(self.wall_sums, 0, middles, by_family, best)
 
     def note_changed_money(self) -> None:
-        """Bring the rest up to date, after `worth[0]` was changed."""
-        find_tops(self.worth[0], self.walls, self.tops[0])
-        self.__dict__.pop("whole_run", None)
+        """Bring the rest up to date, after `wall_sums[0]` was changed."""
+        find_best_sums(self.wall_sums[0], self.walls, self.best_sums[0])
+        self.__dict__.pop("all_buckets", None)
 
-    def run(self, positions: range) -> Run:
+    def buckets(self, positions: range) -> Buckets:
         """Return the buckets that stopes with right walls at some positions can reach."""
-        whole = self.whole_run
+        whole = self.all_buckets
         groups = len(self.walls.middles)
         stop = positions.stop + min(int(self.walls.widest) + 1, self.positions)
-        buckets = slice(positions.start * groups, stop * groups)
-        by_family = whole.by_family[:, buckets].copy()
+        reached = slice(positions.start * groups, stop * groups)
+        by_family = whole.by_family[:, reached].copy()
         by_family[RIGHT, len(positions) * groups :] = -np.inf
-        best = whole.best[:, :, buckets].copy()
-        return Run(self.worth, positions.start, whole.middles[buckets], by_family, best)
+        best = whole.best[:, :, reached].copy()
+        return Buckets(self.wall_sums, positions.start, whole.middles[reached], by_family, best)
 
     def bound(self) -> float:
         """Return a quick bound on every chain of stopes."""
-        total = look_ahead(self.whole_run, self.walls).total
+        total = bound_chains(self.all_buckets, self.walls).total
         most_stopes = self.positions / (self.walls.narrowest + self.walls.pillar) + 1
         return total + MOST_TIES * self.ground.tie * most_stopes if total else 0.0
 
     def solve(self) -> list[Lens]:
         """Return the best stopes, lens by lens. Lenses whose stopes would clash are joined."""
-        cuts = find_lenses(self.whole_run, self.walls).tolist()
+        cuts = find_lenses(self.all_buckets, self.walls).tolist()
         lenses: list[Lens] = []
         for first, stop in pairwise([0, *cuts, self.positions]):
             lens = self._solve(range(first, stop))
@@ -114,8 +128,8 @@ class Tube:
 
     def totals(self, pairs: Integers) -> Floats:
         """Return each measure's total (measures, stopes) between pairs of walls."""
-        worth = self.worth.reshape(len(self.worth), 2, -1)
-        return np.asarray(worth[:, RIGHT, pairs[:, RIGHT]] + worth[:, LEFT, pairs[:, LEFT]])
+        wall_sums = self.wall_sums.reshape(len(self.wall_sums), 2, -1)
+        return np.asarray(wall_sums[:, RIGHT, pairs[:, RIGHT]] + wall_sums[:, LEFT, pairs[:, LEFT]])
 
     def fits(self, pairs: Integers) -> Mask:
         """Return whether pairs of walls keep the limits on width at all four corners."""
@@ -142,16 +156,16 @@ class Tube:
 
     def _solve(self, positions: range) -> Lens:
         """Solve a lens by visiting few walls, or where that fails by sweeping over all."""
-        run, walls = self.run(positions), self.walls
-        noise = CHAIN_ROUNDING * self.ground.tie
+        buckets, walls = self.buckets(positions), self.walls
+        rounding = CHAIN_ROUNDING * self.ground.tie
         widths = min(walls.widest - walls.narrowest, self.positions) + 4
-        sweep_steps = len(run.middles) * len(walls.lean) * widths / 2
+        sweep_steps = len(buckets.middles) * len(walls.lean) * widths / 2
         most_work = int(SWEEP_WORK * sweep_steps) if walls.can_sweep else ENDLESS
-        pairs, total = best_chain(run, walls, noise, most_work)
+        pairs, total = best_chain(buckets, walls, rounding, most_work)
         if np.isnan(total):
-            pairs, total = sweep_chain(run, walls)
+            pairs, total = sweep_chain(buckets, walls)
             if (self.totals(pairs)[1:] < 0).any():
-                pairs, total = best_chain(run, walls, noise, ENDLESS)
+                pairs, total = best_chain(buckets, walls, rounding, ENDLESS)
         return Lens(positions, pairs, total + MOST_TIES * self.ground.tie * len(pairs))
 
     def _clash(self, earlier: list[Lens], lens: Lens) -> bool:
@@ -168,3 +182,54 @@ class Tube:
 def outline(face: Face) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return a face's lowest and highest corner, along strike and up."""
     return (face.start, face.floor), (face.start + face.length, face.floor + face.height)
+
+
+def blocked_tubes(ground: Ground, faces: Sequence[Face], spans: Integers) -> Mask:
+    """Return the tubes that have an edge in forbidden ground from end to end, as under a pit.
+
+    `spans` (tubes, 2) are the steps across strike between which each one's stopes lie.
+    """
+    outlines = np.array([outline(face) for face in faces])
+    points = _inset(outlines[:, :1], outlines[:, 1:], EDGES)
+    middles = spans.sum(axis=1) // 2
+    # Most edges are in the open, and one step shows that.
+    suspect = _forbidden(ground, points.reshape(-1, 2), middles.repeat(len(EDGES)))
+    blocked = np.zeros(len(faces), dtype=bool)
+    for tube, edge in np.argwhere(suspect.reshape(len(faces), -1)):
+        if not blocked[tube]:
+            steps = np.arange(*spans[tube])
+            line = np.tile(points[tube, edge], (len(steps), 1))
+            blocked[tube] = _forbidden(ground, line, steps).all()
+    return blocked
+
+
+def rule_out_blocked_walls(tube: Tube) -> None:
+    """Take from a tube the walls that cross some lines across strike in forbidden ground."""
+    ground, walls = tube.ground, tube.walls
+    low, high = np.array(outline(tube.face))
+    points = _inset(low, high, LINES)
+    padding = int(walls.reach) + 2
+    steps = tube.start + np.arange(-padding, tube.positions + padding)
+    places = np.repeat(points, len(steps), axis=0)
+    blocked = _forbidden(ground, places, np.tile(steps, len(points))).reshape(len(points), -1)
+    if not blocked.any():
+        return
+
+    for (along, up), line in zip((points - low) / (high - low), blocked, strict=True):
+        if line.any():
+            crossing = walls.corners[:, 0] + walls.turn * along + walls.lean * up + walls.dilution
+            first = np.floor(crossing).astype(int) + padding
+            tube.wall_sums[0][sliding_window_view(line, tube.positions)[first]] = -np.inf
+    tube.note_changed_money()
+
+
+def _inset(low: Floats, high: Floats, shares: Floats) -> Floats:
+    """Return the points at some shares (lines, 2) of a face's length and height, just within it."""
+    return np.asarray(low + INSET + shares * (high - low - 2 * INSET))
+
+
+def _forbidden(ground: Ground, points: Floats, steps: Integers) -> Mask:
+    """Return whether one step of the line through each point (lines, 2) is in forbidden ground."""
+    # It is asked about as a box with no length and no height.
+    ends = (steps[:, None] + [0, 1]) * ground.step + [-INSET, INSET]
+    return ground.forbidden(ground.shape.between(points, points, ends[:, :, None].repeat(4, 2)))

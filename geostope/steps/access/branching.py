@@ -8,7 +8,7 @@ import numpy as np
 from geostope.arrays import Mask
 from geostope.steps.access.best import Best
 from geostope.steps.access.network import Network
-from geostope.steps.access.relaxation import Relaxation, Round
+from geostope.steps.access.relaxation import Relaxation, RelaxedChoice
 from geostope.steps.access.trees import Tree
 
 WHOLE_SHARE = 1e-6
@@ -53,7 +53,7 @@ def close_gap(best: Best, whole: Tree) -> None:
 
 
 def _split(
-    network: Network, result: Round, bound: float, required: Mask, allowed: Mask, net: float
+    network: Network, result: RelaxedChoice, bound: float, required: Mask, allowed: Mask, net: float
 ) -> list[tuple[float, Mask, Mask]]:
     """Return the bound, required and allowed nodes of branches with every choice above `net`."""
     # Going against a node's gain costs the bound that much, which settles many nodes at once.
@@ -64,7 +64,9 @@ def _split(
     if not len(free):
         return [(bound, required, allowed)]
 
-    doubt = np.minimum(result.mined[free], 1 - result.mined[free])
-    doubt[doubt < WHOLE_SHARE] = 0
-    is_chosen = np.arange(len(network)) == free[np.argmax(doubt * np.abs(network.worth[free]))]
+    undecided = np.minimum(result.mined[free], 1 - result.mined[free])
+    undecided[undecided < WHOLE_SHARE] = 0
+    is_chosen = (
+        np.arange(len(network)) == free[np.argmax(undecided * np.abs(network.net_values[free]))]
+    )
     return [(bound, required, allowed & ~is_chosen), (bound, required | is_chosen, allowed)]

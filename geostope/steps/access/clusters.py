@@ -90,13 +90,13 @@ def merge(whole: Tree, values: Floats, uses: Floats) -> tuple[Integers, Floats]:
         At each leader, the value of its group less the links within it.
     """
     clusters = Clusters(len(values))
-    worth = [*values.tolist(), 0.0]
+    net_values = [*values.tolist(), 0.0]
     harmless = np.asarray((uses <= 0).all(axis=0))
 
     def affords(leader: int) -> float:
         if leader == ENTRANCE:
             return math.inf
-        return float(worth[leader]) if harmless[leader] else -math.inf
+        return float(net_values[leader]) if harmless[leader] else -math.inf
 
     waiting = whole.cheapest_first()
     while True:
@@ -105,9 +105,11 @@ def merge(whole: Tree, values: Floats, uses: Floats) -> tuple[Integers, Floats]:
             first = clusters.leader(stope)
             second = clusters.leader(parent)
             if cost <= min(affords(first), affords(second)):
-                worth[clusters.join(first, second)] = worth[first] + worth[second] - cost
+                net_values[clusters.join(first, second)] = (
+                    net_values[first] + net_values[second] - cost
+                )
             else:
                 refused.append((stope, parent, cost))
         if len(refused) == len(waiting):
-            return clusters.leaders(), np.array(worth)
+            return clusters.leaders(), np.array(net_values)
         waiting = refused

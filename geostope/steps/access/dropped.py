@@ -45,15 +45,17 @@ def _groups(beyond: Site, values: Floats, dropped: Mask) -> list[DroppedGroup]:
 def _neighbors(beyond: Site, values: Floats, dropped: Mask) -> list[Integers]:
     """Join stopes, cheapest link first, wherever one side is worth the link between them."""
     clusters = Clusters(len(values))
-    worth = values.tolist()
+    net_values = values.tolist()
     for stope, parent, cost in beyond.tree(dropped).cheapest_first():
         if parent == ENTRANCE:
             continue
         first = clusters.leader(stope)
         second = clusters.leader(parent)
-        richer = max(worth[first], worth[second])
+        richer = max(net_values[first], net_values[second])
         if cost <= richer:
-            worth[clusters.join(first, second)] = max(worth[first] + worth[second] - cost, richer)
+            net_values[clusters.join(first, second)] = max(
+                net_values[first] + net_values[second] - cost, richer
+            )
     stopes = np.flatnonzero(dropped)
     leaders = clusters.leaders()[stopes]
     order = np.argsort(leaders, kind="stable")

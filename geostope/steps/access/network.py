@@ -63,12 +63,12 @@ class Network:
     """
 
     def __init__(self, site: Site, whole: Tree, values: Floats, limits: Limits) -> None:
-        leaders, worth = merge(whole, values, limits.uses)
+        leaders, net_values = merge(whole, values, limits.uses)
         is_sure = leaders == ENTRANCE
         heads = np.unique(leaders[~is_sure])
         self.node_of = np.where(is_sure, ENTRANCE, np.searchsorted(heads, leaders))
-        self.sure = float(worth[ENTRANCE])
-        self.worth = worth[heads]
+        self.sure = float(net_values[ENTRANCE])
+        self.net_values = net_values[heads]
 
         members = np.argsort(self.node_of, kind="stable")[is_sure.sum() :]
         self._firsts = np.searchsorted(self.node_of[members], np.arange(len(heads) + 1))
@@ -82,7 +82,7 @@ class Network:
         )
 
     def __len__(self) -> int:
-        return len(self.worth)
+        return len(self.net_values)
 
     def stopes_of(self, nodes: Mask) -> Mask:
         """Return the stopes (stopes,) of some nodes (nodes,), with the sure ones."""

@@ -7,21 +7,20 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.problem.highs import GrowingProgram
 from geostope.problem.search import Search
-from geostope.steps.access.likely_sets import likely_sets
 from geostope.steps.access.links import ENTRANCE
 from geostope.steps.access.network import Arcs, Network
-from geostope.steps.access.starved_sets import starved_sets
+from geostope.steps.access.node_sets import likely_sets, unreached_sets
 from geostope.steps.access.trees import Tree
 
 FIRST_ARCS = 6
 """How many arcs from its neighbors each node has at first."""
 NEW_ARCS = 3
-"""The most arcs that a node gains in one round."""
+"""The most arcs that a node gains from one solution."""
 NO_SAVING = 1e-9
-"""The share of the richest node's worth that an arc must save to be added."""
+"""The share of the richest node's net value that an arc must save to be added."""
 
 
-class Round(NamedTuple):
+class RelaxedChoice(NamedTuple):
     """What one solution of the program gave.
 
     Attributes
@@ -33,7 +32,7 @@ class Round(NamedTuple):
     gains : (nodes,) array
         What mining each node adds to the bound. The other side of a branch on it loses as much.
     settled : bool
-        Whether no arc and no set was missing, so that another round would give the same.
+        Whether no arc and no set was missing, so that solving again would give the same.
     """
 
     mined: Floats
@@ -61,9 +60,9 @@ class Relaxation:
         self._counts_inner = np.zeros(0, bool)
         self._listed: set[tuple[int, bytes]] = set()
 
-        self._money = float(np.abs(network.worth).max()) or 1.0
+        self._money = float(np.abs(network.net_values).max()) or 1.0
         self._program = GrowingProgram(self._money)
-        self._program.add_columns(network.worth, csr_array((0, count)))
+        self._program.add_columns(network.net_values, csr_array((0, count)))
         self._program.add_rows(-eye_array(count), np.zeros(count), exact=True)
         self._program.add_rows(csr_array(network.limits.uses), network.limits.ceilings)
         self._first_set = count + len(network.limits.ceilings)
@@ -77,7 +76,7 @@ class Relaxation:
         self._add_arcs(self._network.arcs_of(tree))
         self._add_sets(likely_sets(self._network, tree))
 
-    def solve(self, required: Mask, allowed: Mask, search: Search) -> Round | None:
+    def solve(self, required: Mask, allowed: Mask, search: Search) -> RelaxedChoice | None:
         """Solve once, and add what was missing. Return None if the limits leave no solution.
 
         Parameters
@@ -103,17 +102,19 @@ class Relaxation:
         cheapest = network.entry.copy()
         np.minimum.at(cheapest, arcs.heads, charged)
         refunds = tolls @ sets - np.bincount(self._keys[tolled], tolls, count)
-        income = network.worth - limit_prices @ network.limits.uses + refunds
+        income = network.net_values - limit_prices @ network.limits.uses + refunds
         gains = income - cheapest
         taken = required | (allowed & (gains > 0))
         bound = network.sure + limit_prices @ network.limits.ceilings + gains[taken].sum()
 
-        starved = starved_sets(self._arcs, shares[count:], premiums[count:], mined, network.worth)
+        unreached = unreached_sets(
+            self._arcs, shares[count:], premiums[count:], mined, network.net_values
+        )
         # An arc is missing if it beats what the program pays to reach its head.
         paid = np.where(self._counts_inner[tolled], 0, tolls) @ sets - prices[:count]
         saves = charged < paid[arcs.heads] - NO_SAVING * self._money
-        added = self._add_arcs(arcs.take(saves & allowed[arcs.heads])) + self._add_sets(starved)
-        return Round(mined, float(bound), gains, settled=not added)
+        added = self._add_arcs(arcs.take(saves & allowed[arcs.heads])) + self._add_sets(unreached)
+        return RelaxedChoice(mined, float(bound), gains, settled=not added)
 
     def _add_arcs(self, arcs: Arcs) -> int:
         """Add the arcs that are new and can be of use, and return how many."""

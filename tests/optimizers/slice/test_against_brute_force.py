@@ -5,13 +5,11 @@ import pytest
 
 import geostope
 from geostope.jobs.optimize import prepare
-from geostope.optimizers.slice import tube
-from geostope.optimizers.slice.blocked import blocked_tubes
-from geostope.optimizers.slice.chaining import chains
-from geostope.optimizers.slice.chaining.outlook import Outlook
-from geostope.optimizers.slice.chaining.sweep import sweep_chain
-from geostope.optimizers.slice.search import coupling, refining
+from geostope.optimizers.slice import chains, coupling, pool, tube
+from geostope.optimizers.slice.quick_bound import ChainBounds
 from geostope.optimizers.slice.section import Section
+from geostope.optimizers.slice.sweep import sweep_chain
+from geostope.optimizers.slice.tube import blocked_tubes
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from tests.optimizers.slice.brute_force import optimum
 from tests.support import value_model, value_plan
@@ -78,8 +76,8 @@ def test_at_an_oblique_strike(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_on_irregular_sub_blocks(seed, monkeypatch):
     if seed % 2:  # Few layers, so that most sub-blocks end within one.
-        monkeypatch.setattr("geostope.optimizers.slice.valuing.resolution.FEW_LAYERS", 4)
-        monkeypatch.setattr("geostope.optimizers.slice.valuing.resolution.LAYERS_FOR_ODD_FACES", 2)
+        monkeypatch.setattr("geostope.optimizers.slice.valuing.prisms.FEW_LAYERS", 4)
+        monkeypatch.setattr("geostope.optimizers.slice.valuing.prisms.LAYERS_FOR_ODD_FACES", 2)
     keys = {"strike": 75, "outside": "waste", "step": [2, 1, 1]} if seed % 3 == 0 else {}
     assert (
         assert_proves(random_plan(seed, **keys), sub_blocked(random_model(seed, (3, 7, 3)), seed))
@@ -292,7 +290,7 @@ def test_partial_stopes(seed):
 @pytest.mark.parametrize("seed", [0, 1, 3])
 def test_a_search_too_large_to_list_keeps_a_true_bound(seed, name, monkeypatch):
     monkeypatch.setattr(coupling, "SMALL_TILING", 0)
-    monkeypatch.setattr(refining, "LIST_SIZES", (1, 1, 1, 1))
+    monkeypatch.setattr(pool, "LIST_SIZES", (1, 1, 1, 1))
     tables, objects = LIMITS.get(name, ([], [Picky()] if name == "rule" else []))
     plan = random_plan(seed, tables, step=[2, 1, 2], partial=name == "partial")
     model = random_model(seed, (2, 6, 2) if name == "partial" else (4, 7, 2))
@@ -337,7 +335,7 @@ def test_walls_are_never_undervalued_in_a_host_that_is_not_barren(strike):
     ground = Ground(prepare(plan, value_model(values), geostope.Plugins(installed=False)))
     middle = ground.grid.shape[0] // 2 * ground.grid.step[0]
     ((_, one),) = Section(ground, [Face(middle, 4.0, 3.0, 4.0)]).tubes()
-    pairs = random.integers(one.worth[0, 0].size, size=(100_000, 2))
+    pairs = random.integers(one.wall_sums[0, 0].size, size=(100_000, 2))
     pairs = pairs[one.fits(pairs) & np.isfinite(one.totals(pairs)[0])][:300]
     excess = (
         one.totals(pairs)[0] - geostope.Stopes.from_corners(ground.grid, one.corners(pairs)).value
@@ -354,10 +352,10 @@ def test_bands_of_turn_rule_out_no_best_stope(seed, monkeypatch):
     keys = {"orientation": "flat", "length": 4, "width": 4, "height": [1, 2.5], "step": [2, 2, 1]}
     plan, model = value_plan(1, walls, {"gap": 0}, **keys), random_model(seed, (6, 4, 9))
     monkeypatch.setattr(tube, "SWEEP_WORK", 1e9)
-    monkeypatch.setattr("geostope.optimizers.slice.search.ledger.WORTH_BANDS", -1)
+    monkeypatch.setattr("geostope.optimizers.slice.face_results.LEAST_BAND_GAIN", -1)
     banded = geostope.optimize(plan, model)
     monkeypatch.setattr(tube, "SWEEP_WORK", -1)
-    monkeypatch.setattr("geostope.optimizers.slice.search.ledger.WORTH_BANDS", 1)
+    monkeypatch.setattr("geostope.optimizers.slice.face_results.LEAST_BAND_GAIN", 1)
     assert banded.value == pytest.approx(geostope.optimize(plan, model).value)
     assert banded.gap == 0
 
@@ -376,14 +374,16 @@ def test_visiting_and_sweeping_agree_in_thick_ore(seed, monkeypatch):
     assert layouts[0].gap == layouts[1].gap == 0
 
 
-def unpruned_chain(run, walls, noise, most_work):
-    """Sweep over all walls. Under rules, visit them all, with an outlook that rules out nothing."""
-    if len(run.worth) == 1:
-        return sweep_chain(run, walls)
-    buckets = len(run.middles)
-    allowed = np.where(np.isfinite(run.by_family), 1e9, -np.inf)
-    outlook = Outlook(allowed, allowed.max(axis=2), 1e9)
-    rights, lefts = (chains.nothing_reached(walls, buckets) for _ in range(2))
-    end = chains._reach(run, walls, outlook, 0.0, noise, np.array([10**15]), rights, lefts)
-    pairs = chains.trace(rights, lefts, end, run.worth.shape[3])
+def unpruned_chain(buckets, walls, rounding, most_work):
+    """Sweep over all walls. Under rules, visit them all, with bounds that rule out nothing."""
+    if len(buckets.wall_sums) == 1:
+        return sweep_chain(buckets, walls)
+    bucket_count = len(buckets.middles)
+    allowed = np.where(np.isfinite(buckets.by_family), 1e9, -np.inf)
+    bounds = ChainBounds(allowed, allowed.max(axis=2), 1e9)
+    rights, lefts = (chains.room_for_chains(walls, bucket_count) for _ in range(2))
+    end = chains._extend_chains(
+        buckets, walls, bounds, 0.0, rounding, np.array([10**15]), rights, lefts
+    )
+    pairs = chains.trace(rights, lefts, end, buckets.wall_sums.shape[3])
     return pairs, lefts.total[end] if len(pairs) else 0.0

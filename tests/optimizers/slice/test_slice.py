@@ -191,8 +191,8 @@ def test_the_vein_sample_gains_over_boxes(samples):
 @pytest.mark.parametrize("seed", range(16))
 def test_inclined_walls_never_give_less_than_boxes(seed, monkeypatch):
     # Lists this short make a small mine as hard as a large one.
-    monkeypatch.setattr("geostope.optimizers.slice.search.coupling.SMALL_TILING", 0)
-    monkeypatch.setattr("geostope.optimizers.slice.search.refining.LIST_SIZES", (2, 2, 2, 2))
+    monkeypatch.setattr("geostope.optimizers.slice.coupling.SMALL_TILING", 0)
+    monkeypatch.setattr("geostope.optimizers.slice.pool.LIST_SIZES", (2, 2, 2, 2))
     random = np.random.default_rng(seed)
     values, keys = random_case(seed, "grid")
     model = value_model(values, AS=random.uniform(0, 10, values.shape))
@@ -238,7 +238,7 @@ def test_only_a_bound_of_zero_says_that_nothing_pays(monkeypatch):
     model = value_model(np.ones((2, 6, 2)))
     proved = geostope.optimize(plan, model, constraints=[Never()])
     assert (proved.upper_bound, proved.warnings[-1][:14]) == (0, "No layout pays")
-    monkeypatch.setattr("geostope.optimizers.slice.search.refining.LIST_SIZES", (1, 1, 1, 1))
+    monkeypatch.setattr("geostope.optimizers.slice.pool.LIST_SIZES", (1, 1, 1, 1))
     unproved = geostope.optimize(plan, model, constraints=[Never()])
     assert unproved.upper_bound > 0
     assert "does not prove" in unproved.warnings[-1]
@@ -257,7 +257,7 @@ def test_a_model_tilted_against_the_stopes_gets_a_layout_and_no_bound():
 
 
 def test_a_stopped_search_has_a_layout_and_a_bound_that_fell(samples, monkeypatch):
-    monkeypatch.setattr("geostope.optimizers.slice.search.offsets.LONG_SEARCH", 0)
+    monkeypatch.setattr("geostope.optimizers.slice.tilings.LONG_SEARCH", 0)
     monkeypatch.setattr(geostope.Search, "over", property(lambda self: len(self.history) >= 15))
     layout = geostope.optimize(geostope.load_plan(samples / "vein.toml", {"walls.step": 1}))
     bounds = [point.upper_bound for point in layout.history]

@@ -1,1 +1,1 @@
-"""What each wall is worth, straight from the source blocks."""
+"""What each wall adds to a stope, straight from the source blocks."""

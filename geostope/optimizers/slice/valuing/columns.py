@@ -14,11 +14,10 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.machine.compiling import compiled, inlined
-from geostope.optimizers.slice.valuing.crossings import Stack
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.prisms import Columns
-from geostope.optimizers.slice.valuing.wall_sums import Amounts, Sums, Terms, record_walls
-from geostope.optimizers.slice.walls import Walls
+from geostope.optimizers.slice.valuing.wall_sums import Amounts, Stack, Sums, Terms, record_walls
+from geostope.optimizers.slice.wall_options import WallOptions
 
 MOST_CORNERS = 16
 """A rectangle that is cut by another has eight, and rounding may repeat some."""
@@ -50,7 +49,7 @@ def value_on_columns(
     amounts: Amounts,
     stack: Stack,
     start: float,
-    walls: Walls,
+    walls: WallOptions,
     sums: Sums,
 ) -> None:
     """Do as `value_walls` does, for a section that lies `start` meters along strike."""
@@ -82,9 +81,9 @@ def _corners(
     weights = np.zeros((is_first.sum(), len(outlines)))
     np.add.at(weights, (is_first.cumsum() - 1, column[order]), sign[order])
 
-    density, doubt = (weights @ profiles[:, part] for part in range(2))
+    density, error = (weights @ profiles[:, part] for part in range(2))
     tables = np.empty((2, len(weights), 4, profiles.shape[2]))
-    _integrate(density, doubt, tables)
+    _integrate(density, error, tables)
     distinct = order[is_first]
     return Corners(places[distinct], edges[distinct], np.vstack([sides, np.eye(2)]), tables)
 
@@ -104,20 +103,20 @@ def _stack_blocks(column: Integers, across: Floats, density: Floats, profiles: F
         for step in range(max(int(low), 0), min(int(np.ceil(high)), steps)):
             profiles[own, 0, step] += density[block] * (min(high, step + 1) - max(low, step))
         if abs(low - last_face[own]) > SAME_FACE:
-            _doubt_jump(profiles[own, 1], last_face[own], last_density[own])
+            _add_jump_error(profiles[own, 1], last_face[own], last_density[own])
             last_density[own] = 0.0
-        _doubt_jump(profiles[own, 1], low, density[block] - last_density[own])
+        _add_jump_error(profiles[own, 1], low, density[block] - last_density[own])
         last_face[own] = high
         last_density[own] = density[block]
     for own in range(columns):
-        _doubt_jump(profiles[own, 1], last_face[own], last_density[own])
+        _add_jump_error(profiles[own, 1], last_face[own], last_density[own])
 
 
 @inlined
-def _doubt_jump(doubts: Floats, face: float, jump: float) -> None:
+def _add_jump_error(errors: Floats, face: float, jump: float) -> None:
     share = face % 1
-    if 0 <= face < len(doubts) and SAME_FACE < share < 1 - SAME_FACE:
-        doubts[int(face)] += abs(jump) * share * (1 - share)
+    if 0 <= face < len(errors) and SAME_FACE < share < 1 - SAME_FACE:
+        errors[int(face)] += abs(jump) * share * (1 - share)
 
 
 @compiled
@@ -183,7 +182,7 @@ def _set(polygon: Floats, corner: int, along: float, up: float, direction: float
 
 
 @compiled
-def _integrate(density: Floats, doubt: Floats, tables: Floats) -> None:
+def _integrate(density: Floats, error: Floats, tables: Floats) -> None:
     """Fill the `tables` of `Corners`. A right wall's total is never too high, nor a left's low."""
     for side in range(2):
         for corner in range(len(density)):
@@ -191,13 +190,13 @@ def _integrate(density: Floats, doubt: Floats, tables: Floats) -> None:
             second = first = total = 0.0
             for step in range(density.shape[1]):
                 rate = density[corner, step]
-                doubted = total + (2 * side - 1) * doubt[corner, step]
+                with_error = total + (2 * side - 1) * error[corner, step]
                 table[0, step] = second
                 table[1, step] = first
-                table[2, step] = doubted
+                table[2, step] = with_error
                 table[3, step] = rate
-                second += first + doubted / 2 + rate / 6
-                first += doubted + rate / 2
+                second += first + with_error / 2 + rate / 6
+                first += with_error + rate / 2
                 total += rate
 
 
@@ -206,12 +205,12 @@ def _sum_corners(
     corners: Corners,
     amounts: Amounts,
     stack: Stack,
-    walls: Walls,
+    walls: WallOptions,
     tube: int,
     padding: int,
     sums: Sums,
 ) -> None:
-    """Fill in one tube's worth and tops. The tables start `padding` steps before its position 0."""
+    """Fill in one tube's sums. The tables start `padding` steps before its position 0."""
     places, edges, directions = corners.places, corners.edges, corners.directions
     _, _, parts, steps = corners.tables.shape
     count = len(places) * parts

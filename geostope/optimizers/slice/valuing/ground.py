@@ -10,10 +10,14 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.outliers import band_noise
 from geostope.economics.quantities import VALUE, Quantity
-from geostope.optimizers.slice.valuing.crossings import CrossingsCache
-from geostope.optimizers.slice.valuing.prisms import Prisms
-from geostope.optimizers.slice.valuing.resolution import Layering, bins_per_step, choose_wall_step
-from geostope.optimizers.slice.walls import Walls, walls_for
+from geostope.optimizers.slice.valuing.prisms import (
+    Layering,
+    Prisms,
+    bins_per_step,
+    choose_wall_step,
+)
+from geostope.optimizers.slice.valuing.wall_sums import CrossingsCache
+from geostope.optimizers.slice.wall_options import WallOptions, wall_options
 from geostope.problem.problem import Problem
 from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.screening import Screened
@@ -22,7 +26,7 @@ from geostope.stopes.stopes import Stopes
 TIE_BREAK = 1e-9
 """What a wall is charged, as a share of the money that a small stope turns over.
 
-It is above the rounding in a wall's worth and far below a cent. So of equal layouts, the one with
+It is above the rounding in a wall's sum and far below a cent. So of equal layouts, the one with
 the fewest stopes and the plainest walls wins.
 """
 RULE_ROUNDING = 1e-7
@@ -88,7 +92,7 @@ class Ground:
         self._lock = threading.RLock()
         self._bands: dict[Quantity, list[tuple[Floats, float]]] = {}
         self.banded = False
-        self._walls = cache(partial(walls_for, self.shape, self.pillars[1]))
+        self._walls = cache(partial(wall_options, self.shape, self.pillars[1]))
         self.bins_per_step = cache(self._bins_per_step)
         self.allowed_walls = cache(self._allowed_walls)
         self.crossings = CrossingsCache()
@@ -122,7 +126,7 @@ class Ground:
             rounding = RULE_ROUNDING * most * small_stope
             self.measures.append(self._measure(rule, -rule.allowance - rounding))
 
-    def walls(self, length: float, height: float) -> Walls:
+    def walls(self, length: float, height: float) -> WallOptions:
         """Return the walls on offer in tubes of one size, in meters."""
         return self._walls((length, height), self.step, self.banded)
 
@@ -136,7 +140,7 @@ class Ground:
 
         return [money, *filter(could_bind, rules)]
 
-    def margin(self, walls: Walls) -> float:
+    def margin(self, walls: WallOptions) -> float:
         """Return the most steps from the ore to the middle of a wall that could matter."""
         model_width = (self.grid.shape * self.grid.step)[self.shape.free_axis] / self.step
         narrowest = walls.narrowest_of.max()

@@ -39,7 +39,7 @@ class Pieces(NamedTuple):
         return Pieces(self.prisms[numbers], edges, across, up)
 
 
-class Planes(NamedTuple):
+class WallPlanes(NamedTuple):
     """Walls of one section, each with its own floor and roof. All are (walls,)."""
 
     foot: Floats
@@ -104,7 +104,7 @@ def _cut_edges(
 
 
 @compiled
-def sum_right_of_walls(pieces: Pieces, density: Floats, walls: Planes, length: float) -> Floats:
+def sum_right_of_walls(pieces: Pieces, density: Floats, walls: WallPlanes, length: float) -> Floats:
     """Return the exact amount (walls,) on the right of each wall, between its floor and roof.
 
     Parameters

@@ -3,8 +3,8 @@
 Seen along a turned wall, a layer is a *profile*: an amount for each distance across strike. It is
 kept in narrow bins, within each of which its density is taken to change linearly. That is exact
 where the blocks' corners fall on the bins' edges, as with a strike along the model's axes.
-Elsewhere each bin also keeps a bound on its error, so that a wall can be given the benefit of the
-doubt and the search's bound stays true.
+Elsewhere each bin also keeps a bound on its error, and a wall is credited with that much more.
+So its value is overstated by at most the error of the bins that it cuts, and the bound stays true.
 """
 
 from typing import NamedTuple
@@ -212,11 +212,11 @@ def integrate(profile: Floats, error_sign: float, table: Floats) -> None:
         for part in range(np.uint64(per_step)):
             place = step * np.uint64(per_step) + part
             amount, moment = profile[place, AMOUNT], profile[place, MOMENT]
-            doubted = total + error_sign * profile[place, ERROR]
+            with_error = total + error_sign * profile[place, ERROR]
             slope = 6 * amount - 12 * moment
             table[0, part, step] = integral
-            table[1, part, step] = doubted
+            table[1, part, step] = with_error
             table[2, part, step] = amount - slope / 2
             table[3, part, step] = slope
-            integral += doubted + moment
+            integral += with_error + moment
             total += amount

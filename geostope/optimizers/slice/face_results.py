@@ -9,9 +9,7 @@ from geostope.arrays import Floats, Integers
 from geostope.economics.working.cells import Cells
 from geostope.geometry.summed_tables import box_sums
 from geostope.machine.threads import on_all_cores
-from geostope.optimizers.slice.pool import Found, put_to_constraints
-from geostope.optimizers.slice.search.refining import is_settled, refine_tube
-from geostope.optimizers.slice.search.tiling import Tiling
+from geostope.optimizers.slice.pool import ValuedStopes, is_settled, put_to_constraints, refine_tube
 from geostope.optimizers.slice.section import Section
 from geostope.optimizers.slice.tube import outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
@@ -21,30 +19,30 @@ STACK_FACES = 16
 STACK_HEIGHTS = 3
 """Faces are valued together up to this many, whose floors span up to this many heights."""
 SAMPLE_FACES = 16
-WORTH_BANDS = 0.03
+LEAST_BAND_GAIN = 0.03
 """The share by which bands must lower the quick bounds, as they take about as long as valuing."""
 
 
 class Solved(NamedTuple):
     """One face's stopes and bound."""
 
-    found: Found
+    found: ValuedStopes
     bound: float
 
 
-class Ledger:
+class FaceResults:
     """Solves faces, and keeps their results.
 
     Parameters
     ----------
     ground
-        The rock. Under its prices, merit is value less the charges for the limits.
+        The rock. A *priced value* is a value less the charges for the limits at its prices.
     faces : (faces, 4) array
         From `all_tilings`.
 
     Attributes
     ----------
-    merit, bound : (faces,) arrays
+    priced_value, bound : (faces,) arrays
         Of each face's best allowed stopes so far, and of any.
     effort : (faces,) array
         -1 until a face is solved, and then how often it was refined.
@@ -57,38 +55,32 @@ class Ledger:
         self.search = search
         self._faces = faces
         self._limits = len(ground.prices)
-        self._found: dict[int, Found] = {}
-        self.merit = np.zeros(len(faces))
+        self._found: dict[int, ValuedStopes] = {}
+        self.priced_value = np.zeros(len(faces))
         self.bound = np.full(len(faces), np.inf)
         self.effort = np.full(len(faces), -1)
         self.stope_counts = np.zeros(len(faces), int)
         self.counts = np.zeros(len(ground.problem.constraints) + 1, int)
 
-    def on_other_ground(self, ground: Ground) -> "Ledger":
-        """Return a ledger of the same faces, none of them solved."""
+    def on_other_ground(self, ground: Ground) -> "FaceResults":
+        """Return results for the same faces, none of them solved."""
         ground.banded = self.ground.banded
-        return Ledger(ground, self._faces, self.search)
+        return FaceResults(ground, self._faces, self.search)
 
     def face(self, number: int) -> Face:
         """Return a face by its number."""
         return Face(*self._faces[number].tolist())
 
-    def stopes_of(self, faces: Iterable[int]) -> Found:
+    def stopes_of(self, faces: Iterable[int]) -> ValuedStopes:
         """Return the best stopes of some faces."""
-        return Found.joined([self._found[n] for n in faces if n in self._found], self._limits)
+        return ValuedStopes.joined(
+            [self._found[n] for n in faces if n in self._found], self._limits
+        )
 
     @property
-    def preference(self) -> Floats:
-        """(faces,) merit less a tie-break for each stope, so that fewer stopes win a tie."""
-        return np.asarray(self.merit - self.ground.tie * self.stope_counts)
-
-    def tiling_bound(self, tiling: Tiling) -> float:
-        """Return a bound on a tiling's layouts, in which whole and half stopes all count."""
-        return _total(tiling, self.bound)
-
-    def tiling_merit(self, tiling: Tiling) -> float:
-        """Return the same sum of the stopes that were found."""
-        return _total(tiling, self.merit)
+    def tie_broken_value(self) -> Floats:
+        """(faces,) priced value less a tie-break for each stope, so that fewer stopes win a tie."""
+        return np.asarray(self.priced_value - self.ground.tie * self.stope_counts)
 
     def stacks(self, faces: Integers) -> list[Integers]:
         """Group faces that are best valued together."""
@@ -109,10 +101,10 @@ class Ledger:
         self._on_all_cores(self._solve_stack, self.stacks(faces[self.effort[faces] < 0]))
 
     def refine(self, faces: Integers) -> None:
-        """List more of each face's stopes, to bring its merit and its bound together."""
+        """List more of each face's stopes, to bring its value and its bound together."""
         self._on_all_cores(self._refine_face, faces[:, None])
 
-    def survey(self, faces: Integers) -> None:
+    def bound_quickly(self, faces: Integers) -> None:
         """Bound those faces that are not solved, which is much quicker than solving them."""
         stacks = self.stacks(faces[self.effort[faces] < 0])
         for stack, bounds in zip(stacks, on_all_cores(self._quick_bounds, stacks), strict=True):
@@ -131,11 +123,11 @@ class Ledger:
         plain = np.sum(on_all_cores(self._quick_bounds, sample))
         self.ground.banded = True
         banded = np.sum(on_all_cores(self._quick_bounds, sample))
-        self.ground.banded = bool(banded < plain * (1 - WORTH_BANDS))
+        self.ground.banded = bool(banded < plain * (1 - LEAST_BAND_GAIN))
 
-    def looseness(self, faces: Integers) -> float:
-        """Return by what share `survey` would overstate some solved faces, from a sample."""
-        paying = np.unique(faces[self.merit[faces] > 0])
+    def quick_bound_excess(self, faces: Integers) -> float:
+        """Return by what share `bound_quickly` would overstate some solved faces, from a sample."""
+        paying = np.unique(faces[self.priced_value[faces] > 0])
         sample = paying[:: len(paying) // SAMPLE_FACES + 1]
         if not len(sample):
             return 0.0
@@ -171,8 +163,8 @@ class Ledger:
         def unless_over(faces: Integers) -> Integers | int:
             if self._found and self.search.over:  # There is always time for some stopes.
                 return 0
-            results, counts = work(faces)
-            for number, solved in zip(faces.tolist(), results, strict=True):
+            outcomes, counts = work(faces)
+            for number, solved in zip(faces.tolist(), outcomes, strict=True):
                 self._record(number, solved)
             return counts
 
@@ -180,14 +172,14 @@ class Ledger:
 
     def _record(self, number: int, solved: Solved) -> None:
         found, bound = solved
-        merit = float(found.merit(self.ground.prices).sum())
-        if is_settled(merit, bound, len(found.value), self.ground):
-            bound = merit
+        priced_value = float(found.priced_value(self.ground.prices).sum())
+        if is_settled(priced_value, bound, len(found.value), self.ground):
+            bound = priced_value
         if len(found.value):
             self._found[number] = found
         self.stope_counts[number] = len(found.value)
-        self.merit[number] = merit
-        self.bound[number] = max(min(self.bound[number], bound), merit)
+        self.priced_value[number] = priced_value
+        self.bound[number] = max(min(self.bound[number], bound), priced_value)
         self.effort[number] += 1
 
     def _solve_stack(self, faces: Integers) -> tuple[list[Solved], Integers]:
@@ -200,7 +192,7 @@ class Ledger:
         for place, tube in section.tubes():
             lenses = tube.solve()
             pairs = np.concatenate([lens.pairs for lens in lenses])
-            # Each wall has the benefit of the doubt, so thick ore gets more than it needs.
+            # A wall's sum may be overstated, so thick ore may be cut into needless stopes.
             extra = [tube.joined(lens.pairs) for lens in lenses if len(lens.pairs) > 1]
             if sum(map(len, extra)):
                 pairs = np.concatenate([pairs, *extra])
@@ -214,10 +206,10 @@ class Ledger:
         outlines = np.array([outline(face) for face in section.faces])[owners]
         corners = self.ground.shape.between(outlines[:, 0], outlines[:, 1], np.concatenate(walls))
         found, useful, counts = put_to_constraints(self.ground, section.pieces, corners)
-        owner = np.where(found.merit(self.ground.prices) > 0, np.array(owners)[useful], -1)
+        owner = np.where(found.priced_value(self.ground.prices) > 0, np.array(owners)[useful], -1)
         chains = [found.select(owner == place) for place in range(len(faces))]
         for place in overlapping:
-            chains[place] = chains[place].best_under(self.ground)
+            chains[place] = chains[place].best_row(self.ground)
         return list(map(Solved, chains, bounds)), counts
 
     def _refine_face(self, faces: Integers) -> tuple[list[Solved], Integers]:
@@ -228,14 +220,7 @@ class Ledger:
             refine_tube(tube, section.pieces, known, int(self.effort[number]))
             for _, tube in section.tubes()
         ]
-        found = Found.joined([known, *(tube.found for tube in tubes)], self._limits)
+        found = ValuedStopes.joined([known, *(tube.found for tube in tubes)], self._limits)
         bound = sum(tube.bound for tube in tubes)
         counts = sum((tube.counts for tube in tubes), 0 * self.counts)
-        return [Solved(found.best_under(self.ground), bound)], counts
-
-
-def _total(tiling: Tiling, of_faces: Floats) -> float:
-    of_levels = of_faces[tiling.faces].sum(axis=(1, 2))
-    if tiling.faces.shape[2] > 1 or not np.isfinite(of_levels).all():
-        return float(of_levels.sum())  # Half stopes on floors that clash may be mined together.
-    return tiling.best_levels(of_levels)[0]
+        return [Solved(found.best_row(self.ground), bound)], counts

@@ -14,9 +14,9 @@ from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.machine.compiling import compiled
 from geostope.machine.threads import on_all_cores
-from geostope.optimizers.slice.pool import Found
-from geostope.optimizers.slice.search.ledger import Ledger
-from geostope.optimizers.slice.search.tiling import Tiling
+from geostope.optimizers.slice.face_results import FaceResults
+from geostope.optimizers.slice.pool import ValuedStopes
+from geostope.optimizers.slice.tilings import Tiling
 from geostope.optimizers.slice.tube import Tube, outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.problem.highs import Rows, relax
@@ -27,42 +27,27 @@ NUDGE = np.sqrt(2) * 1e-3
 """Meters that move a point off the walls' steps, where rounding would decide its side."""
 
 
-def quick_layout(ledger: Ledger, tiling: Tiling) -> Integers:
-    """Return faces whose stopes all go together: in each tube the whole, or one pair of halves."""
-    merit = ledger.preference[tiling.faces]
-    ways = np.eye(merit.shape[2], dtype=bool)
-    if len(ways) > 1:
-        along, _, up = ledger.ground.pillars
-        # Twins touch, so they go together only where there is no pillar between them.
-        for first, pillar in ((1, along), (3, up)):
-            if not pillar:
-                ways = np.vstack([ways, ways[first] | ways[first + 1]])
-    used = ways[(merit @ ways.T).argmax(axis=2)]
-    _, mined = tiling.best_levels((merit * used).sum(axis=(1, 2)))
-    return np.asarray(tiling.faces[used & mined[:, None, None]])
-
-
-def bound_mixes(ledger: Ledger, tiling: Tiling) -> float:
+def bound_with_halves(results: FaceResults, tiling: Tiling) -> float:
     """Return a bound on a tiling's layouts of whole and half stopes."""
     tubes = tiling.faces.reshape(-1, tiling.faces.shape[2])
-    bounds = ledger.bound[tubes].sum(axis=1)
-    contested = np.flatnonzero(np.count_nonzero(ledger.bound[tubes], axis=1) > 1)
-    priced = _price_points(ledger, tubes[contested])
+    bounds = results.bound[tubes].sum(axis=1)
+    contested = np.flatnonzero(np.count_nonzero(results.bound[tubes], axis=1) > 1)
+    priced = _price_points(results, tubes[contested])
     if priced is None:
         return float(bounds.sum())
 
     def tighten(job: tuple[int, Floats]) -> None:
         tube, points = job
-        if not ledger.search.over:
-            parts = [face for face in tubes[tube] if ledger.bound[face]]
-            total = points[:, 3].sum() + sum(_after_paying(ledger, face, points) for face in parts)
+        if not results.search.over:
+            parts = [face for face in tubes[tube] if results.bound[face]]
+            total = points[:, 3].sum() + sum(_after_paying(results, face, points) for face in parts)
             bounds[tube] = min(bounds[tube], total)
 
     on_all_cores(tighten, zip(contested.tolist(), priced, strict=True))
     return float(bounds.sum())
 
 
-def _price_points(ledger: Ledger, tubes: Integers) -> list[Floats] | None:
+def _price_points(results: FaceResults, tubes: Integers) -> list[Floats] | None:
     """Return each tube's points (points, 4): along, across, up, and a price.
 
     The prices are the least at which none of the tube's best stopes is worth more than its points.
@@ -70,21 +55,21 @@ def _price_points(ledger: Ledger, tubes: Integers) -> list[Floats] | None:
     points, blocks, values = [], [], []
     first = 0
     for faces in tubes:
-        found = ledger.stopes_of(faces)
-        own, holds = _points_in(ledger.face(faces[0]), found, ledger.ground)
+        found = results.stopes_of(faces)
+        own, holds = _points_in(results.face(faces[0]), found, results.ground)
         rows = Rows.from_matrix(holds.astype(float), np.ones(len(holds)))
         blocks.append(rows._replace(column=rows.column + first))
         points.append(own)
         values.append(found.value)
         first += len(found.value)
-    relaxed = relax(np.concatenate(values), blocks, ledger.search, spread=True) if first else None
+    relaxed = relax(np.concatenate(values), blocks, results.search, spread=True) if first else None
     if relaxed is None:
         return None
     prices = np.split(relaxed.prices, np.cumsum([len(own) for own in points])[:-1])
     return [np.column_stack(pair) for pair in zip(points, prices, strict=True)]
 
 
-def _points_in(face: Face, found: Found, ground: Ground) -> tuple[Floats, Mask]:
+def _points_in(face: Face, found: ValuedStopes, ground: Ground) -> tuple[Floats, Mask]:
     """Return a point (points, 3) in each lens on each line, and the stopes that hold each."""
     pillar = ground.pillars[1]
     low, high = ground.shape.outlines(found.corners)
@@ -104,10 +89,10 @@ def _points_in(face: Face, found: Found, ground: Ground) -> tuple[Floats, Mask]:
     return np.concatenate(points), np.concatenate(holds)
 
 
-def _after_paying(ledger: Ledger, face: int, points: Floats) -> float:
+def _after_paying(results: FaceResults, face: int, points: Floats) -> float:
     """Return a bound on one face's chains, in which each stope pays for the points it holds."""
     total = 0.0
-    for _, tube in ledger.section([face]).tubes():
+    for _, tube in results.section([face]).tubes():
         _charge(tube, points)
         total += sum(lens.bound for lens in tube.solve())
     return total
@@ -124,17 +109,17 @@ def _charge(tube: Tube, points: Floats) -> None:
     half_pillar = max(tube.ground.pillars[1] / step / 2 - SAME_POSITION, 0.0)
     grown = walls.dilution + np.array([[-half_pillar], [half_pillar]])
     first_beyond = points[inside, 1] / step - tube.start - at_line - grown[:, :, None]
-    _add_prices(tube.worth[0], first_beyond, points[inside, 3])
+    _add_prices(tube.wall_sums[0], first_beyond, points[inside, 3])
     tube.note_changed_money()
 
 
 @compiled
-def _add_prices(worth: Floats, first_beyond: Floats, prices: Floats) -> None:
+def _add_prices(wall_sums: Floats, first_beyond: Floats, prices: Floats) -> None:
     """Charge a tube's money (2, orientations, positions) for some points.
 
     `first_beyond` (2, orientations, points) is the position from which a wall is beyond a point.
     """
-    _, orientations, positions = worth.shape
+    _, orientations, positions = wall_sums.shape
     charges = np.empty(positions + 1)
     for side in (RIGHT, LEFT):
         for wall in range(orientations):
@@ -145,4 +130,4 @@ def _add_prices(worth: Floats, first_beyond: Floats, prices: Floats) -> None:
             charge = 0.0
             for position in range(positions):
                 charge += charges[position]
-                worth[side, wall, position] -= charge
+                wall_sums[side, wall, position] -= charge

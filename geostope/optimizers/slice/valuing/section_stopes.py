@@ -9,11 +9,11 @@ from geostope.blocks.overlaps import Overlaps, overlaps
 from geostope.economics.quantities import Quantity
 from geostope.economics.tolerances import TIE
 from geostope.optimizers.slice.valuing.ground import Ground
-from geostope.optimizers.slice.valuing.pieces import Pieces, Planes, sum_right_of_walls
+from geostope.optimizers.slice.valuing.pieces import Pieces, WallPlanes, sum_right_of_walls
 from geostope.stopes.stopes import Selection, Stopes
 
 
-class Slices(Stopes):
+class SectionStopes(Stopes):
     """Stopes whose figures are exact, and cost little more for stopes that share walls.
 
     Parameters
@@ -36,9 +36,9 @@ class Slices(Stopes):
         self._section = pieces
         self._keys = np.arange(2 * len(corners)).reshape(-1, 2) if keys is None else keys
 
-    def __getitem__(self, which: Selection) -> "Slices":
+    def __getitem__(self, which: Selection) -> "SectionStopes":
         corners = self.local_corners[which].reshape(-1, 8, 3)
-        return Slices(self._ground, self._section, corners, self._keys[which].reshape(-1, 2))
+        return SectionStopes(self._ground, self._section, corners, self._keys[which].reshape(-1, 2))
 
     @cached_property
     def _volume(self) -> Floats:
@@ -47,7 +47,7 @@ class Slices(Stopes):
         return np.asarray((high - low).prod(axis=1) * width)
 
     @cached_property
-    def _cuts(self) -> tuple[Pieces, Planes, Integers, float]:
+    def _cuts(self) -> tuple[Pieces, WallPlanes, Integers, float]:
         """The pieces that matter, the distinct walls, each stope's two, and the tube's length."""
         shape = self.stope_shape
         low, high = shape.outlines(self.local_corners)
@@ -60,7 +60,7 @@ class Slices(Stopes):
         step = self._ground.step
         turn = (end - foot) / length / step
         lean = (top - foot) / height / step
-        planes = Planes(foot / step, turn, lean, low[stope, 1], high[stope, 1])
+        planes = WallPlanes(foot / step, turn, lean, low[stope, 1], high[stope, 1])
 
         # A piece that is on the right of every wall adds the same to both of a stope's.
         across = np.array([foot, end, top, far]) / step

@@ -26,6 +26,7 @@ Two planes are nearest at a corner, where they are closer than at their middles 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,16 +34,17 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.working.cells import AXES
 from geostope.errors import InputError
-from geostope.geometry.stope_shape import StopeShape
+from geostope.geometry.steps import steps_within
+from geostope.geometry.stope_shape import Range, StopeShape, dip_within
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.machine.lanes import in_lanes
-from geostope.optimizers.slice.orientations import orientations
 
 MIDDLE_DECIMALS = 9
 MOST_BANDS = 8
+MOST_ORIENTATIONS = 100_000
 
 
-class Walls(NamedTuple):
+class WallOptions(NamedTuple):
     """The orientations on offer in tubes of one length and height, sorted by turn."""
 
     lean: Floats
@@ -55,12 +57,10 @@ class Walls(NamedTuple):
     """(2, orientations) steps by which overbreak moves each, as a right and as a left wall."""
     allowed: Mask
     """(2, orientations) whether each keeps the limits on dip, as a right and as a left wall."""
-    fuss: Floats
-    """(orientations,) from 1 for an upright wall to 2. Of equal layouts, the least fuss wins."""
+    tie_weight: Floats
+    """(orientations,) from 1 for an upright wall to 2. It multiplies the tie-break for a wall."""
     lean_rank: Integers
     """(orientations,) steps of lean above the least. All are 0 if the leans are no whole steps."""
-    has_ranks: bool
-    """Whether they are, and buckets lie half a step apart."""
     bands: int
     band_width: int
     """The turns are cut into this many bands, of this many steps each."""
@@ -96,16 +96,16 @@ class Walls(NamedTuple):
     most_lean: float
     """The largest of the extra widths, and of the leans either way."""
     can_sweep: bool
-    """Whether the walls have ranks, and the same limits whatever their orientation."""
+    """Whether leans are whole steps, buckets lie half a step apart, and limits are all the same."""
     least_space: float
     """The least steps from a left wall's middle to the next right wall's, before dilution."""
     reach: float
     """The most steps between a wall's middle and any of its corners, dilution included."""
 
 
-def walls_for(
+def wall_options(
     shape: StopeShape, pillar: float, size: tuple[float, float], step: float, banded: bool
-) -> Walls:
+) -> WallOptions:
     """Return the walls that a shape allows.
 
     Parameters
@@ -143,15 +143,14 @@ def walls_for(
     extra_width = (2 * has_ranks * (least_of_lean - narrowest.min())).astype(np.int64)
     band_width = math.ceil((np.ptp(turn) + 1) / (MOST_BANDS if banded and has_ranks else 1))
     band = (turn - turn.min()).astype(np.int64) // band_width
-    return Walls(
+    return WallOptions(
         lean=lean,
         turn=turn,
         corners=foot[:, None] + np.column_stack([0 * turn, turn, lean, turn + lean]),
         dilution=dilution,
         allowed=np.ascontiguousarray(shape.allows_dip(*slopes).T),
-        fuss=1 + spread / (spread.max() + 1),
+        tie_weight=1 + spread / (spread.max() + 1),
         lean_rank=lean_rank,
-        has_ranks=has_ranks,
         bands=int(band.max()) + 1,
         band_width=band_width,
         family=band * len(least_of_lean) + lean_rank,
@@ -192,3 +191,74 @@ def _width_limits(
             f"Choose a walls.step that divides the {name}."
         )
     return (whole_narrowest, whole_widest) if on_steps else (narrowest, widest)
+
+
+def orientations(
+    shape: StopeShape, length: float, height: float, step: float
+) -> tuple[Floats, Floats]:
+    """Return the lean and the turn of each plane that may be a wall, sorted by turn.
+
+    Parameters
+    ----------
+    length, height
+        The tube's, in steps.
+    step
+        Meters between wall positions.
+    """
+    most_lean, most_turn = shape.most_slopes
+    sharpest = steps_within(length * most_turn, 1)
+    turns = np.arange(-sharpest, sharpest + 1.0)
+    if shape.dip_ranges is None or not shape.leans:
+        return np.zeros(len(turns)), turns
+    count = len(turns) * (2 * height * most_lean + 1)
+    if count > MOST_ORIENTATIONS:
+        raise InputError(
+            f"walls.step = {step:g} m gives {count:,.0f} dips and turns for each wall, which is "
+            "too many to search. Use a coarser walls.step, or narrow walls.dip or walls.max_turn."
+        )
+
+    planes_within = _flat_planes if shape.flat else _steep_planes
+    found = {
+        plane
+        for dips in set(shape.dip_ranges)
+        for plane in planes_within(shape, dips, turns, length, height)
+    }
+    turn, lean = np.array(sorted(found)).reshape(-1, 2).T
+    slopes = [np.column_stack([each, each]) for each in (lean / height, turn / length)]
+    allowed = shape.allows_dip(*slopes)
+    if not allowed.any(axis=0).all():
+        raise InputError(
+            "no wall on this tilted model keeps walls.dip. Give stopes.strike as an azimuth."
+        )
+    return lean[allowed.any(axis=1)], turn[allowed.any(axis=1)]
+
+
+def _steep_planes(
+    shape: StopeShape, dips: Range, turns: Floats, length: float, height: float
+) -> Iterator[tuple[float, float]]:
+    """Yield the turn and the lean of each steep wall whose dip is in a range."""
+    flattest = shape.flattest_leans(turns / length, dips[0]) * height
+    for turn, ends in zip(turns.tolist(), flattest, strict=True):
+        leans = np.arange(math.floor(ends[0]), math.ceil(ends[1]) + 1.0)
+        leans = leans[dip_within(shape.dip_of(leans / height, turn / length), *dips)]
+        yield from ((turn, lean) for lean in leans.tolist())
+        # A range of dips that holds no whole step, such as a single dip, is offered as it is.
+        for side, end in zip((-1, 1), ends.tolist(), strict=True):
+            has_whole_step = ((leans - ends.mean()) * side > -WHOLE_NUMBER).any()
+            if not has_whole_step and dip_within(shape.dip_of(end / height, turn / length), *dips):
+                yield turn, end
+
+
+def _flat_planes(
+    shape: StopeShape, dips: Range, turns: Floats, length: float, width: float
+) -> Iterator[tuple[float, float]]:
+    """Yield the turn and the lean of each floor or roof whose true dip is in a range."""
+    steepest = steps_within(width * shape.most_slopes[0], 1)
+    turn, lean = np.meshgrid(turns, np.arange(-steepest, steepest + 1.0))
+    within = dip_within(shape.dip_of(lean / width, turn / length), *dips)
+    yield from zip(turn[within].tolist(), lean[within].tolist(), strict=True)
+    if not within[turn == 0].any():
+        # A range that holds no whole step is offered as it is, dipping square to the strike.
+        level = math.atan2(shape.up[2], shape.up[1]) - math.pi / 2
+        for side in (-1, 1):
+            yield 0.0, width * math.tan(level + side * math.radians(dips[0]))

@@ -19,9 +19,9 @@ from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.machine.compiling import compiled, inlined
 from geostope.machine.lanes import larger
-from geostope.optimizers.slice.chaining.chains import mismatch
-from geostope.optimizers.slice.chaining.outlook import Run
-from geostope.optimizers.slice.walls import Walls
+from geostope.optimizers.slice.chains import mismatch
+from geostope.optimizers.slice.quick_bound import Buckets
+from geostope.optimizers.slice.wall_options import WallOptions
 
 
 class Slots(NamedTuple):
@@ -42,15 +42,15 @@ class Slots(NamedTuple):
     """(2, orientations) buckets from a left wall of each kind to each right wall, at the least."""
 
 
-def sweep_chain(run: Run, walls: Walls) -> tuple[Integers, float]:
+def sweep_chain(buckets: Buckets, walls: WallOptions) -> tuple[Integers, float]:
     """Return the right and left walls (stopes, 2) of the best chain, and its total."""
     slots = _slots_of(walls)
-    widest = min(int(walls.widest), int(walls.narrowest) + len(run.middles))
-    totals = _sweep(run, walls, slots, int(walls.narrowest), widest)
-    return _trace(run, walls, slots, totals)
+    widest = min(int(walls.widest), int(walls.narrowest) + len(buckets.middles))
+    totals = _sweep(buckets, walls, slots, int(walls.narrowest), widest)
+    return _trace(buckets, walls, slots, totals)
 
 
-def _slots_of(walls: Walls) -> Slots:
+def _slots_of(walls: WallOptions) -> Slots:
     turn_rank = (walls.turn - walls.turn.min()).astype(np.int64)
     columns = int(turn_rank.max() + 3) | 1
     entries = (walls.lean_rank + 2) * columns + turn_rank + 1
@@ -74,9 +74,11 @@ def _slots_of(walls: Walls) -> Slots:
 
 
 @compiled
-def _sweep(run: Run, walls: Walls, slots: Slots, narrowest: int, widest: int) -> Floats:
+def _sweep(
+    buckets: Buckets, walls: WallOptions, slots: Slots, narrowest: int, widest: int
+) -> Floats:
     """Return the best chain (2, buckets, slots) up to and including each right and left wall."""
-    count = len(run.middles)
+    count = len(buckets.middles)
     spare = widest - narrowest
     totals = np.full((2, count, slots.size), -np.inf)
     # The best left wall of each kind at or before a wall, at all four corners. Two rows lead in.
@@ -86,14 +88,14 @@ def _sweep(run: Run, walls: Walls, slots: Slots, narrowest: int, widest: int) ->
     reachable = np.full((count, slots.size), -np.inf)
     for bucket in range(count):
         position, group = divmod(bucket, 2)
-        position += run.first_position
+        position += buckets.first_position
         members = walls.members[walls.member_starts[group] : walls.member_starts[group + 1]]
 
         if bucket >= 2 * narrowest:
             for wall in members:
                 slot = slots.slot[wall]
                 before = reachable[bucket - 2 * narrowest, slot]
-                totals[LEFT, bucket, slot] = run.worth[0, LEFT, wall, position] + before
+                totals[LEFT, bucket, slot] = buckets.wall_sums[0, LEFT, wall, position] + before
                 behind[slots.kind[wall], bucket + 2, slot] = totals[LEFT, bucket, slot]
         for kind in range(2):
             rows = behind[kind]
@@ -106,8 +108,8 @@ def _sweep(run: Run, walls: Walls, slots: Slots, narrowest: int, widest: int) ->
             for kind in range(2):
                 row = max(bucket + 2 - slots.spacing[kind, wall], 0)
                 before = larger(before, behind[kind, row, slot])
-            if run.by_family[RIGHT, bucket, walls.family[wall]] > -np.inf:
-                totals[RIGHT, bucket, slot] = run.worth[0, RIGHT, wall, position] + before
+            if buckets.by_family[RIGHT, bucket, walls.family[wall]] > -np.inf:
+                totals[RIGHT, bucket, slot] = buckets.wall_sums[0, RIGHT, wall, position] + before
         now, last, second_last = bucket % 3, (bucket + 2) % 3, (bucket + 1) % 3
         for slot in range(slots.size):
             within[0, now, slot] = totals[RIGHT, bucket, slot]
@@ -137,14 +139,16 @@ def _spread(
 
 
 @compiled
-def _trace(run: Run, walls: Walls, slots: Slots, totals: Floats) -> tuple[Integers, float]:
+def _trace(
+    buckets: Buckets, walls: WallOptions, slots: Slots, totals: Floats
+) -> tuple[Integers, float]:
     """Follow the best chain back from its last wall."""
-    found = np.empty(2 * len(run.middles), np.int64)
+    found = np.empty(2 * len(buckets.middles), np.int64)
     count = len(found)
-    bucket, wall, side, chain_total = len(run.middles), -1, LEFT, 0.0
+    bucket, wall, side, chain_total = len(buckets.middles), -1, LEFT, 0.0
     while True:
         best, best_bucket, best_wall = 0.0 if side == LEFT else -np.inf, -1, -1
-        for earlier in range(min(bucket + 1, len(run.middles))):
+        for earlier in range(min(bucket + 1, len(buckets.middles))):
             group = earlier % 2
             for other in walls.members[walls.member_starts[group] : walls.member_starts[group + 1]]:
                 total = totals[side, earlier, slots.slot[other]]
@@ -164,4 +168,4 @@ def _trace(run: Run, walls: Walls, slots: Slots, totals: Floats) -> tuple[Intege
             chain_total = best
         bucket, wall, side = best_bucket, best_wall, 1 - side
         count -= 1
-        found[count] = wall * run.worth.shape[3] + run.first_position + bucket // 2
+        found[count] = wall * buckets.wall_sums.shape[3] + buckets.first_position + bucket // 2

@@ -13,17 +13,17 @@ from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.machine.compiling import compiled, inlined
 from geostope.machine.lanes import LANES, filled, larger, largest, load, smaller, store
-from geostope.optimizers.slice.walls import Walls
+from geostope.optimizers.slice.wall_options import WallOptions
 
 
-class Run(NamedTuple):
-    """A run of a tube's buckets, and what its walls are worth.
+class Buckets(NamedTuple):
+    """Consecutive buckets of a tube, and what each of their walls adds to a stope.
 
     Measure 0 is money. Any other is a rule: a stope's total of it must not be negative. A wall
-    that is not allowed is worth minus infinity.
+    that is not allowed adds minus infinity.
     """
 
-    worth: Floats
+    wall_sums: Floats
     """(measures, 2, orientations, positions) of all of the tube's right and left walls."""
     first_position: int
     """That of bucket 0."""
@@ -34,8 +34,8 @@ class Run(NamedTuple):
     best: Floats
     """(measures, 2, buckets) the most of any wall."""
 
-    def mirrored(self) -> "Run":
-        """Return the run as seen in a mirror, for `look_ahead`. Left walls are then right walls."""
+    def mirrored(self) -> "Buckets":
+        """Return them as seen in a mirror, for `bound_chains`. Left walls are then right walls."""
         return self._replace(
             middles=-self.middles[::-1],
             by_family=np.ascontiguousarray(self.by_family[::-1, ::-1]),
@@ -43,7 +43,7 @@ class Run(NamedTuple):
         )
 
 
-class Outlook(NamedTuple):
+class ChainBounds(NamedTuple):
     """Bounds on what a chain can earn beyond a wall."""
 
     after: Floats
@@ -55,21 +55,23 @@ class Outlook(NamedTuple):
 
 
 @compiled
-def look_ahead(run: Run, walls: Walls) -> Outlook:
+def bound_chains(buckets: Buckets, walls: WallOptions) -> ChainBounds:
     """Bound the chains by a dynamic program, from the far end."""
-    _, count, families = run.by_family.shape
+    _, count, families = buckets.by_family.shape
     after = np.empty((2, count, families))
     through = np.empty((2, count))
     # The arrays have a rim, so that every entry has neighbors.
     rim = walls.band_width + walls.most_extra_width + 1
     cones = np.full((2, count + rim, walls.bands, len(walls.extra_width) + 2), -np.inf)
-    total = _fill_outlook(run, walls, cones, after, through)
-    return Outlook(after, through, total)
+    total = _fill_bounds(buckets, walls, cones, after, through)
+    return ChainBounds(after, through, total)
 
 
 @inlined
-def _fill_outlook(run: Run, walls: Walls, cones: Floats, after: Floats, through: Floats) -> float:
-    """Fill the arrays of an `Outlook`, and return its total.
+def _fill_bounds(
+    buckets: Buckets, walls: WallOptions, cones: Floats, after: Floats, through: Floats
+) -> float:
+    """Fill the arrays of `ChainBounds`, and return its total.
 
     Parameters
     ----------
@@ -77,14 +79,14 @@ def _fill_outlook(run: Run, walls: Walls, cones: Floats, after: Floats, through:
         Gets the most from any wall of a side that lies at or beyond a wall at all its corners.
         From one bucket to the next, half a step on, that cone grows by one lean on either side.
     """
-    middles, by_family = run.middles, run.by_family
+    middles, by_family = buckets.middles, buckets.by_family
     next_left = next_right = len(middles)
     total = 0.0
     for bucket in range(len(middles) - 1, -1, -1):
         next_left = _first_from(middles, middles[bucket] + walls.narrowest, next_left)
         rest = after[RIGHT, bucket]
         _read_cone(cones[LEFT], next_left, walls, walls.most_extra_width > 0, rest)
-        ceiling = _within_reach(run, walls, through[LEFT], bucket, next_left)
+        ceiling = _within_reach(buckets, walls, through[LEFT], bucket, next_left)
         for at in range(0, len(rest), LANES):
             store(rest, at, smaller(load(rest, at), filled(ceiling)))
         most = _widen_cone(cones[RIGHT], by_family[RIGHT, bucket], rest, bucket, walls.band_width)
@@ -110,25 +112,29 @@ def _first_from(middles: Floats, least: float, start: int) -> int:
 
 
 @inlined
-def _within_reach(run: Run, walls: Walls, through: Floats, right: int, first_left: int) -> float:
+def _within_reach(
+    buckets: Buckets, walls: WallOptions, through: Floats, right: int, first_left: int
+) -> float:
     """Return the most `through` any bucket of left walls that could close one of right walls."""
     most = -np.inf
-    if run.best[0, RIGHT, right] == -np.inf:
+    if buckets.best[0, RIGHT, right] == -np.inf:
         return most
-    farthest = run.middles[right] + walls.widest + WHOLE_NUMBER
+    farthest = buckets.middles[right] + walls.widest + WHOLE_NUMBER
     for left in range(first_left, len(through)):
-        if run.middles[left] > farthest:
+        if buckets.middles[left] > farthest:
             break
         possible = through[left] > most
-        for rule in range(1, len(run.best)):
-            possible &= run.best[rule, RIGHT, right] + run.best[rule, LEFT, left] >= 0
+        for rule in range(1, len(buckets.best)):
+            possible &= buckets.best[rule, RIGHT, right] + buckets.best[rule, LEFT, left] >= 0
         if possible:
             most = through[left]
     return most
 
 
 @inlined
-def _read_cone(cone: Floats, bucket: int, walls: Walls, is_uneven: bool, rest: Floats) -> None:
+def _read_cone(
+    cone: Floats, bucket: int, walls: WallOptions, is_uneven: bool, rest: Floats
+) -> None:
     """Fill `rest` (families,) with the cone from a bucket, or from each lean's extra width on."""
     leans = len(walls.extra_width)
     for at in range(0, len(rest), LANES):
@@ -148,7 +154,9 @@ def _read_cone(cone: Floats, bucket: int, walls: Walls, is_uneven: bool, rest: F
 
 
 @inlined
-def _widen_cone(cone: Floats, worth: Floats, rest: Floats, bucket: int, band_width: int) -> float:
+def _widen_cone(
+    cone: Floats, wall_sums: Floats, rest: Floats, bucket: int, band_width: int
+) -> float:
     """Fill in one bucket of a cone, and return the most through that bucket's own walls."""
     _, bands, with_rim = cone.shape
     leans = with_rim - 2
@@ -156,7 +164,7 @@ def _widen_cone(cone: Floats, worth: Floats, rest: Floats, bucket: int, band_wid
     for band in range(bands):
         further = cone[bucket + 1, band]
         for at in range(0, leans, LANES):
-            here = load(worth, band * leans + at) + load(rest, band * leans + at)
+            here = load(wall_sums, band * leans + at) + load(rest, band * leans + at)
             most = larger(here, most)
             for beside in range(3):
                 here = larger(load(further, at + beside), here)
@@ -168,36 +176,36 @@ def _widen_cone(cone: Floats, worth: Floats, rest: Floats, bucket: int, band_wid
     return largest(most)
 
 
-def find_lenses(run: Run, walls: Walls) -> Integers:
+def find_lenses(buckets: Buckets, walls: WallOptions) -> Integers:
     """Return the positions at which a tube's lenses start, but for the first.
 
-    A lens is a run of positions for right walls. Runs are cut where a long stretch offers nothing
+    A lens is a range of positions for right walls. It ends where a long stretch offers nothing
     that the rock beyond does not. Solved apart, lenses still give a true bound, and the looseness
     of one does not slow the search of another.
     """
-    through = look_ahead(run, walls).through[RIGHT]
+    through = bound_chains(buckets, walls).through[RIGHT]
     onward = np.maximum.accumulate(np.append(through, 0.0)[::-1])[::-1]
     gains = np.flatnonzero(onward[:-1] > onward[1:])
-    stretches = np.diff(run.middles[gains])
+    stretches = np.diff(buckets.middles[gains])
     is_long = stretches >= walls.pillar + walls.narrowest
-    return (run.middles[gains[:-1]] + stretches / 3)[is_long].astype(np.int64) + 1
+    return (buckets.middles[gains[:-1]] + stretches / 3)[is_long].astype(np.int64) + 1
 
 
 @compiled
-def find_tops(worth: Floats, walls: Walls, tops: Floats) -> None:
-    """Fill `tops` (2, families, groups, positions) from `worth` (2, orientations, positions)."""
-    tops[:] = -np.inf
+def find_best_sums(wall_sums: Floats, walls: WallOptions, best_sums: Floats) -> None:
+    """Fill `best_sums` (2, families, groups, positions) from those of single walls."""
+    best_sums[:] = -np.inf
     for side in range(2):
-        for wall in range(worth.shape[1]):
-            top = tops[side, walls.family[wall], walls.group[wall]]
+        for wall in range(wall_sums.shape[1]):
+            top = best_sums[side, walls.family[wall], walls.group[wall]]
             for at in range(0, len(top), LANES):
-                store(top, at, larger(load(worth[side, wall], at), load(top, at)))
+                store(top, at, larger(load(wall_sums[side, wall], at), load(top, at)))
 
 
 @compiled
-def gather_best(tops: Floats, by_family: Floats, best: Floats) -> None:
-    """Fill `by_family` and `best` from `tops` (measures, 2, families, groups, positions)."""
-    measures, _, families, groups, positions = tops.shape
+def gather_best(best_sums: Floats, by_family: Floats, best: Floats) -> None:
+    """Fill `by_family` and `best` from `best_sums` (measures, 2, families, groups, positions)."""
+    measures, _, families, groups, positions = best_sums.shape
     most = np.empty(LANES)
     for measure in range(measures):
         for side in range(2):
@@ -205,12 +213,12 @@ def gather_best(tops: Floats, by_family: Floats, best: Floats) -> None:
                 for at in range(0, positions, LANES):
                     lanes = filled(-np.inf)
                     for family in range(families):
-                        lanes = larger(load(tops[measure, side, family, group], at), lanes)
+                        lanes = larger(load(best_sums[measure, side, family, group], at), lanes)
                     store(most, 0, lanes)
                     for lane in range(LANES):
                         bucket = (at + lane) * groups + group
                         best[measure, side, bucket] = most[lane]
                         for family in range(families if measure == 0 else 0):
-                            by_family[side, bucket, family] = tops[
+                            by_family[side, bucket, family] = best_sums[
                                 0, side, family, group, at + lane
                             ]

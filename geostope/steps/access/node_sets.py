@@ -1,4 +1,8 @@
-"""Finding the sets of nodes that a solution of the relaxation mines, but does not reach."""
+"""The sets of nodes that the relaxation needs a row for: likely ones, and those left unreached.
+
+A set is an array of nodes whose first is its key. The arcs into it must add up to as much as the
+key is mined.
+"""
 
 from typing import NamedTuple
 
@@ -6,9 +10,13 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.machine.compiling import compiled, inlined
+from geostope.steps.access.clusters import Clusters
 from geostope.steps.access.links import ENTRANCE
-from geostope.steps.access.network import Arcs
+from geostope.steps.access.network import Arcs, Network
+from geostope.steps.access.trees import Tree
 
+CLUSTER_GROWTH = 1.05
+"""The factor by which a cluster must grow to be listed again, so that few large ones are."""
 SHORTFALL = 1e-5
 """The share of a link that a set must lack to count. It is well above the solver's tolerance."""
 NO_FLOW = 1e-9
@@ -16,11 +24,37 @@ NO_FLOW = 1e-9
 NO_PREMIUM = 1e-9
 """The share of the greatest premium that is only rounding."""
 MOST_WIDENINGS = 30
-"""How often the set around one key is widened in one round."""
+"""How often the set around one key is widened for one solution."""
 GROWTH = 1.2
 """The factor by which such a set must grow to be listed again."""
 ROOM_PER_NODE = 100
-"""One round's sets have at most this many members for each node of the network."""
+"""One solution's sets have at most this many members for each node of the network."""
+
+
+def likely_sets(network: Network, tree: Tree) -> list[Integers]:
+    """Return the clusters that a tree's links form in order of cost, which prove it cheapest."""
+    node_of = [*network.node_of.tolist(), ENTRANCE]
+    clusters = Clusters(len(network))
+    members = {node: np.array([node]) for node in range(len(network))}
+    listed_size = [1] * len(network)
+    sets = []
+    for stope, parent, _ in tree.cheapest_first():
+        first = clusters.leader(node_of[stope])
+        second = clusters.leader(node_of[parent])
+        if first == second:
+            continue
+        joined = clusters.join(first, second)
+        if joined == ENTRANCE:
+            continue
+        # The richest node is the key, as the most likely to be mined.
+        parts = [members.pop(first), members.pop(second)]
+        parts.sort(key=lambda part: -network.net_values[part[0]])
+        members[joined] = np.concatenate(parts)
+        listed_size[joined] = max(listed_size[first], listed_size[second])
+        if len(members[joined]) >= CLUSTER_GROWTH * listed_size[joined]:
+            listed_size[joined] = len(members[joined])
+            sets.append(members[joined])
+    return sets
 
 
 class _Graph(NamedTuple):
@@ -44,10 +78,10 @@ class _Graph(NamedTuple):
     firsts: Integers
 
 
-def starved_sets(
-    arcs: Arcs, built: Floats, premiums: Floats, mined: Floats, worth: Floats
+def unreached_sets(
+    arcs: Arcs, built: Floats, premiums: Floats, mined: Floats, net_values: Floats
 ) -> list[Integers]:
-    """Return sets that get less than their key is mined. There is one at least, if any exists.
+    """Return sets into which less is built than their key is mined: one at least, if any exists.
 
     The solver would answer one set by building the next cheapest arc, from a node that is not
     reached either. So the sets that it would need after that are listed at once.
@@ -79,15 +113,17 @@ def starved_sets(
         steps=steps,
         firsts=np.searchsorted(targets[steps], np.arange(count + 2)),
     )
-    keys = np.lexsort((-worth, -np.round(mined / NO_FLOW)))[: np.count_nonzero(mined > SHORTFALL)]
+    keys = np.lexsort((-net_values, -np.round(mined / NO_FLOW)))[
+        : np.count_nonzero(mined > SHORTFALL)
+    ]
     members = np.empty(ROOM_PER_NODE * (count + 1), np.int64)
     sizes = np.zeros(len(members), np.int64)
-    _find_starved(graph, keys, mined, members, sizes)
+    _find_unreached(graph, keys, mined, members, sizes)
     return list(np.split(members, np.cumsum(sizes[sizes > 0]))[:-1])
 
 
 @compiled
-def _find_starved(
+def _find_unreached(
     graph: _Graph, keys: Integers, mined: Floats, members: Integers, sizes: Integers
 ) -> None:
     """Send each key as much flow as it is mined. Where that fails, list the nodes that reach it.

@@ -1,0 +1,262 @@
+"""The ways to cut the long section into tubes, and the search for the best of them.
+
+A *tiling* is a length, a height and an offset of the grid. The search leaves aside the layout-wide
+limits. It finds a good layout first, and then the proof.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from geostope.arrays import Floats, Integers, Mask
+from geostope.optimizers.intervals import best_intervals
+from geostope.optimizers.slice.face_results import FaceResults
+from geostope.optimizers.slice.pool import LIST_SIZES
+from geostope.problem.problem import Problem
+
+WHOLE = [(0, 2, 0, 2)]
+HALVES = [(0, 1, 0, 2), (1, 1, 0, 2), (0, 2, 0, 1), (0, 2, 1, 1)]
+"""The start, length, floor and height of each part of a tube, in halves of the tube's own."""
+LONG_SEARCH = 1.5e6
+"""Faces times orientations from which a search is long."""
+LOOSEST_QUICK_BOUND = 0.03
+"""Quick bounds that are looser than this share, as in thick ore, would rule out few tilings."""
+REPORTS = 20
+"""How often each stage of a long search stops to report."""
+FACES_AT_ONCE = 48
+"""How many faces are refined between looks at the bounds."""
+REFINING_COST = (1, 2, 8, 40)
+"""How long it takes to refine a face at each effort, against the first."""
+LEAST_REFINING = 8000
+"""Refining ends at this cost, or at one for every second face with ore, if that is more."""
+FIRST_REVIEW = 500
+USUAL_BLOCKS = 500
+"""Progress is first looked at after that cost, or sooner if a face holds more blocks than these."""
+LEAST_PROGRESS = 0.7
+GOOD_ENOUGH = 0.01
+"""Refining also ends at a gap under this, once doubling its cost leaves over that share of it."""
+GOOD_ENOUGH_UNCONSTRAINED = 0.03
+"""With no constraint, such a gap is mostly the bound's allowance for error, where blocks lie askew."""
+
+
+class Tiling(NamedTuple):
+    """Tubes in sections and levels. Given floors may offer levels that cannot all be mined."""
+
+    faces: Integers
+    """(levels, sections, parts) numbers of faces: the whole tube, then any halves."""
+    floors: Integers
+    spans: Integers
+    """(levels,) in cells: each level's floor, and its height with the pillar."""
+
+    def best_levels(self, values: Floats) -> tuple[float, Mask]:
+        """Return the most that levels (levels,) which go together are worth, and those levels."""
+        if (self.floors[:-1] + self.spans[:-1] <= self.floors[1:]).all():
+            return float(values.sum()), np.ones(len(values), dtype=bool)
+        totals, mined = best_intervals(np.array([0, len(values)]), self.floors, self.spans, values)
+        return float(totals[0]), mined
+
+    def total(self, of_faces: Floats) -> float:
+        """Return the sum of money (faces,) on the best levels. Whole and half tubes all count."""
+        of_levels = of_faces[self.faces].sum(axis=(1, 2))
+        if self.faces.shape[2] > 1 or not np.isfinite(of_levels).all():
+            return float(of_levels.sum())  # Half stopes on floors that clash may be mined together.
+        return self.best_levels(of_levels)[0]
+
+
+def all_tilings(problem: Problem) -> tuple[list[Tiling], Floats]:
+    """Return every tiling, and the faces (faces, 4) that they number, as `Face`s in meters.
+
+    Faces are sorted by length, start, height and floor, so that those of a section lie together.
+    """
+    parts = np.array(WHOLE + HALVES if problem.plan.stopes.partial else WHOLE)
+    up = problem.grid.stope_shape.fixed_axes[1]
+    count, layers = problem.grid.shape[0], problem.grid.shape[up]
+    sizes = (2 * count + 1, 2 * count + 1, 2 * layers + 1, 2 * layers + 1)
+    tilings = []
+    for length, (floors, heights) in product(problem.sizes_along(0), _level_sets(problem, up)):
+        pitch = length + problem.pillars[0]
+        for offset in range(min(pitch, count - length + 1)):
+            starts = np.arange(offset, count - length + 1, pitch)[:, None]
+            # In half cells, which is what halves need.
+            keys = np.ravel_multi_index(
+                (
+                    length * parts[:, 1],
+                    2 * starts + length * parts[:, 0],
+                    heights[:, None, None] * parts[:, 3],
+                    2 * floors[:, None, None] + heights[:, None, None] * parts[:, 2],
+                ),
+                sizes,
+            )
+            spans = (heights + problem.pillars[up]).astype(np.int32)
+            tilings.append(Tiling(keys, floors.astype(np.int32), spans))
+    if not tilings:
+        return [], np.zeros((0, 4))
+    distinct = np.unique(np.concatenate([tiling.faces.ravel() for tiling in tilings]))
+    half_cells = np.column_stack(np.unravel_index(distinct, sizes))[:, [1, 0, 3, 2]]
+    faces = half_cells * problem.grid.step[[0, 0, up, up]] / 2
+    return [each._replace(faces=np.searchsorted(distinct, each.faces)) for each in tilings], faces
+
+
+def _level_sets(problem: Problem, up: int) -> Iterator[tuple[Integers, Integers]]:
+    """Yield the floors and heights, in cells, of each way to stack levels along an axis."""
+    heights = np.array(problem.sizes_along(up))
+    if problem.plan.stopes.floors:
+        floors, choices = np.nonzero(problem.headroom[:, None] >= heights)
+        if len(floors):
+            yield floors, heights[choices]
+        return
+    for height in heights:
+        pitch = height + problem.pillars[up]
+        stop = problem.grid.shape[up] - height + 1
+        for rise in range(min(pitch, stop)):
+            floors = np.arange(rise, stop, pitch)
+            yield floors, np.full(len(floors), height)
+
+
+def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]:
+    """Solve every tiling that could be the best, in an order that is useful whenever it stops.
+
+    Yields after each stage.
+    """
+    results.bound_by_paying_rock()
+    # Levels and sections that fit the ore hold it in the fewest faces.
+    likeliest = max(tilings, key=lambda tiling: (results.bound[tiling.faces] ** 2).sum())
+    results.choose_bands(likeliest.faces.ravel())
+    results.solve(likeliest.faces.ravel())
+    yield
+    yield from _replace_forbidden(results, likeliest)
+
+    face = results.face(0)
+    work = len(results.bound) * len(results.ground.walls(face.length, face.height).lean)
+    stretches = _stretches(results, REPORTS if work > LONG_SEARCH else 1)
+    problem = results.ground.problem
+    if len(problem.screen.ceilings) or problem.plan.stopes.partial:
+        # A tiling's faces then depend on each other, and their sum rules nothing out.
+        for faces in stretches:
+            results.solve(faces)
+            yield
+        return
+
+    if results.quick_bound_excess(likeliest.faces.ravel()) < LOOSEST_QUICK_BOUND:
+        for faces in stretches:
+            results.bound_quickly(_could_win(results, tilings, faces))
+            yield
+        results.solve(max(tilings, key=lambda tiling: tiling.total(results.bound)).faces.ravel())
+        yield
+    for faces in stretches:
+        results.solve(_could_win(results, tilings, faces))
+        yield
+
+
+def _replace_forbidden(results: FaceResults, tiling: Tiling) -> Iterator[None]:
+    """Look for other stopes at once, where constraints have forbidden much of a first layout."""
+    while not results.search.over:
+        bound = tiling.total(results.bound)
+        faces = _loosest(results, tiling, bound * GOOD_ENOUGH, most_effort=0)
+        if tiling.total(results.priced_value) >= bound * (1 - GOOD_ENOUGH) or not len(faces):
+            return
+        results.refine(faces)
+        yield
+
+
+def _could_win(results: FaceResults, tilings: list[Tiling], faces: Integers) -> Integers:
+    """Return those of some faces that belong to a tiling which could still be the best."""
+    reached = max(tiling.total(results.priced_value) for tiling in tilings)
+    could_win = np.zeros(len(results.bound), dtype=bool)
+    for tiling in tilings:
+        if tiling.total(results.bound) >= reached:
+            could_win[tiling.faces] = True
+    return faces[could_win[faces]]
+
+
+def _stretches(results: FaceResults, count: int) -> list[Integers]:
+    """Split the faces along strike. Tilings that advance together keep the top bound falling."""
+    stacks = results.stacks(np.arange(len(results.bound)))
+    stacks.sort(key=lambda faces: results.face(faces[0]).start)
+    parts = np.array_split(np.arange(len(stacks)), min(count, len(stacks)))
+    return [np.concatenate([stacks[number] for number in part]) for part in parts]
+
+
+def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> Iterator[None]:
+    """List stopes wherever a face's bound is above its value and that keeps the gap open.
+
+    That is where constraints forbid the best stopes, or where blocks lie askew. The best tiling
+    goes first, to improve the layout. Then the one with the highest bound is always next.
+    """
+    allowance = max(LEAST_REFINING, np.count_nonzero(results.bound) / 2)
+    priced_values = np.array([tiling.total(results.priced_value) for tiling in tilings])
+    leader = int(priced_values.argmax())
+    faces_with_ore = int(np.count_nonzero(results.bound[tilings[leader].faces]))
+    blocks_per_face = len(results.ground.prisms.blocks) / max(faces_with_ore, 1)
+    next_review = FIRST_REVIEW / max(blocks_per_face / USUAL_BLOCKS, 1)
+    good_enough = GOOD_ENOUGH if results.ground.problem.constraints else GOOD_ENOUGH_UNCONSTRAINED
+    spent, reviewed_gap = 0, np.inf
+    while spent < allowance and not results.search.over:
+        priced_values = np.array([tiling.total(results.priced_value) for tiling in tilings])
+        bounds = np.array([tiling.total(results.bound) for tiling in tilings])
+        if spent >= next_review:
+            left = 1 - priced_values.max() / bounds.max()
+            if LEAST_PROGRESS * reviewed_gap < left < good_enough:
+                return
+            next_review, reviewed_gap = 2 * spent, left
+        contenders = np.flatnonzero(bounds * (1 - gap) > priced_values.max())
+        faces = _loosest(results, tilings[leader], bounds[leader] * gap, most_effort=0)
+        if leader not in contenders or not len(faces):
+            faces = _next_faces(results, tilings, contenders, bounds, gap)
+        if not len(faces):
+            return
+        spent += np.take(REFINING_COST, results.effort[faces]).sum()
+        results.refine(faces)
+        yield
+
+
+def quick_layout(results: FaceResults, tiling: Tiling) -> Integers:
+    """Return faces whose stopes all go together: in each tube the whole, or one pair of halves."""
+    priced_value = results.tie_broken_value[tiling.faces]
+    ways = np.eye(priced_value.shape[2], dtype=bool)
+    if len(ways) > 1:
+        along, _, up = results.ground.pillars
+        # Twins touch, so they go together only where there is no pillar between them.
+        for first, pillar in ((1, along), (3, up)):
+            if not pillar:
+                ways = np.vstack([ways, ways[first] | ways[first + 1]])
+    used = ways[(priced_value @ ways.T).argmax(axis=2)]
+    _, mined = tiling.best_levels((priced_value * used).sum(axis=(1, 2)))
+    return np.asarray(tiling.faces[used & mined[:, None, None]])
+
+
+def best_layout(results: FaceResults, tilings: list[Tiling]) -> Integers:
+    """Return the faces of the best quick layout. Of equal ones, it has the fewest stopes."""
+    layouts = [quick_layout(results, tiling) for tiling in tilings]
+    tie_broken_value = results.tie_broken_value
+    return max(layouts, key=lambda faces: tie_broken_value[faces].sum())
+
+
+def _next_faces(
+    results: FaceResults, tilings: list[Tiling], contenders: Integers, bounds: Floats, gap: float
+) -> Integers:
+    """Return faces to refine, of the tiling with the highest bound that has any."""
+    for number in contenders[np.argsort(-bounds[contenders], kind="stable")]:
+        faces = _loosest(results, tilings[number], bounds[number] * gap, len(LIST_SIZES) - 1)
+        if len(faces):
+            return faces
+    return np.zeros(0, np.int64)
+
+
+def _loosest(results: FaceResults, tiling: Tiling, tolerated: float, most_effort: int) -> Integers:
+    """Return a tiling's faces whose bounds are furthest above their values, for the work.
+
+    Faces are left alone if all like them together would leave half of what is `tolerated`.
+    """
+    faces = tiling.faces
+    if faces.shape[2] == 1:
+        faces = faces[tiling.best_levels(results.bound[faces].sum(axis=(1, 2)))[1]]
+    faces = np.unique(faces)
+    slack = results.bound[faces] - results.priced_value[faces]
+    negligible = tolerated / 2 / max(int(np.count_nonzero(slack)), 1)
+    is_open = (slack > negligible) & (results.effort[faces] <= most_effort)
+    faces = faces[is_open]
+    urgency = slack[is_open] / np.take(REFINING_COST, results.effort[faces])
+    return np.asarray(faces[np.argsort(-urgency, kind="stable")[:FACES_AT_ONCE]])
