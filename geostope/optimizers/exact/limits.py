@@ -21,7 +21,7 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TINY
 from geostope.optimizers.exact.frameworks import BestSoFar, Packer
 from geostope.problem.highs import MOST_ENTRIES, maximize
-from geostope.problem.pricing import best_mix, limit_rows
+from geostope.problem.pricing import Pricing, limit_rows
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
@@ -147,28 +147,33 @@ class LimitedPacker:
     def _price(self, node: _Node) -> Iterator[None]:
         """Lower a node's bound, by packing at the best mix's prices until the two meet."""
         tolerance = max(self._gap / 4, FINEST_PRICING)
-        for _ in range(MOST_PRICINGS):
-            prices, mix_value, node.mixed = self._best_mix(node.allowed)
-            converged = node.bound * (1 - tolerance) <= mix_value
-            if converged or self._within_gap(node.bound) or self._search.over:
-                return
-
+        pricing = Pricing[Integers](self._ceilings, self._search, node.bound)
+        for layout in self._layouts:
+            chosen = layout[node.members[layout]]
+            pricing.add(chosen, self._value[chosen], self._coefficients[:, chosen])
+        # The same prices are worth another try, as the packing's gap shrinks with the node's.
+        for prices in pricing.trials(MOST_PRICINGS, tolerance=tolerance, repeats=True):
+            if self._within_gap(node.bound):
+                break
             values = np.where(node.members, self._value - prices @ self._coefficients, BARRED)
-            rough_gap = min((1 - mix_value / node.bound) / PACKING_SHARE, ROUGHEST_PACKING)
-            latest = self._pack(values, max(tolerance / 2, rough_gap))
-            self._layouts.append(latest.chosen)
-            self._repair(latest.chosen)
+            rough_gap = min((1 - pricing.mix_value / node.bound) / PACKING_SHARE, ROUGHEST_PACKING)
+            packed = self._pack(values, max(tolerance / 2, rough_gap))
+            self._layouts.append(packed.chosen)
+            self._repair(packed.chosen)
 
-            ceilings_price = prices @ self._ceilings
-            if latest.bound + ceilings_price < node.priced_bound:
-                node.priced_bound = latest.bound + ceilings_price
-                node.priced_values = values
-            node.bound = min(node.bound, node.priced_bound)
+            pricing.add(
+                packed.chosen, self._value[packed.chosen], self._coefficients[:, packed.chosen]
+            )
+            bound = pricing.prove(packed.bound)
+            if bound < node.priced_bound:
+                node.priced_bound, node.priced_values = bound, values
+            node.bound = pricing.bound
             yield
 
-            stalled = latest.value + ceilings_price <= mix_value * (1 + NO_GAIN)
-            if stalled and latest.effort > MOST_EFFORT:
-                return
+            stalled = packed.value + pricing.allowance <= pricing.mix_value * (1 + NO_GAIN)
+            if stalled and packed.effort > MOST_EFFORT:
+                break
+        node.mixed = pricing.mixed
 
     def _pack(self, values: Floats, gap: float) -> BestSoFar:
         """Pack with no limits, to within a gap or as far as `MOST_EFFORT` goes."""
@@ -176,15 +181,6 @@ class LimitedPacker:
             if latest.effort > MOST_EFFORT:
                 break
         return latest
-
-    def _best_mix(self, allowed: Mask) -> tuple[Floats, float, list[Integers]]:
-        """Return the prices, value and layouts of the best mix on some levels."""
-        level = self._levels.of_candidate
-        layouts = [chosen[allowed[level[chosen]]] for chosen in self._layouts]
-        values = np.array([self._value[chosen].sum() for chosen in layouts])
-        usage = np.column_stack([self._coefficients[:, chosen].sum(axis=1) for chosen in layouts])
-        mix = best_mix(values, usage, self._ceilings, self._search)
-        return mix.prices, mix.value, [layouts[number] for number in mix.members]
 
     # Pools
 

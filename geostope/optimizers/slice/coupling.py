@@ -17,13 +17,15 @@ from geostope.optimizers.slice.pool import LIST_SIZES, Pool, ValuedStopes
 from geostope.optimizers.slice.tilings import Tiling, quick_layout
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.problem.highs import Rows, maximize
-from geostope.problem.pricing import best_mix, limit_rows
+from geostope.problem.pricing import Pricing, limit_rows
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
 
 MOST_TUBES = 600
 """Under limits, tilings are tried, best first, until this many tubes with stopes have been."""
 MOST_PRICINGS = 16
+LATEST_PRICINGS = 4
+"""HiGHS chooses among the stopes of the best mix, and of this many of the last prices tried."""
 SMALL_TILING = 200
 SMALL_TUBE = 1000
 SMALL_CHOICE = 3000
@@ -39,7 +41,7 @@ class CoupledSearch:
 
     Attributes
     ----------
-    best : Found
+    best : ValuedStopes
         The best layout so far.
     bounds : (tilings,) array
     """
@@ -134,45 +136,41 @@ class CoupledSearch:
             dtype=bool,
         )
 
-    def _results_at(self, prices: Floats) -> FaceResults:
-        return self._results.on_other_ground(Ground(self._problem, prices))
+    def _solved_at(self, prices: Floats, tilings: list[Tiling]) -> FaceResults:
+        """Return the results for some tilings' faces, when rock pays prices (limits,)."""
+        priced = self._results.on_other_ground(Ground(self._problem, prices))
+        priced.solve(np.concatenate([tiling.faces.ravel() for tiling in tilings]))
+        return priced
 
     def _find_prices(self, number: int) -> tuple[Floats, list[FaceResults]]:
         """Solve one tiling under ever better prices. Return the best, and likely solutions."""
         tiling = self._tilings[number]
-        all_results = [self._results]
-        layouts = [self._results.stopes_of(quick_layout(self._results, tiling))]
-        best_prices = prices = np.zeros(len(self._ceilings))
-        members: Integers = np.zeros(0, np.int64)
-        for _ in range(MOST_PRICINGS):
-            # The last layout is the empty one.
-            values = np.array([*(layout.value.sum() for layout in layouts), 0.0])
-            usage = np.array([*(layout.coefficients.sum(axis=0) for layout in layouts), 0 * prices])
-            ceilings = self._ceilings[self._can_price]
-            mix = best_mix(values, usage.T[self._can_price], ceilings, self._search)
-            members = mix.members[mix.members < len(all_results)]
-            last_prices, prices = prices, np.zeros(len(self._ceilings))
-            prices[self._can_price] = mix.prices
-            is_close = self.bounds[number] * (1 - max(self._gap / 2, LEAST_GAP)) <= mix.value
-            if is_close or np.allclose(prices, last_prices, LEAST_GAP, 0) or self._search.over:
-                break
-            priced = self._results_at(prices)
-            priced.solve(tiling.faces.ravel())
-            all_results.append(priced)
-            layouts.append(priced.stopes_of(quick_layout(priced, tiling)))
-            bound = tiling.total(priced.bound) + prices @ self._ceilings
-            if bound < self.bounds[number]:
-                self.bounds[number], best_prices = bound, prices
-        latest = range(max(len(all_results) - 4, 0), len(all_results))
-        return best_prices, [all_results[place] for place in sorted({*members.tolist(), *latest})]
+        pricing = Pricing[FaceResults](self._ceilings, self._search, self.bounds[number])
+
+        def offer(results: FaceResults) -> None:
+            layout = results.stopes_of(quick_layout(results, tiling))
+            # A limit that rock cannot be charged for stays out of the mix, and gets no price.
+            pricing.add(results, layout.value, (layout.coefficients * self._can_price).T)
+
+        offer(self._results)
+        for prices in pricing.trials(
+            MOST_PRICINGS,
+            tolerance=max(self._gap / 2, LEAST_GAP),
+            cap=lambda prices: prices * self._can_price,
+        ):
+            priced = self._solved_at(prices, [tiling])
+            offer(priced)
+            pricing.prove(tiling.total(priced.bound))
+        self.bounds[number] = pricing.bound
+        likely = [*pricing.mixed, *pricing.layouts[-LATEST_PRICINGS:]]
+        return pricing.best_prices, [each for each in pricing.layouts if each in likely]
 
     def _price_all_tilings(self, prices: Floats) -> None:
         """Bound and rank the other tilings under the first one's prices."""
         contenders = [at for at in range(len(self._tilings)) if not self._is_beaten(at)]
         if not contenders:
             return
-        priced = self._results_at(prices)
-        priced.solve(np.concatenate([self._tilings[at].faces.ravel() for at in contenders]))
+        priced = self._solved_at(prices, [self._tilings[at] for at in contenders])
         allowance = prices @ self._ceilings
         for number in contenders:
             tiling = self._tilings[number]

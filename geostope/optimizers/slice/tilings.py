@@ -38,7 +38,7 @@ LEAST_PROGRESS = 0.7
 GOOD_ENOUGH = 0.01
 """Refining also ends at a gap under this, once doubling its cost leaves over that share of it."""
 GOOD_ENOUGH_UNCONSTRAINED = 0.03
-"""With no constraint, such a gap is mostly the bound's allowance for error, where blocks lie askew."""
+"""With no constraint, such a gap is mostly the overstating of walls, where blocks lie askew."""
 
 
 class Tiling(NamedTuple):

@@ -7,16 +7,13 @@ import numpy as np
 from geostope.arrays import Floats, Mask
 from geostope.plan.access_table import AccessTable
 from geostope.problem.search import Search
-from geostope.steps.access.best import Best
-from geostope.steps.access.branching import close_gap
+from geostope.steps.access.best import Best, close_gap, price_limits
 from geostope.steps.access.clusters import quick_bound
 from geostope.steps.access.dropped import account_for_dropped
 from geostope.steps.access.entrance import Entrance
 from geostope.steps.access.limits import Limits
 from geostope.steps.access.links import ENTRANCE, Access, Links
-from geostope.steps.access.pricing import price_limits
-from geostope.steps.access.rates import Rates
-from geostope.steps.access.trees import Site
+from geostope.steps.access.trees import Rates, Site
 from geostope.stopes.constraint import Limit
 
 

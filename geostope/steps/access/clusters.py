@@ -86,7 +86,7 @@ def merge(whole: Tree, values: Floats, uses: Floats) -> tuple[Integers, Floats]:
     -------
     leaders : (stopes,) array
         A stope of each one's group, or `ENTRANCE` for those that are surely mined.
-    worth : (stopes + 1,) array
+    net_values : (stopes + 1,) array
         At each leader, the value of its group less the links within it.
     """
     clusters = Clusters(len(values))

@@ -9,7 +9,7 @@ from geostope.arrays import Floats, Integers
 from geostope.geometry.box_search import BoxTree
 from geostope.geometry.vectors import Vector, corner_of, dot, minus, row
 from geostope.machine.compiling import compiled, inlined
-from geostope.steps.access.rates import Rates, link_cost
+from geostope.steps.access.trees import Rates, link_cost
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _NARROWINGS = 60

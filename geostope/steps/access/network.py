@@ -16,8 +16,7 @@ from geostope.machine.compiling import compiled
 from geostope.steps.access.clusters import merge
 from geostope.steps.access.limits import Limits
 from geostope.steps.access.links import ENTRANCE
-from geostope.steps.access.rates import Rates
-from geostope.steps.access.trees import Site, Tree, lower_to_links
+from geostope.steps.access.trees import Rates, Site, Tree, lower_to_links
 
 
 class Arcs(NamedTuple):
@@ -55,7 +54,7 @@ class Network:
         Each stope's node, or `ENTRANCE` for one that is surely mined.
     sure : float
         The net value of the stopes that are surely mined.
-    worth, entry : (nodes,) array
+    net_values, entry : (nodes,) array
         Each node's value less the links within it, and its cheapest link from the sure stopes or
         the entrance.
     limits : Limits

@@ -93,7 +93,7 @@ def unreached_sets(
         The share of each arc that is built, and the money that building more would lose.
     mined : (nodes,) array
         The share of each node that is mined.
-    worth : (nodes,) array
+    net_values : (nodes,) array
         Money. Of nodes that are mined alike the richest is the key, as it is the last to be left.
 
     Returns

@@ -9,8 +9,8 @@ from geostope.geometry.shells import Shells
 from geostope.plan.access_table import AccessTable
 from geostope.steps.access.choice import price
 from geostope.steps.access.entrance import Entrance
-from geostope.steps.access.rates import Rates
 from geostope.steps.access.reading import read_entrance
+from geostope.steps.access.trees import Rates
 from geostope.testing import small_model
 
 RATES = Rates(7.0, 8000.0, 5000.0)

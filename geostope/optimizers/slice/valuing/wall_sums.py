@@ -72,7 +72,7 @@ class Crossings(NamedTuple):
 
 
 def turns_together(walls: WallOptions) -> list[tuple[int, int]]:
-    """Return ranges of turns whose walls read the same rows: all, unless dilution sets them apart."""
+    """Return ranges of turns whose walls read the same rows: all, unless dilution parts them."""
     turns = len(walls.turn_starts) - 1
     if walls.slant.max() + 1 <= SHARED_SLANTS * np.diff(walls.turn_starts).max():
         return [(0, turns)]
@@ -88,7 +88,7 @@ class CrossingsCache:
     def of(
         self, stack: Stack, walls: WallOptions, turns: tuple[int, int]
     ) -> tuple[Crossings, Crossings]:
-        """Return the crossings of right and left walls. Tubes of one size must have one `WallOptions`."""
+        """Return the crossings of right and left walls. Tubes of one size must share `walls`."""
         stack = stack._replace(planes=stack.planes - stack.planes[0])
         layers = [each.tobytes() for each in (stack.planes, stack.floors, stack.roofs)]
         key = (stack.length, stack.height, turns, *layers)
