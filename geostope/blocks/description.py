@@ -2,7 +2,7 @@
 
 They are the lines of a Leapfrog CSV header, with a few more. geostope writes them wherever a
 format has room for free text, but no place of its own for the rotation, the parent block, units or
-labels. `geostope.formats.header_lines` reads them. Text is written as JSON, which is ASCII on one
+labels. `geostope.formats.header` reads them. Text is written as JSON, which is ASCII on one
 line and so fits every format.
 """
 
@@ -14,7 +14,6 @@ import numpy as np
 
 from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
-from geostope.blocks.rotation import angles_of
 
 ANGLES = ("azimuth", "dip", "pitch")
 
@@ -70,7 +69,7 @@ def describe(
 
 def _grid_lines(model: BlockModel) -> list[str]:
     """Return the lines of the rotation, the parent block and a corner of the parents' grid."""
-    angles = zip(ANGLES, angles_of(model.frame.axes), strict=True)
+    angles = zip(ANGLES, model.rotation, strict=True)
     parent = model.block_size if model.uniform else model.parent_size
     lowest = model.frame.to_world(model.bounds[0])
     corner = lowest if model.parent_size is None else model.frame.origin

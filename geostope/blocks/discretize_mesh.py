@@ -11,11 +11,12 @@ from geostope.blocks.limits import refuse_overlaps
 from geostope.blocks.messages import about, numbered, quoted
 from geostope.blocks.model import BlockModel
 from geostope.blocks.whole_grids import (
-    PRESENT,
     edges_along,
     edges_from,
     even_widths,
     filled,
+    in_all_cells,
+    is_unrotated,
     right_handed,
     widths_of,
     with_x_fastest,
@@ -119,7 +120,7 @@ def to_discretize(model: BlockModel) -> tuple[Any, dict[str, Floats]]:
         origin = grid.frame.to_world(grid.bounds[0])
         mesh = TensorMesh(widths_of(grid), origin=origin, orientation=grid.frame.axes)
         return mesh, with_x_fastest(grid)
-    if np.array_equal(model.frame.axes, np.eye(3)) and (tree := _to_tree(model)):
+    if is_unrotated(model) and (tree := _to_tree(model)):
         return tree
     raise InputError(
         f"The blocks of {quoted(model.name)} are neither a grid nor an unrotated, graded octree, "
@@ -151,9 +152,4 @@ def _to_tree(model: BlockModel) -> tuple[Any, dict[str, Floats]] | None:
     if np.abs(mesh.cell_centers[cells] - centers).max() > SAME_CELL * base.min():
         return None
 
-    fields = {name: np.full(mesh.n_cells, np.nan) for name in model.fields}
-    for name, values in model.fields.items():
-        fields[name][cells] = values
-    if mesh.n_cells > len(model):
-        fields[PRESENT] = np.bincount(cells, minlength=mesh.n_cells).astype(float)
-    return mesh, fields
+    return mesh, in_all_cells(model.fields, (cells,), (mesh.n_cells,))

@@ -97,16 +97,10 @@ def with_nan_for_missing(values: Floats, *, signed: bool) -> Floats:
     # These two passes allocate nothing, and for most fields they are all that is needed.
     lowest = np.fmin.reduce(values)
     highest = np.fmax.reduce(values)
-    masks = []
-    if highest >= NO_NUMBER:
-        masks.append(values >= NO_NUMBER)
-    if signed and lowest <= -NO_NUMBER:
-        masks.append(values <= -NO_NUMBER)
-    if not signed and lowest <= HIGHEST_CODE:
-        masks.append(is_missing_grade(values))
-    for missing in masks:
-        if missing.any():
-            values = np.where(missing, np.nan, values)
+    if not signed and lowest <= HIGHEST_CODE and (missing := is_missing_grade(values)).any():
+        values = np.where(missing, np.nan, values)
+    if highest >= NO_NUMBER or (signed and lowest <= -NO_NUMBER):
+        values = np.where(np.abs(values) >= NO_NUMBER, np.nan, values)
     return values
 
 

@@ -20,6 +20,7 @@ from geostope.geometry.frame import Frame
 SAME_WIDTH = 1e-10
 """Cells whose widths differ by less than this share of them have one size."""
 PLACE = ("x", "y", "z", "dx", "dy", "dz")
+"""The columns with which geostope places the blocks that it writes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -229,9 +230,18 @@ class BlockModel:
         >>> {name: column.item() for name, column in model.to_table().items()}
         {'x': 5.0, 'y': 5.0, 'z': 2.0, 'dx': 10.0, 'dy': 10.0, 'dz': 4.0, 'R': 'ore'}
         """
-        from geostope.blocks.model import to_table
-
-        return to_table(self)
+        place = np.hstack([self.frame.to_world(self.centers), self.sizes])
+        columns: dict[str, Any] = dict(zip(PLACE, place.T, strict=True))
+        for name, values in self.fields.items():
+            column = name
+            while column.strip().casefold() in PLACE or column in columns:
+                column = f"source_{column}"
+            if name in self.categories:
+                labels = np.array([*self.categories[name], None], dtype=object)
+                columns[column] = labels[np.nan_to_num(values, nan=-1).astype(np.intp)]
+            else:
+                columns[column] = np.array(values)
+        return columns
 
     def to_pyvista(self) -> Any:
         """Return the blocks as a pyvista grid in the world, with the fields as cell data.
@@ -357,19 +367,3 @@ def _is_even(widths: Floats) -> bool:
 def _for_each_cell(along_axes: Sequence[Floats]) -> Floats:
     """Return every combination (cells, 3) of values along three axes, with the third fastest."""
     return np.stack(np.meshgrid(*along_axes, indexing="ij", copy=False), axis=-1).reshape(-1, 3)
-
-
-def to_table(model: BlockModel) -> dict[str, Any]:
-    """Return new arrays (blocks,): the world centers, the sizes, and the fields with labels."""
-    place = np.hstack([model.frame.to_world(model.centers), model.sizes])
-    columns: dict[str, Any] = dict(zip(PLACE, place.T, strict=True))
-    for name, values in model.fields.items():
-        column = name
-        while column.strip().casefold() in PLACE or column in columns:
-            column = f"source_{column}"
-        if name in model.categories:
-            labels = np.array([*model.categories[name], None], dtype=object)
-            columns[column] = labels[np.nan_to_num(values, nan=-1).astype(np.intp)]
-        else:
-            columns[column] = np.array(values)
-    return columns

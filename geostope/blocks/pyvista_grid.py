@@ -9,7 +9,7 @@ from geostope.arrays import Floats
 from geostope.blocks.description import METADATA_KEY, describe
 from geostope.blocks.limits import check_size
 from geostope.blocks.model import BlockModel
-from geostope.blocks.whole_grids import filled, right_handed, with_x_fastest
+from geostope.blocks.whole_grids import filled, is_unrotated, right_handed, with_x_fastest
 from geostope.geometry.hexahedra import box_corners
 
 VOXEL = 11
@@ -37,11 +37,6 @@ def to_pyvista(model: BlockModel) -> Any:
         if grid is not None and is_unrotated(grid):
             return rectilinear_grid(grid)
     return hexahedra(model)
-
-
-def is_unrotated(model: BlockModel) -> bool:
-    """Whether a model's axes are exactly east, north and up."""
-    return np.array_equal(model.frame.axes, np.eye(3))
 
 
 def image_data(grid: BlockModel) -> Any:

@@ -135,12 +135,8 @@ def filled(model: BlockModel) -> BlockModel | None:
         return None
     added = check_size(shape, len(model.fields)) - len(model)
 
-    fields = {name: np.full(shape, np.nan) for name in model.fields}
-    for name, values in model.fields.items():
-        fields[name][tuple(places)] = values
+    fields = in_all_cells(model.fields, tuple(places), shape)
     if added > 0:
-        fields[PRESENT] = np.zeros(shape)
-        fields[PRESENT][tuple(places)] = 1
         log.info(
             f"Note: a grid cannot leave cells out, so {added:,} blank cells were added to the "
             f'{len(model):,} blocks. Their "{PRESENT}" is 0.'
@@ -149,6 +145,19 @@ def filled(model: BlockModel) -> BlockModel | None:
     return replace(
         model, centers=grid.centers, sizes=grid.sizes, fields=grid.fields, edges=grid.edges
     )
+
+
+def in_all_cells(
+    fields: Mapping[str, Floats], places: tuple[Integers, ...], shape: tuple[int, ...]
+) -> dict[str, Floats]:
+    """Put the blocks' fields at their places in arrays of a shape, and mark any other cells."""
+    whole = {name: np.full(shape, np.nan) for name in fields}
+    for name, values in fields.items():
+        whole[name][places] = values
+    if len(places[0]) < np.prod(shape):
+        whole[PRESENT] = np.zeros(shape)
+        whole[PRESENT][places] = 1
+    return whole
 
 
 def _cells_along(centers: Floats, sizes: Floats) -> tuple[Floats, Integers] | None:
@@ -203,3 +212,8 @@ def right_handed(model: BlockModel) -> BlockModel:
     flip = np.array([1, 1, -1])
     frame = Frame(model.frame.origin, model.frame.axes * flip[:, None] + 0.0)
     return replace(model, centers=model.centers * flip, frame=frame, edges=None)
+
+
+def is_unrotated(model: BlockModel) -> bool:
+    """Whether a model's axes are exactly east, north and up."""
+    return np.array_equal(model.frame.axes, np.eye(3))

@@ -18,8 +18,7 @@ from geostope.blocks.messages import quoted
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError
 from geostope.formats.guards import check_bytes, check_packing, choose, refusing_damage
-from geostope.formats.header import Header, Notices
-from geostope.formats.header_lines import read_header_lines
+from geostope.formats.header import Header, Notices, read_header_lines
 
 PACKED = (".gz", ".xz", ".bz2", ".zip")
 OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
@@ -132,7 +131,10 @@ def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
         repaired = _as_utf8(content, notices)
         if repaired is not None:
             return repaired
-        encoding = _guessed_encoding(content, notices)
+        encoding, notes, warnings = ReadOptions().encoding_of(content)
+        for note in notes:
+            notices.note(note)
+        notices.warnings += warnings
     try:
         return content.decode(encoding).removeprefix("\ufeff").encode()
     except UnicodeError:
@@ -172,15 +174,6 @@ def _as_utf8(content: bytes, notices: Notices) -> bytes | None:
     return content
 
 
-def _guessed_encoding(content: bytes, notices: Notices) -> str:
-    """Return the likeliest code page, with a note, or with a warning if the guess is weak."""
-    encoding, notes, warnings = ReadOptions().encoding_of(content)
-    for note in notes:
-        notices.note(note)
-    notices.warnings += warnings
-    return encoding
-
-
 def numbers_in(text: bytes, first_line: int = 1) -> Floats:
     """Return the numbers of free-form text, as Fortran writes them.
 
@@ -209,3 +202,13 @@ def _refuse_first_word(text: str, first_line: int) -> None:
                     f"line {number}: {quoted(word)} is not a number. "
                     "Correct it; decimals need a point."
                 ) from None
+
+
+def lenient_text(content: bytes) -> str:
+    """Return a file of surfaces with line feeds. Only names can suffer from a wrong encoding."""
+    try:
+        text = to_utf8(content, None, Notices()).decode()
+    except InputError:
+        text = content.decode("utf-8-sig", "replace")
+    # Files that were joined end to end have a byte-order mark at each joint.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")

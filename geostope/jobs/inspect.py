@@ -11,7 +11,7 @@ from geostope.arrays import Floats
 from geostope.blocks.messages import quoted
 from geostope.blocks.missing import HIGHEST_CODE, NO_NUMBER, is_missing_grade, is_no_data_code
 from geostope.blocks.model import BlockModel
-from geostope.blocks.rotation import angles_of
+from geostope.blocks.whole_grids import shape_of
 from geostope.economics.input_warnings import likely_proportions, proportion_warnings
 from geostope.errors import listing, log
 from geostope.geometry.tolerances import WHOLE_NUMBER
@@ -134,7 +134,7 @@ def inspect_model(
         "corner": model.frame.to_world(low).round(8).tolist(),
         "extent": (high - low).round(8).tolist(),
         "axes": model.frame.axes.tolist(),
-        "rotation": list(angles_of(model.frame.axes)),
+        "rotation": list(model.rotation),
         "volume": volume,
         "filled_share": round(volume / float((high - low).prod()), 9),
         "coordinate_system": model.coordinate_system,
@@ -165,7 +165,7 @@ def _kind(model: BlockModel) -> str:
 def _shape(model: BlockModel) -> list[int] | None:
     """Return the cells, or the parents, along each axis of the grid, if there is one."""
     if model.edges is not None:
-        return [len(along) - 1 for along in model.edges]
+        return list(shape_of(model.edges))
     start, end = model.bounds
     size = model.block_size
     if model.parent_size is not None:

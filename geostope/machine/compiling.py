@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,13 +17,12 @@ from geostope.errors import log
 from geostope.machine.source_stamp import first_stamp, remove_stale_code, sources_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Step = TypeVar("Step", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
     """Compile a numerical loop on first use, and keep the machine code for later runs."""
     # Our cache rests on numba's private classes, and either cache on a folder that can be written.
-    for with_cache in (_with_our_cache, _with_numbas_cache):
+    for with_cache in (_with_our_cache, partial(_dispatcher, cache=True)):
         with suppress(Exception):
             dispatcher = with_cache(function)
             module = Path(inspect.getfile(function)).stem
@@ -43,10 +43,6 @@ def _with_our_cache(function: Callable[..., Any]) -> Any:
     dispatcher = _dispatcher(function)
     dispatcher._cache = ForgivingCache(function)
     return dispatcher
-
-
-def _with_numbas_cache(function: Callable[..., Any]) -> Any:
-    return _dispatcher(function, cache=True)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -71,7 +67,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _CompileNotice())
 
 
-def inlined(step: Step) -> Step:
+def inlined(step: Function) -> Function:
     """Compile a function into the loops that call it. From Python it runs as plain Python.
 
     It must not allocate or return an array. In return, numba counts no references to the arrays
@@ -80,7 +76,7 @@ def inlined(step: Step) -> Step:
     register = register_jitable(
         _nrt=False, forceinline=True, no_cfunc_wrapper=True, error_model="numpy"
     )
-    return cast(Step, register(step))
+    return cast(Function, register(step))
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]

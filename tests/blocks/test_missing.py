@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geostope import BlockModel
-from geostope.blocks.missing import is_no_data_code
+from geostope.blocks.missing import is_no_data_code, with_nan_for_missing
 
 CODES = [-99, -999, -9999, -99999, -999999, -9999999, -99999999, -999999999]
 CODES += [-99.9, -99.99, -999.9, -999.99, -9999.99, -999.25, -9.999e9, -9.9e20]
@@ -46,3 +46,13 @@ def test_a_hugely_negative_number_is_missing_only_in_a_grade():
 
 def test_a_field_that_is_all_blank():
     assert np.isnan(numbers([np.nan, np.nan])).all()
+
+
+@pytest.mark.parametrize(
+    ("signed", "kept"), [(True, [-1e21, -99.0, -5.0, 3.0]), (False, [-5.0, 3.0])]
+)
+def test_huge_numbers_are_missing_in_any_field_and_codes_only_in_a_grade(signed, kept):
+    values = np.array([-np.inf, -1e30, -1e21, -99.0, -5.0, 3.0, 1e30])
+    for given in (values, values[:-1], values[2:]):
+        found = with_nan_for_missing(given, signed=signed)
+        assert found[~np.isnan(found)].tolist() == kept

@@ -8,14 +8,13 @@ from geostope.plugins.hooks import hookimpl
 def geostope_readers() -> list[type[Reader]]:
     """Offer the built-in readers. Of two that share a suffix, the more particular is first."""
     from geostope.formats.models.delimited import CsvReader
-    from geostope.formats.models.discretize_json import MeshReader
     from geostope.formats.models.gslib import GslibReader
     from geostope.formats.models.minelib import MinelibReader
     from geostope.formats.models.omf1 import Omf1Reader
     from geostope.formats.models.omf2 import Omf2Reader
     from geostope.formats.models.parquet import ParquetReader
-    from geostope.formats.models.ubc import UbcReader
-    from geostope.formats.models.vtk.files import VtkReader
+    from geostope.formats.models.ubc import MeshReader, UbcReader
+    from geostope.formats.models.vtk.cells import VtkReader
     from geostope.formats.models.xlsx import XlsxReader
 
     return [
@@ -39,6 +38,6 @@ def geostope_writers() -> list[type[Writer]]:
     from geostope.formats.models.omf1 import Omf1Writer
     from geostope.formats.models.parquet import ParquetWriter
     from geostope.formats.models.ubc import UbcWriter
-    from geostope.formats.models.vtk.files import VtkWriter
+    from geostope.formats.models.vtk.cells import VtkWriter
 
     return [Omf1Writer, CsvWriter, ParquetWriter, VtkWriter, UbcWriter]

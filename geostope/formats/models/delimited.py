@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from geostope.blocks.description import describe, free_axes
-from geostope.blocks.model import BlockModel
-from geostope.blocks.pyvista_grid import is_unrotated
+from geostope.blocks.model import PLACE, BlockModel
 from geostope.blocks.read_options import ReadOptions
+from geostope.blocks.whole_grids import is_unrotated
 from geostope.errors import InputError, log
 from geostope.formats.csv_writing import write_columns
 from geostope.formats.guards import distinct, refusing_damage
 from geostope.formats.header import Header
 from geostope.formats.models.listed_grid import GRID_KEYS, bare_values
-from geostope.formats.tables.column_roles import PLACE
 from geostope.formats.text import PACKED, map_text, read_companion, read_text, without_packing
 from geostope.plugins.file_format import Reader, Writer
 
@@ -92,7 +91,7 @@ def _could_be_misread(labels: Sequence[str]) -> bool:
 
 def _is_plain_grid(model: BlockModel) -> bool:
     """Whether the rows alone tell all there is to know of a model."""
-    from geostope.formats.tables.world_columns import has_second_set
+    from geostope.formats.tables.doubtful_columns import has_second_set
 
     if model.units or model.coordinate_system or model.parent_size is not None:
         return False

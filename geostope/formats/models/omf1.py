@@ -6,21 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Floats
 from geostope.blocks.description import describe
 from geostope.blocks.messages import numbered, quoted
-from geostope.blocks.model import BlockModel
+from geostope.blocks.model import PLACE, BlockModel
 from geostope.blocks.read_options import ReadOptions
 from geostope.blocks.whole_grids import edges_from, filled, shape_of, whole_grid, widths_of
 from geostope.errors import log
 from geostope.formats.guards import choose, refusing_damage
-from geostope.formats.header import Header
-from geostope.formats.header_lines import coordinate_system_in, read_header_lines
+from geostope.formats.header import Header, coordinate_system_in, read_header_lines
 from geostope.formats.length_units import from_own_unit
-from geostope.formats.models.cell_order import ordered_grid
 from geostope.formats.models.delimited import beside_place
+from geostope.formats.models.listed_grid import ordered_grid
 from geostope.formats.models.omf1_file import MAGIC, OmfFile, scalar_array, write_project
-from geostope.formats.tables.column_roles import PLACE
 from geostope.formats.tables.parents import with_stated_parents
 from geostope.geometry.frame import Frame
 from geostope.plugins.file_format import Reader, Writer
@@ -71,22 +68,16 @@ def _header_of(file: OmfFile, element: dict[str, Any]) -> Header:
     return header
 
 
-def _origin_of(file: OmfFile, geometry: dict[str, Any]) -> Floats:
-    """Return a geometry's origin in the world. It is stored relative to the project's."""
-    origins = [each.get("origin", [0, 0, 0]) for each in (file.project, geometry)]
-    return np.asarray(np.add(*origins))
-
-
 def _read_volume(
     file: OmfFile, element: dict[str, Any], header: Header, options: ReadOptions
 ) -> BlockModel:
     """Return the cells of a volume, in meters."""
-    geometry = file.index[element["geometry"]]
+    geometry = file.geometry(element)
     widths = [geometry[f"tensor_{letter}"] for letter in "uvw"]
     edges = edges_from(widths, len(element.get("data", ())))
     axes = [geometry.get(f"axis_{letter}", np.eye(3)[axis]) for axis, letter in enumerate("uvw")]
     fields = file.fields(element, "cells", math.prod(shape_of(edges)), header)
-    frame = Frame(_origin_of(file, geometry), np.array(axes))
+    frame = Frame(file.origin(element), np.array(axes))
     model = ordered_grid(edges, fields, frame, header, options, usual="z_fastest")
     return from_own_unit(with_stated_parents(model, header.placement), header.length_unit, options)
 
@@ -99,9 +90,7 @@ def _read_points(
 
     from geostope.formats.tables.table_model import table_model
 
-    geometry = file.index[element["geometry"]]
-    stored = file.index[geometry["vertices"]]["array"]
-    points = file.array(stored, None, "vertices").reshape(-1, 3) + _origin_of(file, geometry)
+    points = file.points(element)
     fields = file.fields(element, "vertices", len(points), header)
     fields |= dict(zip("xyz", points.T, strict=True))
     columns = {name: pa.array(values) for name, values in fields.items()}

@@ -19,6 +19,7 @@ from geostope.blocks.messages import quoted
 from geostope.errors import InputError
 from geostope.formats.guards import check_bytes, distinct
 from geostope.formats.header import Header, Legend
+from geostope.formats.text import PIECE
 from geostope.machine.threads import on_all_cores
 
 MAGIC = b"\x84\x83\x82\x81"
@@ -26,9 +27,6 @@ HEAD = struct.Struct("<4s32s16sQ")
 """The magic number, the version, the project's identifier, and where the index starts."""
 
 FIELD_CLASSES = ("ScalarData", "MappedData", "StringData")
-
-PIECE = 2**22
-"""The most bytes that are unpacked at a time."""
 
 TIGHTEST_DEFLATE = 1100
 """Deflate packs no tighter than this, so a count of values that needs more is false."""
@@ -68,6 +66,24 @@ class OmfFile:
             raise ValueError("the index at its end is missing")
         self.index = json.loads(index)
         self.project = self.index[str(uuid.UUID(bytes=project))]
+
+    def geometry(self, element: dict[str, Any]) -> Any:
+        """Return the object of the index that gives an element's shape."""
+        return self.index[element["geometry"]]
+
+    def origin(self, element: dict[str, Any]) -> Floats:
+        """Return an element's origin in the world. It is stored relative to the project's."""
+        origins = [each.get("origin", [0, 0, 0]) for each in (self.project, self.geometry(element))]
+        return np.asarray(np.add(*origins, dtype=float))
+
+    def points(self, element: dict[str, Any]) -> Floats:
+        """Return an element's points (points, 3) in world coordinates, in the file's unit."""
+        return np.asarray(self.rows(element, "vertices", 3) + self.origin(element))
+
+    def rows(self, element: dict[str, Any], key: str, width: int) -> Any:
+        """Return one array (rows, width) of an element's geometry."""
+        stored = self.index[self.geometry(element)[key]]["array"]
+        return self.array(stored, None, key).reshape(-1, width)
 
     def fields(
         self, element: dict[str, Any], location: str, count: int, header: Header

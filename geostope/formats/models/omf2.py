@@ -1,4 +1,7 @@
-"""OMF 2: a zip of a JSON index and Parquet arrays."""
+"""OMF 2: a zip of a JSON index and Parquet arrays.
+
+Its alpha, which omfpandas writes, is a zip of another index and raw arrays.
+"""
 
 import gzip
 import io
@@ -6,7 +9,6 @@ import json
 import math
 import zipfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +20,12 @@ from geostope.blocks.limits import check_size, refuse_overlaps
 from geostope.blocks.messages import numbered, quoted
 from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions
-from geostope.blocks.whole_grids import edges_along, edges_from, even_widths
+from geostope.blocks.whole_grids import edges_along, edges_from, even_widths, in_all_cells
 from geostope.errors import InputError
 from geostope.formats.guards import check_bytes, choose, distinct, refusing_damage
 from geostope.formats.header import Header, Legend
 from geostope.formats.length_units import from_own_unit
-from geostope.formats.models.cell_order import order_of, ordered_grid
-from geostope.formats.models.omf2_alpha import read_alpha
+from geostope.formats.models.listed_grid import order_of, ordered_grid
 from geostope.formats.models.parquet import read_parquet
 from geostope.formats.text import unpack
 from geostope.geometry.frame import Frame
@@ -39,6 +40,9 @@ ON_SUBBLOCKS = "Subblocks"
 
 SINGLE_PRECISION = 1e-6
 """The share of a parent by which sub-blocks may overlap, as their corners can be 32-bit."""
+
+ALPHA_KINDS = ("numeric", "category", "string")
+ALPHA_LOCATIONS = ("cells", "parent_blocks")
 
 
 class Omf2Reader(Reader):
@@ -57,7 +61,7 @@ class Omf2Reader(Reader):
         with refusing_damage("OMF 2"), zipfile.ZipFile(path) as archive:
             if ALPHA_INDEX in archive.namelist():
                 project = json.loads(_member(archive, ALPHA_INDEX))
-                return read_alpha(project, partial(_member, archive), options)
+                return _read_alpha(archive, project, options)
             project = json.loads(unpack(io.BytesIO(_member(archive, INDEX)), gzip.open))
             model = _read_project(archive, project, options)
             return from_own_unit(model, project.get("units", ""), options)
@@ -229,3 +233,89 @@ def _inherited(
     x_fastest = order_of(shape, fields, header.notices, options, usual="x_fastest") == "x_fastest"
     places = np.ravel_multi_index(tuple(parents.T), shape, order="F" if x_fastest else "C")
     return {name: values[places] for name, values in fields.items()}
+
+
+def _read_alpha(
+    archive: zipfile.ZipFile, project: dict[str, Any], options: ReadOptions
+) -> BlockModel:
+    """Return one regular or tensor model of a project's index, in meters."""
+    elements = [inner for each in project["elements"] for inner in each.get("elements", [each])]
+    elements = [each for each in elements if ".blockmodel." in each["schema"]]
+    element = elements[choose([each.get("name", "") for each in elements], options.element)]
+    if not element["schema"].endswith((".regular", ".tensorgrid")):
+        raise InputError(
+            "the sub-blocks of the OMF 2 alpha are not read. Export the model as CSV or OMF 2."
+        )
+    metadata = project.get("metadata", {}) | element.get("metadata", {})
+    header = Header(element.get("name") or "blocks")
+    header.coordinate_system = str(metadata.get("coordinate_reference_system") or "")
+
+    edges = _alpha_edges(element)
+    fields = _alpha_fields(element.get("attributes", []), archive, header)
+    if "cbc" in element:  # The count of blocks in each cell, which is 0 or 1 here.
+        is_listed = _alpha_array(element["cbc"], archive) > 0
+        if not is_listed.all():
+            if any(len(values) != is_listed.sum() for values in fields.values()):
+                raise ValueError("its fields do not have a value for each listed block")
+            fields = in_all_cells(fields, is_listed.nonzero(), is_listed.shape)
+    origin = np.add(project.get("origin", [0, 0, 0]), element.get("corner", [0, 0, 0]))
+    frame = Frame(origin, np.array([element[f"axis_{letter}"] for letter in "uvw"]))
+    model = ordered_grid(edges, fields, frame, header, options, usual="x_fastest")
+    return from_own_unit(model, metadata.get("units", ""), options)
+
+
+def _alpha_edges(element: dict[str, Any]) -> list[Floats]:
+    """Return the cell edges along each axis."""
+    fields = len(element.get("attributes", []))
+    if "block_count" not in element:
+        return edges_from([element[f"tensor_{letter}"] for letter in "uvw"], fields)
+    check_size(element["block_count"], fields)
+    return edges_from(even_widths(element["block_count"], element["block_size"]), fields)
+
+
+def _alpha_array(stored: dict[str, Any], archive: zipfile.ZipFile) -> Any:
+    """Return an array that the index refers to, as floats or as a list of texts."""
+    content = _member(archive, stored["array"])
+    kind = stored["data_type"].removesuffix("Array").lower()
+    if kind in ("string", "datetime"):
+        return json.loads(content)
+    if kind == "boolean":
+        bits = np.unpackbits(np.frombuffer(content, np.uint8))
+        return bits[: stored["shape"][0]].astype(float)
+    return np.frombuffer(content, np.dtype(kind).newbyteorder("<")).astype(float)
+
+
+def _alpha_fields(
+    attributes: list[Any], archive: zipfile.ZipFile, header: Header
+) -> dict[str, Floats]:
+    """Return the attributes that are fields. Their units and labels go to the header."""
+    fields = {}
+    left_out = []
+    names = distinct(each.get("name", "") for each in attributes)
+    for name, attribute in zip(names, attributes, strict=True):
+        kind = attribute["schema"].rpartition(".")[2]
+        if attribute["location"] in ALPHA_LOCATIONS and kind in ALPHA_KINDS:
+            values = _alpha_array(attribute["array"], archive)
+            fields[name] = _alpha_field(name, kind, attribute, values, header.legend)
+        else:
+            left_out.append(name)
+    header.notices.note_left_out(left_out)
+    return fields
+
+
+def _alpha_field(
+    name: str, kind: str, attribute: dict[str, Any], values: Any, legend: Legend
+) -> Any:
+    """Return stored values as numbers, or as codes of labels that go to the legend."""
+    metadata = attribute.get("metadata", {})
+    legend.units[name] = metadata.get("units", "")
+    if kind == "string":
+        return legend.add_texts(name, values)
+    if kind == "category":
+        codes = np.full(len(values), -1)
+        for code, index in enumerate(attribute["categories"]["indices"]):
+            codes[values == index] = code
+        return legend.add_codes(name, codes, attribute["categories"]["values"])
+    if isinstance(metadata.get("null_value"), int | float):
+        values[values == metadata["null_value"]] = np.nan
+    return values

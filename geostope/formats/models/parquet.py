@@ -10,8 +10,7 @@ from geostope.blocks.messages import numbered
 from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions
 from geostope.formats.guards import check_bytes, distinct, refusing_damage
-from geostope.formats.header import Header
-from geostope.formats.header_lines import read_header_lines
+from geostope.formats.header import Header, read_header_lines
 from geostope.formats.models.delimited import block_columns
 from geostope.plugins.file_format import Reader, Writer
 

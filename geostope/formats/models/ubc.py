@@ -1,6 +1,7 @@
-"""UBC-GIF files: a tensor or octree mesh, and a file of values for each field.
+"""Meshes with their values in other files: UBC-GIF's, and the JSON that discretize saves.
 
-A mesh counts its cells from the top southwest corner, and lists them down, then east, then north.
+Either is a tensor or an octree, with a file for each field. A UBC mesh counts its cells from the
+top southwest corner, and lists them down, then east, then north.
 """
 
 import json
@@ -15,7 +16,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.blocks.description import describe
-from geostope.blocks.discretize_mesh import to_discretize, tree_cells
+from geostope.blocks.discretize_mesh import cells_of_saved_mesh, to_discretize, tree_cells
 from geostope.blocks.limits import check_size
 from geostope.blocks.messages import about, dimensions, quoted
 from geostope.blocks.model import BlockModel
@@ -30,10 +31,8 @@ from geostope.blocks.whole_grids import (
 )
 from geostope.errors import InputError, listing, log
 from geostope.formats.guards import refusing_damage
-from geostope.formats.header import Header
-from geostope.formats.header_lines import read_header_lines
+from geostope.formats.header import Header, read_header_lines
 from geostope.formats.length_units import from_own_unit
-from geostope.formats.models.discretize_json import read_json
 from geostope.formats.tables.parents import with_stated_parents
 from geostope.formats.text import numbers_in, read_text
 from geostope.geometry.frame import Frame
@@ -66,7 +65,7 @@ class UbcReader(Reader):
         mesh = _find_mesh(path, options)
         with about(str(mesh)), refusing_damage("UBC mesh"):
             is_json = mesh.suffix.lower() == ".json"
-            cells = read_json(mesh) if is_json else _read_mesh(mesh, header, options)
+            cells = _read_json(mesh) if is_json else _read_mesh(mesh, header, options)
         if mesh != path and not options.mesh:
             header.notices.note(f"The mesh was taken from {mesh.name}.")
 
@@ -99,10 +98,8 @@ def _shaped(values: Floats, shape: tuple[int, ...]) -> Floats:
 def _find_mesh(path: Path, options: ReadOptions) -> Path:
     """Return the stated mesh, or the file itself if it is one, or the mesh that it belongs to."""
     mesh = options.mesh
-    if mesh is None and path.suffix.lower() == ".msh":
-        mesh = path
     if mesh is None:
-        mesh = _mesh_that_lists(path)
+        mesh = path if path.suffix.lower() == ".msh" else _mesh_that_lists(path)
     if mesh is None:
         beside = [path.with_suffix(suffix) for suffix in (".msh", ".MSH")]
         mesh = next(filter(Path.exists, beside), beside[0])
@@ -305,3 +302,30 @@ def _octree_lines(mesh: Any) -> tuple[list[str], Integers]:
     cells = np.column_stack([first + 1, spans])[order]
     rows = [shape, _top_corner(mesh), base, [len(cells)], *cells]
     return list(map(_line, rows)), order
+
+
+class MeshReader(Reader):
+    """The JSON of a TensorMesh or TreeMesh, which holds cells but no fields."""
+
+    name = "discretize"
+    suffixes = (".json",)
+
+    def read(self, path: Path, options: ReadOptions) -> BlockModel:
+        """Return the mesh's cells."""
+        options.allow_only("a discretize mesh")
+        return _read_json(path)
+
+
+def _read_json(path: Path) -> BlockModel:
+    """Return a saved mesh's cells, in its order.
+
+    `discretize.load_mesh` is not used, as it would call any class that the file names.
+    """
+    with refusing_damage("JSON"):
+        saved = json.loads(read_text(path, ReadOptions(), Header()))
+        if not isinstance(saved, dict) or saved.get("__class__") not in ("TensorMesh", "TreeMesh"):
+            raise InputError(
+                "it is not a TensorMesh or TreeMesh that discretize saved. "
+                "Name a block model's file."
+            )
+        return replace(cells_of_saved_mesh(saved), name=path.stem)

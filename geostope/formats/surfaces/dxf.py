@@ -23,7 +23,7 @@ from geostope.formats.surfaces.dxf_entities import (
     mesh_of,
 )
 from geostope.formats.surfaces.face_sets import joined, pieces_of
-from geostope.formats.surfaces.plain_text import decoded
+from geostope.formats.text import lenient_text
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader
 
 AnySet = TypeVar("AnySet", FaceSet, LineSet)
@@ -102,7 +102,7 @@ def _open(path: Path) -> Any:
     if content.startswith(BINARY_START):
         return filemanagement.readfile(path)
     # ezdxf takes "SECTION " for another word than "SECTION".
-    text = "\n".join(map(str.rstrip, decoded(_out_of_code_page(content)).split("\n")))
+    text = "\n".join(map(str.rstrip, lenient_text(_out_of_code_page(content)).split("\n")))
     return filemanagement.read(StringIO(text))
 
 

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from geostope.arrays import Floats, Integers
+from geostope.blocks.limits import LARGEST_COORDINATE
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError
 from geostope.plugins.surface_format import FaceSet, LineSet
 
 FIGURES = ("stope", "value", "length", "width", "height")
 """The figures of a file that are read back, to be compared with those of its shapes."""
-FARTHEST = 1e9
-"""No coordinate on Earth, in meters, is as large."""
 
 
 def pieces_of(one: FaceSet | LineSet) -> Integers:
@@ -30,7 +29,7 @@ def joined(sets: Sequence[FaceSet | LineSet]) -> tuple[Floats, Integers]:
 def require_sound(one: FaceSet | LineSet) -> None:
     """Refuse points that are not finite or far too large, and the use of points that are absent."""
     name = quoted(one.name)
-    if not (np.abs(one.points) < FARTHEST).all():
+    if not (np.abs(one.points) < LARGEST_COORDINATE).all():
         raise InputError(f"{name} has a point that is no position on Earth. Export it again.")
     pieces = pieces_of(one)
     if pieces.min() < 0 or pieces.max() >= len(one.points):

@@ -8,7 +8,7 @@ import numpy as np
 from geostope.arrays import Floats
 from geostope.errors import InputError
 from geostope.formats.length_units import marked_unit
-from geostope.formats.surfaces.plain_text import decoded
+from geostope.formats.text import lenient_text
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader, fans
 
 Groups = dict[str, list[list[int]]]
@@ -23,7 +23,7 @@ class ObjReader(SurfaceReader):
 
     def read(self, path: Path, length_unit: str | None) -> SurfaceFile:
         """Return each object's faces and lines. Only geostope's own files state a unit."""
-        points, faces, lines = _parse(decoded(path.read_bytes()), path.stem)
+        points, faces, lines = _parse(lenient_text(path.read_bytes()), path.stem)
         return SurfaceFile(
             [_face_set(name, points, each) for name, each in faces.items()],
             marked_unit(path),

@@ -24,18 +24,18 @@ def is_omf1(path: Path) -> bool:
         return file.read(len(MAGIC)) == MAGIC
 
 
-class Project:
+class Project(OmfFile):
     """The elements of an OMF 1 file. Their arrays are read when asked for."""
 
     def __init__(self, path: Path) -> None:
         if not is_omf1(path):
             raise InputError("it is not an OMF 1 file. Export the surfaces as OMF 1 or DXF.")
-        self._file = OmfFile(path)
-        self.description = str(self._file.project.get("description", ""))
+        super().__init__(path)
+        self.description = str(self.project.get("description", ""))
 
     def length_unit(self) -> str | None:
         """Return the key of `METERS` for the project's `units`, or None if they are blank."""
-        stated = str(self._file.project.get("units") or "").strip()
+        stated = str(self.project.get("units") or "").strip()
         if not stated:
             return None
         unit = unit_named(stated)
@@ -48,30 +48,15 @@ class Project:
 
     def elements(self, geometry: str) -> list[Element]:
         """Return the elements whose geometry is of one class, such as "SurfaceGeometry"."""
-        elements = [self._file.index[uid] for uid in self._file.project["elements"]]
-        return [each for each in elements if self._geometry(each)["__class__"] == geometry]
-
-    def points(self, element: Element) -> Floats:
-        """Return an element's points (points, 3) in world coordinates, in the file's unit."""
-        project_origin = self._file.project.get("origin", [0, 0, 0])
-        own_origin = self._geometry(element).get("origin", [0, 0, 0])
-        origin = np.add(project_origin, own_origin, dtype=float)
-        return np.asarray(self.rows(element, "vertices", 3) + origin)
-
-    def rows(self, element: Element, key: str, width: int) -> Any:
-        """Return one array (rows, width) of an element's geometry."""
-        stored = self._file.index[self._geometry(element)[key]]["array"]
-        return self._file.array(stored, None, key).reshape(-1, width)
+        elements = [self.index[uid] for uid in self.project["elements"]]
+        return [each for each in elements if self.geometry(each)["__class__"] == geometry]
 
     def numbers(self, element: Element, location: str, count: int) -> dict[str, Floats]:
         """Return an element's numbers at one kind of location. Labels give their codes."""
-        fields = self._file.fields(element, location, count, Header())
+        fields = self.fields(element, location, count, Header())
         return {
             name: np.asarray(values, dtype=float).reshape(count) for name, values in fields.items()
         }
-
-    def _geometry(self, element: Element) -> Any:
-        return self._file.index[element["geometry"]]
 
 
 class OmfReader(SurfaceReader):

@@ -12,9 +12,15 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.messages import quoted
 from geostope.errors import InputError, listing
-from geostope.formats.surfaces.edges import components, edges_of, faces_at, sharing_an_edge
+from geostope.formats.surfaces.edges import (
+    components,
+    edges_of,
+    faces_at,
+    in_one_plane,
+    sharing_an_edge,
+    stray_faces,
+)
 from geostope.formats.surfaces.face_sets import joined
-from geostope.formats.surfaces.flaps import in_one_plane, stray_faces
 from geostope.geometry.enclosure import encloses
 from geostope.geometry.shells import Shells, distinct_rows
 from geostope.geometry.tolerances import SAME_POSITION
@@ -294,10 +300,7 @@ def _patches(edges: Integers, directions: Integers, uses: Integers) -> tuple[Int
         Whether to turn the triangle over, to agree with the rest of its patch.
     """
     count = len(edges) // 3
-    here, there = sharing_an_edge(edges, uses)
-    two_faced = faces_at(edges)[here] == 2
-    here = here[two_faced]
-    there = there[two_faced]
+    here, there = sharing_an_edge(edges, uses[faces_at(edges)[uses] == 2])
 
     # Triangle t has the node t as it is, and t + count turned over. Two neighbors agree when they
     # run their edge in opposite directions.

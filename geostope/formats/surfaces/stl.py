@@ -10,7 +10,7 @@ from geostope.blocks.conversion import METERS
 from geostope.errors import InputError
 from geostope.formats.guards import refusing_damage
 from geostope.formats.length_units import marked_unit
-from geostope.formats.surfaces.plain_text import decoded
+from geostope.formats.text import lenient_text
 from geostope.plugins.surface_format import FaceSet, SurfaceFile, SurfaceReader
 
 NOTICEABLE_ROUNDING = 0.002
@@ -39,7 +39,7 @@ def _read(path: Path, length_unit: str | None) -> SurfaceFile:
     # Binary files may start with "solid" too, so only their length tells them from text.
     facets = int.from_bytes(content[TITLE_BYTES:HEADER_BYTES], "little")
     if len(content) != HEADER_BYTES + FACET.itemsize * facets:
-        return SurfaceFile(_text_solids(decoded(content), path.stem))
+        return SurfaceFile(_text_solids(lenient_text(content), path.stem))
 
     corners = np.frombuffer(content, FACET, offset=HEADER_BYTES)["corners"]
     points = corners.reshape(-1, 3).astype(float)

@@ -7,11 +7,9 @@ are as `plain` gives them, with {} for the axis's letter, and the likeliest come
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from geostope.blocks.model import PLACE
 from geostope.blocks.read_options import Columns
 from geostope.errors import InputError, suggest
-
-PLACE = ("x", "y", "z", "dx", "dy", "dz")
-"""The columns with which geostope places the blocks that it writes."""
 
 CENTERS = (
     "{} {}c {}centre {}center {}cen {}cent centroid{} {}centroid centre{} center{} {}world world{} "

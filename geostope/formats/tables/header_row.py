@@ -2,19 +2,19 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from geostope.blocks.model import is_number
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError
+from geostope.formats.csv_writing import without_guard
 from geostope.formats.guards import distinct
-from geostope.formats.header import Header
-from geostope.formats.header_lines import read_header_lines
+from geostope.formats.header import Header, read_header_lines
 from geostope.formats.tables import micromine
 from geostope.formats.tables.column_roles import find_roles, no_roles
-from geostope.formats.tables.values import without_guard
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \xa0\u202f]*([eEdD][-+]?\d+)?")
@@ -181,14 +181,21 @@ def _column_names(cells: Sequence[str]) -> list[str]:
     return distinct(name or f"column {place}" for place, name in enumerate(names, 1))
 
 
+def _possible_blocks(
+    lines: Sequence[str], separators: list[str]
+) -> Iterator[tuple[int, str, list[str]]]:
+    """Yield the line, separator and cells of each way to read one of the first rows as a block."""
+    for number, separator in product(range(min(len(lines), MOST_TITLE_LINES)), separators):
+        cells, _ = _row_at(lines, number, separator)
+        if _is_block(lines[number], cells):
+            yield number, separator, cells
+
+
 def _first_block(lines: Sequence[str], separators: list[str], names: list[str]) -> HeaderRow:
     """Return where the first row of numbers starts that has a cell for each of the user's names."""
-    for number in range(min(len(lines), MOST_TITLE_LINES)):
-        for separator in separators:
-            cells, _ = _row_at(lines, number, separator)
-            fits_names = len(cells) >= len(names) and not any(cells[len(names) :])
-            if fits_names and _is_block(lines[number], cells):
-                return HeaderRow(separator, distinct(names), number, number)
+    for number, separator, cells in _possible_blocks(lines, separators):
+        if len(cells) >= len(names) and not any(cells[len(names) :]):
+            return HeaderRow(separator, distinct(names), number, number)
     raise InputError(
         f"no row has a number of cells to match the {len(names)} names of model.names."
     )
@@ -196,20 +203,17 @@ def _first_block(lines: Sequence[str], separators: list[str], names: list[str]) 
 
 def _no_header(lines: Sequence[str], separators: list[str], options: ReadOptions) -> InputError:
     """Return the error for a table with no known names, which shows the likeliest header."""
-    for number in range(min(len(lines), MOST_TITLE_LINES)):
-        for separator in separators:
-            cells, _ = _row_at(lines, number, separator)
-            is_sentence = separator == " " and _count_numbers(cells) < len(cells)
-            if is_sentence or not _is_block(lines[number], cells):
-                continue
-            above = [cells_of(line, separator) for line in lines[:number]]
-            above = [cells for cells in above if len(cells) >= 3]
-            if above:
-                return no_roles(max(above, key=_count_filled), options.columns)
-            return InputError(
-                "it has no header. Name its columns in order, as in "
-                'model.names = ["x", "y", "z", "AU"].'
-            )
+    for number, separator, cells in _possible_blocks(lines, separators):
+        if separator == " " and _count_numbers(cells) < len(cells):  # A sentence.
+            continue
+        above = [cells_of(line, separator) for line in lines[:number]]
+        above = [cells for cells in above if len(cells) >= 3]
+        if above:
+            return no_roles(max(above, key=_count_filled), options.columns)
+        return InputError(
+            'it has no header. Name its columns in order, as in model.names = ["x", "y", "z", '
+            '"AU"].'
+        )
     first = next(line for line in lines if line.strip())
     if is_number(first.strip()):
         return InputError(

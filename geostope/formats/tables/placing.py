@@ -15,8 +15,7 @@ from geostope.blocks.rotation import axes_from
 from geostope.errors import InputError
 from geostope.formats.header import Header, Notices
 from geostope.formats.tables.fitting import Axis, Fit, Size, best_rotation, fit_rows
-from geostope.formats.tables.lattice import EXACT, sample
-from geostope.formats.tables.occupancy import FARTHEST, Occupancy
+from geostope.formats.tables.lattice import EXACT, FARTHEST_NEIGHBOR, Occupancy, sample
 from geostope.geometry.frame import Frame
 
 HARDLY_TOUCHING = 0.02
@@ -171,7 +170,9 @@ def _check_touching(occupancy: Occupancy, axes: Sequence[Axis], notices: Notices
                 "spacing of their centers. Check it, and state model.block_size."
             )
             return
-    nearby = np.max([occupancy.neighbors(reach) for reach in range(2, FARTHEST + 1)], axis=0)
+    nearby = np.max(
+        [occupancy.neighbors(reach) for reach in range(2, FARTHEST_NEIGHBOR + 1)], axis=0
+    )
     inferred = [axis.size is None for axis in axes]
     is_isolated = (nearby > touching) & inferred
     isolated = is_isolated.mean(axis=0)

@@ -18,13 +18,16 @@ from geostope.formats.header import CENTER, POINTS, Header, Legend, Notices, Pla
 from geostope.formats.length_units import from_own_unit
 from geostope.formats.tables.column_roles import find_roles, no_roles, plain, unit_in
 from geostope.formats.tables.datamine import read_datamine
+from geostope.formats.tables.doubtful_columns import (
+    is_zinc_grade,
+    prefer_world_columns,
+    unread_size_warnings,
+)
 from geostope.formats.tables.fitting import Size
 from geostope.formats.tables.lattice import EXACT, sample
 from geostope.formats.tables.parents import with_parents
 from geostope.formats.tables.placing import OffGrid, place
-from geostope.formats.tables.size_columns import is_zinc_grade, unread_size_warnings
 from geostope.formats.tables.values import to_fields
-from geostope.formats.tables.world_columns import prefer_world_columns
 
 KEYS = (
     "columns",

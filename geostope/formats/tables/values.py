@@ -13,6 +13,7 @@ from geostope.blocks.messages import quoted
 from geostope.blocks.model import look_up
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError, listing
+from geostope.formats.csv_writing import without_guard
 from geostope.formats.header import Header, Notices
 from geostope.machine.threads import on_all_cores
 
@@ -139,11 +140,6 @@ def _with_nan(chunk: Any) -> Floats:
         return values
     is_valid = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[rows]
     return np.where(is_valid, values, np.nan)
-
-
-def without_guard(text: str) -> str:
-    """Take off the apostrophe that keeps a spreadsheet from running a cell as a formula."""
-    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
 
 def as_labels(column: Any) -> Any:

@@ -17,6 +17,7 @@ from typing import Any
 
 import numba
 
+from geostope.blocks.limits import BYTES_PER_VALUE
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, log
 from geostope.jobs.sweep.case import Case, Outcome, run_case
@@ -28,9 +29,6 @@ BYTES_PER_PROCESS = 500_000_000
 
 BYTES_PER_BLOCK = 300
 """About what a worker takes for each block, apart from its fields."""
-
-BYTES_PER_VALUE = 8
-"""What one field of one block takes."""
 
 MOST_WINDOWS_PROCESSES = 61
 """Windows cannot wait for more, so `ProcessPoolExecutor` refuses them."""

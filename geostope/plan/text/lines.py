@@ -65,9 +65,7 @@ def key_lines(lines: list[str]) -> Iterator[KeyLine]:
 def line_of(lines: list[str], key: str) -> int | None:
     """Return the number of the line that sets a dotted key, or else of the table around it."""
     around = [
-        found
-        for found in key_lines(lines)
-        if not found.is_comment and f"{key}.".startswith(f"{found.key}.")
+        found for found in key_lines(lines) if not found.is_comment and _is_within(key, found.key)
     ]
     return max(around, key=lambda found: len(found.key)).number if around else None
 

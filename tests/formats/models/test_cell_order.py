@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from geostope import BlockModel, ReadOptions, read_model, write_model
 from geostope.formats.header import Notices
-from geostope.formats.models.cell_order import order_of
+from geostope.formats.models.listed_grid import order_of
 from tests.formats import handmade
 
 SHAPES = [(21, 14, 9), (9, 14, 21), (30, 5, 12), (6, 40, 36), (24, 1, 15), (60, 50, 40)]

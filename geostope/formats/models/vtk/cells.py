@@ -1,6 +1,7 @@
-"""The cells of a VTK grid as blocks."""
+"""The cells of VTK's grids as blocks, and the reader and writer of its files."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,33 @@ from geostope.blocks.discretize_mesh import tensor_cells
 from geostope.blocks.limits import refuse_overlaps
 from geostope.blocks.messages import RowNamer, quoted, row_list
 from geostope.blocks.model import BlockModel
-from geostope.blocks.pyvista_grid import HEXAHEDRON, VOXEL
+from geostope.blocks.pyvista_grid import (
+    HEXAHEDRON,
+    VOXEL,
+    hexahedra,
+    image_data,
+    rectilinear_grid,
+)
 from geostope.blocks.read_options import ReadOptions
-from geostope.blocks.whole_grids import only_blocks, without_filling
+from geostope.blocks.whole_grids import (
+    even_widths,
+    is_unrotated,
+    only_blocks,
+    right_handed,
+    whole_grid,
+    without_filling,
+)
 from geostope.errors import InputError, listing
-from geostope.formats.header import Header, Notices
-from geostope.formats.header_lines import read_header_lines
+from geostope.formats.guards import refusing_damage
+from geostope.formats.header import Header, Notices, read_header_lines
 from geostope.formats.length_units import from_own_unit
 from geostope.formats.models.vtk.contents import NOT_BOXES, Contents, check_nodes
+from geostope.formats.models.vtk.legacy_file import read_legacy
+from geostope.formats.models.vtk.xml_file import read_xml
 from geostope.formats.tables.parents import with_parents, with_stated_parents
 from geostope.geometry.frame import Frame
 from geostope.geometry.tolerances import SAME_POSITION
+from geostope.plugins.file_format import Reader, Writer
 
 VOXEL_AS_HEXAHEDRON = [0, 1, 3, 2, 4, 5, 7, 6]
 NEXT_TO_FIRST = [1, 3, 4]
@@ -43,6 +60,53 @@ COARSE_POINTS = 0.01
 
 SAME_MICROMETER = 2e-8
 """Sizes this close to whole micrometers are those."""
+
+
+class VtkReader(Reader):
+    """Image, rectilinear, structured and unstructured grids of boxes, with their cell data."""
+
+    name = "vtk"
+    suffixes = (".vti", ".vtr", ".vts", ".vtu", ".vtk")
+
+    def read(self, path: Path, options: ReadOptions) -> BlockModel:
+        """Return the grid's cells, in its order."""
+        options.allow_only("a VTK file")
+        read = read_legacy if path.suffix.lower() == ".vtk" else read_xml
+        with refusing_damage("VTK"):
+            return grid_cells(read(path), Header(path.stem), options)
+
+
+class VtkWriter(Writer):
+    """A regular grid as .vti, an unrotated tensor grid as .vtr, and any blocks as .vtu."""
+
+    name = "vtk"
+    suffixes = (".vti", ".vtr", ".vtu")
+
+    def write_model(self, model: BlockModel, path: Path) -> None:
+        """Write the kind of grid that the suffix names."""
+        suffix = path.suffix.lower()
+        # pyvista knows only suffixes in lower case.
+        _dataset(model, suffix).save(path.with_suffix(suffix))
+        path.with_suffix(suffix).replace(path)
+        with path.open("rb") as file:  # VTK does not raise when the disk is full.
+            file.seek(max(path.stat().st_size - 20, 0))
+            if b"</VTKFile>" not in file.read():
+                raise OSError("the file could not be written to its end")
+
+
+def _dataset(model: BlockModel, suffix: str) -> Any:
+    """Return a model as the kind of dataset that a suffix names, if that can hold it."""
+    if suffix == ".vtu":
+        return hexahedra(model)
+    grid = whole_grid(right_handed(model), suffix)
+    if suffix == ".vti" and grid.uniform:
+        return image_data(grid)
+    if suffix == ".vtr" and is_unrotated(grid):
+        return rectilinear_grid(grid)
+    holds = "cells of one size" if suffix == ".vti" else "grids that are not rotated"
+    raise InputError(
+        f"{suffix} holds only {holds}, unlike {quoted(model.name)}. Write .vtu instead."
+    )
 
 
 def grid_cells(contents: Contents, header: Header, options: ReadOptions) -> BlockModel:
@@ -101,11 +165,10 @@ def _fields(contents: Contents, shown: Mask, header: Header) -> dict[str, Floats
 
 def _tensor_cells(grid: Any) -> BlockModel:
     """Return the cells of ImageData or of a RectilinearGrid."""
-    counts = [nodes - 1 for nodes in grid.dimensions]
     if hasattr(grid, "spacing"):
         spacing = np.array(grid.spacing)
         axes = np.array(grid.direction_matrix).T
-        steps = [np.full(count, step) for count, step in zip(counts, spacing, strict=True)]
+        steps = even_widths([nodes - 1 for nodes in grid.dimensions], spacing)
         origin = grid.origin + (np.array(grid.extent[::2]) * spacing) @ axes
     else:
         nodes = [np.asarray(along, dtype=float) for along in (grid.x, grid.y, grid.z)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.description import METADATA_KEY
@@ -98,10 +99,13 @@ def check_nodes(nodes: Sequence[int]) -> None:
     check_size(count - 1 for count in nodes)
 
 
-def image_grid(nodes: Sequence[int], origin: Floats, spacing: Floats, direction: Floats) -> Any:
-    """Return ImageData whose first node is at `origin`. `direction` has an axis to a column."""
+def image_grid(
+    nodes: Sequence[int], first: ArrayLike, origin: Floats, spacing: Floats, direction: Floats
+) -> Any:
+    """Return ImageData that starts `first` nodes from `origin`, along `direction`'s columns."""
     import pyvista
 
+    origin = origin + direction @ np.multiply(first, spacing)
     if not np.abs([spacing, origin, *direction]).max() < LARGEST_COORDINATE:
         raise ValueError("its origin, spacing or direction is not usable")
     image = pyvista.ImageData(dimensions=nodes, spacing=np.abs(spacing).tolist(), origin=origin)

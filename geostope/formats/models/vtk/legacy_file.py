@@ -160,8 +160,7 @@ def _grid(kind: str, geometry: dict[str, Any]) -> Any:
         return contents.structured_grid(nodes, geometry["POINTS"])
     spacing = geometry["ASPECT_RATIO" if "ASPECT_RATIO" in geometry else "SPACING"]
     direction = geometry.get("DIRECTION", np.eye(3)).reshape(3, 3)
-    origin = geometry["ORIGIN"] + direction @ (first * spacing)
-    return contents.image_grid(nodes, origin, spacing, direction)
+    return contents.image_grid(nodes, first, geometry["ORIGIN"], spacing, direction)
 
 
 class _Stream:

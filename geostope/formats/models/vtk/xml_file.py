@@ -50,12 +50,8 @@ def read_xml(path: Path) -> Contents:
 
 def _data(tags: list[Element], arrays: "_Arrays", rows: int) -> dict[str, Any]:
     """Return the data on so many cells or points, by name."""
-    names = distinct(map(_name_of, tags))
+    names = distinct(tag.get("Name") or "unnamed" for tag in tags)
     return {name: arrays.read(tag, rows) for name, tag in zip(names, tags, strict=True)}
-
-
-def _name_of(tag: Element) -> str:
-    return tag.get("Name") or "unnamed"
 
 
 def _unstructured(piece: Element, arrays: "_Arrays") -> Any:
@@ -80,8 +76,8 @@ def _structured(dataset: Element, piece: Element, arrays: "_Arrays") -> Any:
         return contents.structured_grid(nodes, arrays.read(piece.findall("Points/*")[0]))
     spacing = _numbers(dataset.attrib["Spacing"])
     direction = _numbers(dataset.get("Direction", "1 0 0 0 1 0 0 0 1")).reshape(3, 3)
-    origin = _numbers(dataset.attrib["Origin"]) + direction @ (extent[:, 0] * spacing)
-    return contents.image_grid(nodes, origin, spacing, direction)
+    origin = _numbers(dataset.attrib["Origin"])
+    return contents.image_grid(nodes, extent[:, 0], origin, spacing, direction)
 
 
 def _numbers(text: str) -> Floats:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from geostope.cli.console import split_setting
-from geostope.cli.starter.overview import print_overview
+from geostope.cli.overview import print_overview
 from geostope.errors import InputError, listing, log
 
 if TYPE_CHECKING:
@@ -60,8 +60,8 @@ def inspect(
         log.warning(warning)
     if as_json:
         print(json.dumps(overview, indent=2))
-        return
-    print_overview(overview)
+    else:
+        print_overview(overview)
 
 
 def init(
@@ -76,7 +76,7 @@ def init(
     cutoff: CutoffOption = None,
 ) -> None:
     """Print a commented starter plan for a block model."""
-    from geostope.cli.starter.plan import starter_plan
+    from geostope.cli.starter_plan import starter_plan
     from geostope.jobs.inspect import inspect_model
     from geostope.machine.files import check_names, staged
 
