@@ -133,16 +133,10 @@ def leaf_overlaps(tree: BoxTree, leaf: int, low: Vector, high: Vector) -> bool:
     return overlaps
 
 
+@compiled
 def _some_pairs(tree: BoxTree, most: int) -> Integers:
     """Return up to `most` pairs (pairs, 2) of boxes that overlap, each with its lower one first."""
     pairs = np.empty((most, 2), np.int64)
-    count = _store_pairs(tree, pairs)
-    return pairs[:count]
-
-
-@compiled
-def _store_pairs(tree: BoxTree, pairs: Integers) -> int:
-    """Write boxes that overlap into `pairs` (room, 2) until it is full. Return how many pairs."""
     count = 0
     for leaf in range(len(tree.box)):
         if tree.box[leaf] == _BRANCH:
@@ -156,10 +150,10 @@ def _store_pairs(tree: BoxTree, pairs: Integers) -> int:
                 pairs[count, 0] = min(tree.box[leaf], tree.box[other])
                 pairs[count, 1] = max(tree.box[leaf], tree.box[other])
                 count += 1
-                if count == len(pairs):
-                    return count
+                if count == most:
+                    return pairs
             other = next_leaf(tree, other + 1, low, high, 0.0)
-    return count
+    return pairs[:count]
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Dynamic programs along one line: across a tube, or up through the floors.
 
-Both functions work on many lines at once, and take the same arguments:
+Both programs work on many lines at once, and take the same arguments:
 
 starts : (lines + 1,) array of int
     Line i holds the intervals ``starts[i]:starts[i + 1]``, at least one, sorted by `begin` and then
@@ -15,7 +15,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import TIE
-from geostope.machine.compiling import compiled
+from geostope.machine.compiling import compiled, inlined
 
 LEAST_GAIN = 1e-13
 """The share by which a choice must beat a wider one: fewer stopes are better for the same money."""
@@ -105,3 +105,18 @@ def undominated(starts: Integers, begin: Integers, span: Integers, value: Floats
                         rest = best[after % ring, room - span[own]] if after < end else 0.0
                         best[here, room] = max(best[here, room], value[own] + rest)
     return keep
+
+
+@inlined
+def first_beyond(places: Floats | Integers, place: float, start: int, stop: int) -> int:
+    """Return the first of the sorted `places[start:stop]` that is beyond a place, or else `stop`.
+
+    numba's own searchsorted would import scipy.
+    """
+    while start < stop:
+        middle = (start + stop) // 2
+        if places[middle] <= place:
+            start = middle + 1
+        else:
+            stop = middle
+    return start

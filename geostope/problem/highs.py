@@ -1,7 +1,7 @@
 """Linear and integer programs, solved by HiGHS."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
     ceilings: Floats
 
     @classmethod
-    def from_matrix(cls, matrix: Floats, ceilings: Floats) -> "Rows":
+    def from_matrix(cls, matrix: Floats | Mask, ceilings: Floats) -> "Rows":
         """Keep the entries of a dense matrix that are not zero."""
         row, column = np.nonzero(matrix)
         return cls(row, column, matrix[row, column].astype(float), ceilings)
@@ -40,6 +40,16 @@ class Rows(NamedTuple):
         firsts = np.cumsum([0, *(len(block.ceilings) for block in blocks)])
         moved = [block._replace(row=block.row + firsts[at]) for at, block in enumerate(blocks)]
         return cls(*(np.concatenate(arrays) for arrays in zip(*moved, strict=True)))
+
+    @classmethod
+    def apart(cls, matrices: Iterable[tuple[Floats | Mask, Floats]]) -> list["Rows"]:
+        """Return dense matrices with their ceilings as rows, each on columns after the last's."""
+        blocks, first = [], 0
+        for matrix, ceilings in matrices:
+            rows = cls.from_matrix(matrix, ceilings)
+            blocks.append(rows._replace(column=rows.column + first))
+            first += matrix.shape[1]
+        return blocks
 
 
 class Relaxed(NamedTuple):

@@ -4,6 +4,8 @@ Positions have three coordinates: along and up in pixels, and across in meters. 
 from i to i + 1 along, and from k to k + 1 up.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,39 +38,6 @@ class Intervals(NamedTuple):
     counts: Integers
     ends: Floats
 
-    @classmethod
-    def empty(cls, side: int, room: int) -> "Intervals":
-        """Return pixels with no intervals."""
-        return cls(np.zeros((side, side), np.int64), np.empty((side, side, room, 2)))
-
-
-class _Slabs(NamedTuple):
-    """Where a pixel's center must be for the pixel to meet a convex piece.
-
-    By the separating axis theorem, that is inside each of a few slabs.
-
-    Attributes
-    ----------
-    normals : (pieces, slabs, 3) array
-        The unit vector through each slab.
-    least, most : (pieces, slabs) array
-        Where each slab starts and stops along its normal.
-    first, stop : (pieces, 2) array
-        The ranges of pixels along and up that each piece does more than touch.
-    needed : (pieces, slabs) array
-        Which slabs say more than those ranges do.
-    upright : (pieces,) array
-        Whether no needed slab varies up the pixels.
-    """
-
-    normals: Floats
-    least: Floats
-    most: Floats
-    first: Integers
-    stop: Integers
-    needed: Mask
-    upright: Mask
-
 
 def covered(section: Floats, across: Floats, side: int) -> Intervals:
     """Return the intervals in which any part of each pixel meets a piece.
@@ -83,14 +52,20 @@ def covered(section: Floats, across: Floats, side: int) -> Intervals:
         Pixels along each side of the square.
     """
     pieces = np.ascontiguousarray(np.insert(section, _ACROSS, across, axis=2))
-    slabs = _slabs(pieces, side)
-    scratch = np.empty(slabs.needed.shape[1], np.int64)
-    room = _FIRST_ROOM
-    while True:
-        intervals = Intervals.empty(side, room)
-        if _cover(*slabs, scratch, *intervals):
-            return intervals
-        room *= 4
+    normals = np.ascontiguousarray(_separating_axes(pieces))
+    along, sideways, up = np.moveaxis(normals, 2, 0)
+    positions = normals @ pieces.transpose(0, 2, 1)
+    half_pixel = (np.abs(along) + np.abs(up)) / 2
+    least = positions.min(axis=2) - half_pixel - TOUCHING
+    most = positions.max(axis=2) + half_pixel + TOUCHING
+
+    first = (least[:, _SECTION] + 0.5 + SAME_POSITION).clip(0, side).astype(np.int64, order="C")
+    stop = (most[:, _SECTION] + 0.5 - SAME_POSITION).clip(0, side).astype(np.int64, order="C")
+    needed = (sideways != 0) | ((along != 0) & (up != 0))
+    upright = ~(needed & (up != 0)).any(axis=1)
+    scratch = np.empty(needed.shape[1], np.int64)
+    fill = partial(_cover, normals, least, most, first, stop, needed, upright, scratch)
+    return _filled(side, fill)
 
 
 def grown(intervals: Intervals, growth: Floats) -> Intervals:
@@ -100,11 +75,17 @@ def grown(intervals: Intervals, growth: Floats) -> Intervals:
     from the interval's pixel. It is negative where the interval does not reach.
     """
     side = len(intervals.counts) - len(growth) + 1
+    counts, ends = _filled(side, partial(_grow, *intervals, growth))
+    return Intervals(counts, ends[:, :, : counts.max()].copy())
+
+
+def _filled(side: int, fill: Callable[[Integers, Floats], bool]) -> Intervals:
+    """Return intervals that `fill` wrote into, with more room each time that it had too little."""
     room = _FIRST_ROOM
     while True:
-        counts, ends = Intervals.empty(side, room)
-        if _grow(*intervals, growth, counts, ends):
-            return Intervals(counts, ends[:, :, : counts.max()].copy())
+        intervals = Intervals(np.zeros((side, side), np.int64), np.empty((side, side, room, 2)))
+        if fill(*intervals):
+            return intervals
         room *= 4
 
 
@@ -123,22 +104,6 @@ def _separating_axes(pieces: Floats) -> Floats:
     return np.asarray(normals / np.maximum(lengths, TINY))
 
 
-def _slabs(pieces: Floats, side: int) -> _Slabs:
-    """Return the slabs of pieces (pieces, corners, 3), on a square of `side` pixels."""
-    normals = np.ascontiguousarray(_separating_axes(pieces))
-    along, across, up = np.moveaxis(normals, 2, 0)
-    positions = normals @ pieces.transpose(0, 2, 1)
-    half_pixel = (np.abs(along) + np.abs(up)) / 2
-    least = positions.min(axis=2) - half_pixel - TOUCHING
-    most = positions.max(axis=2) + half_pixel + TOUCHING
-
-    first = (least[:, _SECTION] + 0.5 + SAME_POSITION).clip(0, side).astype(np.int64, order="C")
-    stop = (most[:, _SECTION] + 0.5 - SAME_POSITION).clip(0, side).astype(np.int64, order="C")
-    needed = (across != 0) | ((along != 0) & (up != 0))
-    upright = ~(needed & (up != 0)).any(axis=1)
-    return _Slabs(normals, least, most, first, stop, needed, upright)
-
-
 @compiled
 def _cover(
     normals: Floats,
@@ -154,7 +119,25 @@ def _cover(
 ) -> bool:
     """Add the interval in which each pixel meets each piece. Return whether there was room.
 
-    The arguments are the arrays of `_Slabs`, scratch space (slabs,), and those of `Intervals`.
+    By the separating axis theorem, a pixel meets a convex piece where its center is inside each of
+    a few slabs.
+
+    Parameters
+    ----------
+    normals : (pieces, slabs, 3) array
+        The unit vector through each slab.
+    least, most : (pieces, slabs) array
+        Where each slab starts and stops along its normal.
+    first, stop : (pieces, 2) array
+        The ranges of pixels along and up that each piece does more than touch.
+    needed : (pieces, slabs) array
+        Which slabs say more than those ranges do.
+    upright : (pieces,) array
+        Whether no needed slab varies up the pixels.
+    listed : (slabs,) array
+        Scratch space.
+    counts, ends : arrays
+        Those of `Intervals`.
     """
     for piece in range(len(normals)):
         count = 0

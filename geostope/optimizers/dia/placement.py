@@ -9,6 +9,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers
 from geostope.machine.compiling import compiled
 from geostope.optimizers.dia.space import ACROSS, ALONG, NONE, UP, Records, Space, aligned
+from geostope.optimizers.intervals import first_beyond
 
 LOW, HIGH = 0, 1
 """The corners of a region."""
@@ -97,17 +98,8 @@ def overlaps(lower: Integers, upper: Integers, stope: int, region: Integers) -> 
 
 @compiled
 def _first_from(records: Records, cell: int, start: int, stop: int) -> int:
-    """Return the first of the sorted tubes or sheets start:stop that lies at `cell` or beyond.
-
-    If none does, that is `stop`.
-    """
-    while start < stop:
-        middle = (start + stop) // 2
-        if records[middle]["low"] < cell:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
+    """Return the first of the sorted tubes or sheets start:stop that lies at `cell` or beyond."""
+    return first_beyond(records["low"], cell - 1, start, stop)
 
 
 @compiled
@@ -208,7 +200,7 @@ def _float_sheet(
     lower, upper, value, coefficients = space.lower, space.upper, space.value, space.coefficients
     start, right = region[LOW, moving], region[LOW, ACROSS]
     length, width = len(clear) - 1, clear.shape[1]
-    narrowest = space.smallest[ACROSS]
+    narrowest, right_walls = space.smallest[ACROSS], lower[:, ACROSS]
     best_across = np.zeros(width + 1)
     stope_at = np.empty((len(tubes), width), np.int64)
     best_onward = np.zeros(length + 1)
@@ -228,7 +220,7 @@ def _float_sheet(
                 choice = NONE
                 free = free + 1 if clear[i, j] >= end - i else 0
                 if free == narrowest:  # Skip the candidates that began in the rock just passed.
-                    stope = _last_up_to(lower, right + j, first, stope + 1)
+                    stope = first_beyond(right_walls, right + j, first, stope + 1) - 1
                 while free >= narrowest and stope >= first and lower[stope, ACROSS] == right + j:
                     box = np.uint64(stope)  # This spares numba's test for a negative index.
                     wall = upper[box, ACROSS] - right
@@ -265,18 +257,3 @@ def _float_sheet(
                 j = upper[stope, ACROSS] - right
         i = space.tubes[tubes[place]]["high"] - start
     return count
-
-
-@compiled
-def _last_up_to(lower: Integers, cell: int, start: int, stop: int) -> int:
-    """Return the last of a tube's candidates start:stop whose right wall is at `cell` or before.
-
-    If there is none, that is `start - 1`.
-    """
-    while start < stop:
-        middle = (start + stop) // 2
-        if lower[middle, ACROSS] <= cell:
-            start = middle + 1
-        else:
-            stop = middle
-    return start - 1

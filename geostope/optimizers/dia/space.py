@@ -21,6 +21,7 @@ stope thick. The tubes of a sheet may overlap each other, and so may sheets.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
 
 from geostope.arrays import Floats, Integers
 from geostope.machine.compiling import compiled
@@ -34,13 +35,14 @@ TOKEN_SHARE = 1e-10
 LIMIT_ROUNDING = 1e-12
 """The share of the amounts in a layout's total by which it may pass a limit."""
 
-TUBE = np.dtype([(name, np.int64) for name in ("start", "stop", "low", "high")])
-"""A tube in a sheet: its candidates start:stop, and its cells low:high on the moving axis."""
-SHEET = TUBE
-"""A sheet has the same fields: its tubes start:stop, and its cells low:high on the fixed axis."""
+RECORD = np.dtype([(name, np.int64) for name in ("start", "stop", "low", "high")])
+"""A tube in a sheet: its candidates start:stop, and its cells low:high on the moving axis.
+
+Or a sheet: its tubes start:stop, and its cells low:high on the fixed axis.
+"""
 
 Records = np.ndarray[tuple[int, ...], np.dtype[np.void]]
-"""An array of `TUBE` or `SHEET`. Compiled code is handed one array faster than a tuple of four."""
+"""An array of `RECORD`. Compiled code is handed one array faster than a tuple of four."""
 
 
 class Space(NamedTuple):
@@ -124,20 +126,15 @@ def _sheets(
     """
     sheet_keys = low[:, fixed] * (shape[fixed] + 1) + high[:, fixed]
     order = np.argsort(sheet_keys * shape[moving] + low[:, moving], kind="stable")
-    tubes = np.empty(len(order), TUBE)
-    tubes["start"] = starts[order]
-    tubes["stop"] = starts[order + 1]
-    tubes["low"] = low[order, moving]
-    tubes["high"] = high[order, moving]
+    tubes = _records(starts[order], starts[order + 1], low[order, moving], high[order, moving])
 
     edges = np.flatnonzero(np.diff(sheet_keys[order], prepend=-1, append=-1))
-    first_tubes = order[edges[:-1]]
-    sheets = np.empty(len(first_tubes), SHEET)
-    sheets["start"] = edges[:-1]
-    sheets["stop"] = edges[1:]
-    sheets["low"] = low[first_tubes, fixed]
-    sheets["high"] = high[first_tubes, fixed]
-    return tubes, sheets
+    firsts = order[edges[:-1]]
+    return tubes, _records(edges[:-1], edges[1:], low[firsts, fixed], high[firsts, fixed])
+
+
+def _records(start: Integers, stop: Integers, low: Integers, high: Integers) -> Records:
+    return np.asarray(unstructured_to_structured(np.column_stack([start, stop, low, high]), RECORD))
 
 
 @compiled

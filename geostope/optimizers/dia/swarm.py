@@ -82,11 +82,10 @@ class Swarm:
         self._personal_bests = [fittest(pair) for pair in pairs]
         global_best = fittest(self._personal_bests)
         draws = self._draw(len(positions))
-
-        def fly(particle: int) -> Member:
-            return self._fly(particle, positions[particle], global_best, draws[particle])
-
-        return self._population.each(fly, positions)
+        return self._population.each(
+            lambda particle: self._fly(particle, positions[particle], global_best, draws[particle]),
+            positions,
+        )
 
     def _draw(self, count: int) -> list[_Draws]:
         """Make the random choices for each particle's move."""

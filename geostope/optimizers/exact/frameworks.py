@@ -186,7 +186,6 @@ class Packer:
     """
 
     def __init__(self, problem: Problem, search: Search) -> None:
-        self._framework = problem.framework
         self._search = search
         candidates = problem.candidates
         tube_starts = candidates.tube_starts()
@@ -194,10 +193,9 @@ class Packer:
         widths = candidates.size[:, 1] + problem.pillars[1]
         self._intervals = (tube_starts, right_walls, widths)
         self.levels = Levels(problem, problem.framework, tube_starts)
-        if problem.framework == "grid":
-            self._grid_levels = self.levels
-        else:
-            self._grid_levels = Levels(problem, "grid", tube_starts)
+        self._grid_levels = (
+            self.levels if problem.framework == "grid" else Levels(problem, "grid", tube_starts)
+        )
 
     def stages(self, values: Floats, gap: float) -> Iterator[BestSoFar]:
         """Yield ever better layouts and bounds, until they are within the gap or time is up.
@@ -205,7 +203,7 @@ class Packer:
         `values` (candidates,) is the money that each candidate counts for.
         """
         best = self._best_in_grid_framework(values)
-        if self._framework == "grid":
+        if self.levels.framework == "grid":
             yield best
             return
         yield best._replace(bound=np.inf)

@@ -1,8 +1,7 @@
 """Layouts whose stopes affect each other beyond one face: half stopes, and layout-wide limits."""
 
 from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -119,7 +118,7 @@ class CoupledSearch:
     def _choose(self, lists: list[list[ValuedStopes]]) -> float:
         """Offer the best choice among each tube's lists of stopes, and return a bound on it."""
         tubes = [ValuedStopes.joined(own, len(self._ceilings)).distinct() for own in lists]
-        found, bound = choose(tubes, self._results.ground, self._gap, self._search)
+        found, bound = _best_choice(tubes, self._results.ground, self._gap, self._search)
         tie = self._results.ground.tie  # Of equal layouts, the one with fewer stopes wins.
         if (found.value - tie).sum() > (self.best.value - tie).sum():
             self.best = found
@@ -182,16 +181,13 @@ class CoupledSearch:
     def _short_list(self, faces: Integers) -> list[ValuedStopes]:
         """Return a spread of one tube's stopes, for limits that rock cannot be charged for."""
         found = []
-        for face in faces[self._results.bound[faces] > 0]:
-            if self._search.over:
-                break
-            section = self._results.section([face])
-            for _, tube in section.tubes():
-                pool = Pool(tube, section.pieces)
-                for lens in tube.solve():
-                    pool.add(lens.pairs)
-                    pool.add_spread(lens)
-                found.append(pool.short_list())
+        paying = faces[self._results.bound[faces] > 0]
+        for tube in self._results.tubes(takewhile(lambda _: not self._search.over, paying)):
+            pool = Pool(tube)
+            for lens in tube.solve():
+                pool.add(lens.pairs)
+                pool.add_spread(lens)
+            found.append(pool.short_list())
         return found
 
     def _list_everything(self, tubes: Integers) -> list[list[ValuedStopes]] | None:
@@ -202,55 +198,44 @@ class CoupledSearch:
         if self._problem.screen.losers_may_help:
             results = results.on_other_ground(Ground(self._problem, everywhere=True))
             least = -np.inf
-        lists: list[list[ValuedStopes]] = []
+        lists: list[list[ValuedStopes]] = [[] for _ in tubes]
         count = 0
-        for faces in tubes:
-            lists.append([])
-            for section in (results.section([face]) for face in faces):
-                for _, tube in section.tubes():
-                    if np.isfinite(tube.wall_sums[0]).sum() > 2 * SMALL_TUBE:
-                        return None
-                    pool = Pool(tube, section.pieces)
-                    cutoff = pool.add_promising(range(tube.positions), least, LIST_SIZES[-1])
-                    count += len(pool.found.value)
-                    if cutoff > least or count > SMALL_CHOICE:
-                        return None
-                    lists[-1].append(pool.found)
+        for own, faces in zip(lists, tubes, strict=True):
+            for tube in results.tubes(faces):
+                if np.isfinite(tube.wall_sums[0]).sum() > 2 * SMALL_TUBE:
+                    return None
+                pool = Pool(tube)
+                cutoff = pool.add_promising(range(tube.positions), least, LIST_SIZES[-1])
+                count += len(pool.found.value)
+                if cutoff > least or count > SMALL_CHOICE:
+                    return None
+                own.append(pool.found)
         return lists
 
 
-class Choice(NamedTuple):
-    """The best of some stopes that may be mined together."""
-
-    found: ValuedStopes
-    bound: float
-    """On any choice among the same stopes."""
-
-
-def choose(tubes: list[ValuedStopes], ground: Ground, gap: float, search: Search) -> Choice:
-    """Return the best of each tube's stopes, whole or half, that keep pillars and limits."""
+def _best_choice(
+    tubes: list[ValuedStopes], ground: Ground, gap: float, search: Search
+) -> tuple[ValuedStopes, float]:
+    """Return the best of each tube's stopes that keep pillars and limits, and a bound on any."""
     ceilings = ground.problem.screen.ceilings
     tubes = [tube for tube in tubes if len(tube.value)]
     found = ValuedStopes.joined(tubes, len(ceilings))
-    clashes = [find_clashes(tube.corners, ground) for tube in tubes]
+    clashes = [_find_clashes(tube.corners, ground) for tube in tubes]
     chosen = _greedy(found, clashes, ceilings)
     if chosen.all():
-        return Choice(found, float(found.value.sum()))
+        return found, float(found.value.sum())
 
-    firsts = np.cumsum([0, *(len(tube.value) for tube in tubes)])
-    blocks = []
-    for tube, clash, first in zip(tubes, clashes, firsts, strict=False):
-        rows = _rows(tube.corners, clash, ground)
-        blocks.append(rows._replace(column=rows.column + first))
+    pairs = zip(tubes, clashes, strict=True)
+    blocks = Rows.apart(_rows(tube.corners, clash, ground) for tube, clash in pairs)
     blocks.append(limit_rows(found.coefficients.T, ceilings)[0])
     better, bound = maximize(found.value, blocks, search, max(gap / 4, LEAST_GAP), MOST_NODES)
     if better is not None and within_limits(found.coefficients[better].T, ceilings).all():
         gain = found.value[better].sum() - found.value[chosen].sum() * (1 + FIGURE_ROUNDING)
         chosen = better if gain > 0 else chosen
-    return Choice(found.select(chosen), bound)
+    return found.select(chosen), bound
 
 
-def find_clashes(corners: Floats, ground: Ground) -> Mask:
+def _find_clashes(corners: Floats, ground: Ground) -> Mask:
     """Return which pairs (stopes, stopes) of a tube's stopes overlap or leave too thin a pillar."""
     shape = ground.shape
     pillars = ground.pillars_beside(corners) - SAME_POSITION
@@ -293,8 +278,11 @@ def _greedy(found: ValuedStopes, clashes: list[Mask], ceilings: Floats) -> Mask:
     return chosen
 
 
-def _rows(corners: Floats, clashes: Mask, ground: Ground) -> Rows:
-    """Return rows that forbid the clashes: strong ones for stopes that share a point, else weak."""
+def _rows(corners: Floats, clashes: Mask, ground: Ground) -> tuple[Floats, Floats]:
+    """Return rows (rows, stopes) that forbid the clashes, and their ceilings (rows,).
+
+    Stopes that share a point get a strong row. Any other clash is in a weak one.
+    """
     low, high = ground.shape.outlines(corners)
     sharing = []
     for shares in product(NEAR_CORNERS, repeat=2):
@@ -308,4 +296,4 @@ def _rows(corners: Floats, clashes: Mask, ground: Ground) -> Rows:
     counts = rest.sum(axis=1)
     weak = (rest + np.diag(counts))[counts > 0]
     ceilings = np.append(np.ones(len(strong)), counts[counts > 0])
-    return Rows.from_matrix(np.vstack([strong, weak]), ceilings)
+    return np.vstack([strong, weak]), ceilings

@@ -1,7 +1,6 @@
 """What is known of each face: its best allowed stopes, and a bound on any others."""
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from geostope.geometry.summed_tables import box_sums
 from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.pool import ValuedStopes, is_settled, put_to_constraints, refine_tube
 from geostope.optimizers.slice.section import Section
-from geostope.optimizers.slice.tube import outline
+from geostope.optimizers.slice.tube import Tube, outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.problem.search import Search
 
@@ -21,13 +20,6 @@ STACK_HEIGHTS = 3
 SAMPLE_FACES = 16
 LEAST_BAND_GAIN = 0.03
 """The share by which bands must lower the quick bounds, as they take about as long as valuing."""
-
-
-class Solved(NamedTuple):
-    """One face's stopes and bound."""
-
-    found: ValuedStopes
-    bound: float
 
 
 class FaceResults:
@@ -44,6 +36,8 @@ class FaceResults:
     ----------
     priced_value, bound : (faces,) arrays
         Of each face's best allowed stopes so far, and of any.
+    stope_counts : (faces,) array
+        How many those stopes are.
     effort : (faces,) array
         -1 until a face is solved, and then how often it was refined.
     counts : (constraints + 1,) array
@@ -91,10 +85,9 @@ class FaceResults:
         runs = np.split(faces, np.flatnonzero(changes) + 1) if len(faces) else []
         return [part for run in runs for part in np.array_split(run, -(-len(run) // STACK_FACES))]
 
-    def section(self, faces: Iterable[int], *, bounds_only: bool = False) -> Section:
-        """Return a stack of faces, ready to value."""
-        stack = [self.face(number) for number in faces]
-        return Section(self.ground, stack, bounds_only=bounds_only)
+    def tubes(self, faces: Iterable[int]) -> Iterator[Tube]:
+        """Value some faces one by one, and yield their tubes."""
+        return (tube for number in faces for _, tube in self._section([number]).tubes())
 
     def solve(self, faces: Integers) -> None:
         """Find the best stopes of those faces that are not solved, until the search is over."""
@@ -149,29 +142,27 @@ class FaceResults:
         unsolved = self.effort < 0
         self.bound[unsolved] = box_sums(lower, size, paying).clip(0)[unsolved]
 
+    def _section(self, faces: Iterable[int], *, bounds_only: bool = False) -> Section:
+        return Section(self.ground, [self.face(each) for each in faces], bounds_only=bounds_only)
+
     def _quick_bounds(self, faces: Integers) -> Floats:
         if self.search.over:
             return np.full(len(faces), np.inf)
         bounds = np.zeros(len(faces))
-        for place, tube in self.section(faces, bounds_only=True).tubes():
+        for place, tube in self._section(faces, bounds_only=True).tubes():
             bounds[place] += tube.bound()
         return bounds
 
-    def _on_all_cores(
-        self, work: Callable[[Integers], tuple[list[Solved], Integers]], jobs: Iterable[Integers]
-    ) -> None:
+    def _on_all_cores(self, work: Callable[[Integers], Integers], jobs: Iterable[Integers]) -> None:
+        """Do work on each set of faces, and add up the `counts` that it returns."""
+
         def unless_over(faces: Integers) -> Integers | int:
-            if self._found and self.search.over:  # There is always time for some stopes.
-                return 0
-            outcomes, counts = work(faces)
-            for number, solved in zip(faces.tolist(), outcomes, strict=True):
-                self._record(number, solved)
-            return counts
+            # There is always time for some stopes.
+            return 0 if self._found and self.search.over else work(faces)
 
         self.counts += sum(on_all_cores(unless_over, jobs))
 
-    def _record(self, number: int, solved: Solved) -> None:
-        found, bound = solved
+    def _record(self, number: int, found: ValuedStopes, bound: float) -> None:
         priced_value = float(found.priced_value(self.ground.prices).sum())
         if is_settled(priced_value, bound, len(found.value), self.ground):
             bound = priced_value
@@ -182,9 +173,9 @@ class FaceResults:
         self.bound[number] = max(min(self.bound[number], bound), priced_value)
         self.effort[number] += 1
 
-    def _solve_stack(self, faces: Integers) -> tuple[list[Solved], Integers]:
+    def _solve_stack(self, faces: Integers) -> Integers:
         """Run the dynamic program on each face, and keep those of its stopes that are allowed."""
-        section = self.section(faces)
+        section = self._section(faces)
         bounds = np.zeros(len(faces))
         owners: list[int] = []
         overlapping = set()
@@ -201,26 +192,27 @@ class FaceResults:
             owners += [place] * len(pairs)
             walls.append(tube.meters(pairs))
         if not owners:
-            return [Solved(self.stopes_of([]), 0.0)] * len(faces), 0 * self.counts
+            for number in faces.tolist():
+                self._record(number, self.stopes_of([]), 0.0)
+            return 0 * self.counts
 
         outlines = np.array([outline(face) for face in section.faces])[owners]
         corners = self.ground.shape.between(outlines[:, 0], outlines[:, 1], np.concatenate(walls))
         found, useful, counts = put_to_constraints(self.ground, section.pieces, corners)
         owner = np.where(found.priced_value(self.ground.prices) > 0, np.array(owners)[useful], -1)
-        chains = [found.select(owner == place) for place in range(len(faces))]
-        for place in overlapping:
-            chains[place] = chains[place].best_row(self.ground)
-        return list(map(Solved, chains, bounds)), counts
+        for place, number in enumerate(faces.tolist()):
+            chain = found.select(owner == place)
+            self._record(
+                number,
+                chain.best_row(self.ground) if place in overlapping else chain,
+                bounds[place],
+            )
+        return counts
 
-    def _refine_face(self, faces: Integers) -> tuple[list[Solved], Integers]:
-        number = int(faces[0])
-        section = self.section(faces)
+    def _refine_face(self, faces: Integers) -> Integers:
+        (number,) = faces.tolist()
         known = self.stopes_of([number])
-        tubes = [
-            refine_tube(tube, section.pieces, known, int(self.effort[number]))
-            for _, tube in section.tubes()
-        ]
+        tubes = [refine_tube(tube, known, self.effort[number]) for tube in self.tubes(faces)]
         found = ValuedStopes.joined([known, *(tube.found for tube in tubes)], self._limits)
-        bound = sum(tube.bound for tube in tubes)
-        counts = sum((tube.counts for tube in tubes), 0 * self.counts)
-        return [Solved(found.best_row(self.ground), bound)], counts
+        self._record(number, found.best_row(self.ground), sum(tube.bound for tube in tubes))
+        return sum((tube.counts for tube in tubes), 0 * self.counts)

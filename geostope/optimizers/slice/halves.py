@@ -40,7 +40,9 @@ def bound_with_halves(results: FaceResults, tiling: Tiling) -> float:
         tube, points = job
         if not results.search.over:
             parts = [face for face in tubes[tube] if results.bound[face]]
-            total = points[:, 3].sum() + sum(_after_paying(results, face, points) for face in parts)
+            total = points[:, 3].sum() + sum(
+                _after_paying(each, points) for each in results.tubes(parts)
+            )
             bounds[tube] = min(bounds[tube], total)
 
     on_all_cores(tighten, zip(contested.tolist(), priced, strict=True))
@@ -52,17 +54,16 @@ def _price_points(results: FaceResults, tubes: Integers) -> list[Floats] | None:
 
     The prices are the least at which none of the tube's best stopes is worth more than its points.
     """
-    points, blocks, values = [], [], []
-    first = 0
-    for faces in tubes:
-        found = results.stopes_of(faces)
-        own, holds = _points_in(results.face(faces[0]), found, results.ground)
-        rows = Rows.from_matrix(holds.astype(float), np.ones(len(holds)))
-        blocks.append(rows._replace(column=rows.column + first))
-        points.append(own)
-        values.append(found.value)
-        first += len(found.value)
-    relaxed = relax(np.concatenate(values), blocks, results.search, spread=True) if first else None
+    found = [results.stopes_of(faces) for faces in tubes]
+    if not any(len(own.value) for own in found):
+        return None
+    pairs = zip(tubes, found, strict=True)
+    located = [_points_in(results.face(faces[0]), own, results.ground) for faces, own in pairs]
+    points, holders = zip(*located, strict=True)
+    blocks = Rows.apart((holds, np.ones(len(holds))) for holds in holders)
+    relaxed = relax(
+        np.concatenate([own.value for own in found]), blocks, results.search, spread=True
+    )
     if relaxed is None:
         return None
     prices = np.split(relaxed.prices, np.cumsum([len(own) for own in points])[:-1])
@@ -89,17 +90,11 @@ def _points_in(face: Face, found: ValuedStopes, ground: Ground) -> tuple[Floats,
     return np.concatenate(points), np.concatenate(holds)
 
 
-def _after_paying(results: FaceResults, face: int, points: Floats) -> float:
-    """Return a bound on one face's chains, in which each stope pays for the points it holds."""
-    total = 0.0
-    for _, tube in results.section([face]).tubes():
-        _charge(tube, points)
-        total += sum(lens.bound for lens in tube.solve())
-    return total
+def _after_paying(tube: Tube, points: Floats) -> float:
+    """Return a bound on a tube's chains, in which each stope pays for the points that it holds.
 
-
-def _charge(tube: Tube, points: Floats) -> None:
-    """Take each point's price from the left walls beyond it, and give it to such right walls."""
+    A point's price is taken from the left walls beyond it, and given to such right walls.
+    """
     walls, step = tube.walls, tube.ground.step
     low, high = outline(tube.face)
     shares = (points[:, [0, 2]] - low) / np.subtract(high, low)
@@ -111,6 +106,7 @@ def _charge(tube: Tube, points: Floats) -> None:
     first_beyond = points[inside, 1] / step - tube.start - at_line - grown[:, :, None]
     _add_prices(tube.wall_sums[0], first_beyond, points[inside, 3])
     tube.note_changed_money()
+    return sum(lens.bound for lens in tube.solve())
 
 
 @compiled

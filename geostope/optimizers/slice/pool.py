@@ -62,16 +62,16 @@ class ValuedStopes(NamedTuple):
         """Return the best row of one face's stopes. Of equal rows, it has the fewest."""
         return self.select(self.best_chain(self.priced_value(ground.prices) - ground.tie, ground))
 
-    def best_chain(self, priced_value: Floats, ground: Ground) -> Integers:
+    def best_chain(self, money: Floats, ground: Ground) -> Integers:
         """Return those of one face's stopes that earn most together, given money (stopes,)."""
-        paying = np.flatnonzero(priced_value > 0)
+        paying = np.flatnonzero(money > 0)
         walls = ground.shape.walls(self.corners[paying])
         order = np.argsort(walls[:, LEFT].sum(axis=1), kind="stable")
         paying, walls = paying[order], np.ascontiguousarray(walls[order])
         pillars = ground.pillars_beside(self.corners[paying]) - SAME_POSITION
         clear_of = walls[:, RIGHT] - pillars[:, RIGHT, None]
         before = np.searchsorted(walls[:, LEFT].sum(axis=1), clear_of.sum(axis=1))
-        return paying[_best_chain(walls, pillars, before, priced_value[paying])]
+        return paying[_best_chain(walls, pillars, before, money[paying])]
 
 
 def put_to_constraints(
@@ -96,14 +96,12 @@ def put_to_constraints(
 class Pool:
     """The stopes of one tube that were tried and are allowed."""
 
-    def __init__(self, tube: Tube, pieces: Pieces) -> None:
+    def __init__(self, tube: Tube) -> None:
         self._tube = tube
-        self._pieces = pieces
         self._ground = tube.ground
-        self._limits = len(tube.ground.prices)
         self._tried = np.zeros(0, np.int64)
         self._pairs = np.zeros((0, 2), np.int64)
-        self.found = ValuedStopes.joined([], self._limits)
+        self.found = ValuedStopes.joined([], len(self._ground.prices))
         self.counts = np.zeros(len(tube.ground.problem.constraints) + 1, int)
 
     def best(self) -> Integers:
@@ -122,13 +120,13 @@ class Pool:
         self.add(self._thinned(self._of_best_walls(rights)))
         self.add(self._thinned(self._parallel(rights)))
         for _ in range(2):
-            for pair in self._pairs[self.best()]:
+            for pair in self.best_pairs():
                 self.add(self._thinned(self._with_other_wall(pair, RIGHT)))
                 self.add(self._thinned(self._with_other_wall(pair, LEFT)))
 
-    def add_joined(self) -> None:
-        """Try neighbors among the best stopes as one, which wins if it is worth the same."""
-        self.add(self._tube.joined(self._pairs[self.best()]))
+    def best_pairs(self) -> Integers:
+        """Return the walls (stopes, 2) of the `best` stopes."""
+        return self._pairs[self.best()]
 
     def short_list(self) -> ValuedStopes:
         """Return the best stopes, and those that would be best under prices on the limits."""
@@ -140,9 +138,9 @@ class Pool:
             if len(uses) > 1:
                 uses.append(np.sum(uses, axis=0))
             for use in uses:
-                priced_values = (found.value - price * use for price in TRIAL_PRICES)
                 kept += [
-                    found.best_chain(priced_value, self._ground) for priced_value in priced_values
+                    found.best_chain(found.value - price * use, self._ground)
+                    for price in TRIAL_PRICES
                 ]
                 kept.append(_most_for_their_use(found.value, use))
         return found.select(np.unique(np.concatenate(kept)))
@@ -156,8 +154,8 @@ class Pool:
         self._tried = np.append(self._tried, keys)
         pairs = np.column_stack(np.divmod(keys, count))
         corners = self._tube.corners(pairs)
-        found, useful, counts = put_to_constraints(self._ground, self._pieces, corners, pairs)
-        self.found = ValuedStopes.joined([self.found, found], self._limits)
+        found, useful, counts = put_to_constraints(self._ground, self._tube.pieces, corners, pairs)
+        self.found = ValuedStopes.joined([self.found, found], len(self._ground.prices))
         self._pairs = np.concatenate([self._pairs, pairs[useful]])
         self.counts += counts
 
@@ -176,9 +174,9 @@ class Pool:
         lefts = slice(rights.start, min(rights.stop + int(tube.walls.widest) + 1, tube.positions))
         best = []
         for side, positions in ((RIGHT, rights), (LEFT, lefts)):
-            wall_sums = tube.wall_sums[0, side, :, positions]
-            count = min(BEST_WALLS, len(wall_sums))
-            orientations = np.argpartition(-wall_sums, count - 1, axis=0)[:count]
+            money = tube.wall_sums[0, side, :, positions]
+            count = min(BEST_WALLS, len(money))
+            orientations = np.argpartition(-money, count - 1, axis=0)[:count]
             best.append((orientations * tube.positions + np.r_[positions]).ravel())
         return np.stack(np.meshgrid(*best), axis=-1).reshape(-1, 2)
 
@@ -223,7 +221,7 @@ def _most_for_their_use(value: Floats, use: Floats) -> Integers:
 
 
 @compiled
-def _best_chain(walls: Floats, pillars: Floats, before: Integers, priced_value: Floats) -> Mask:
+def _best_chain(walls: Floats, pillars: Floats, before: Integers, money: Floats) -> Mask:
     """Choose stopes, sorted by their left walls, so that each keeps its pillar from the last.
 
     Parameters
@@ -235,26 +233,26 @@ def _best_chain(walls: Floats, pillars: Floats, before: Integers, priced_value: 
     before : (stopes,)
         How many stopes lie far enough before each at their middles.
     """
-    total = priced_value.copy()
-    previous = np.full(len(priced_value), -1)
-    leader = np.zeros(len(priced_value), np.int64)  # The end of the best chain up to each stope.
-    for stope in range(len(priced_value)):
+    total = money.copy()
+    previous = np.full(len(money), -1)
+    leader = np.zeros(len(money), np.int64)  # The end of the best chain up to each stope.
+    for stope in range(len(money)):
         for other in range(before[stope] - 1, -1, -1):
-            if total[leader[other]] + priced_value[stope] <= total[stope]:
+            if total[leader[other]] + money[stope] <= total[stope]:
                 break
             for rival in (leader[other], other):
-                clear = total[rival] + priced_value[stope] > total[stope]
+                clear = total[rival] + money[stope] > total[stope]
                 pillar = max(pillars[rival, LEFT], pillars[stope, RIGHT])
                 for corner in range(4):
                     clear &= walls[rival, LEFT, corner] + pillar <= walls[stope, RIGHT, corner]
                 if clear:
-                    total[stope] = total[rival] + priced_value[stope]
+                    total[stope] = total[rival] + money[stope]
                     previous[stope] = rival
         leader[stope] = stope
         if stope and total[leader[stope - 1]] >= total[stope]:
             leader[stope] = leader[stope - 1]
-    chosen = np.zeros(len(priced_value), np.bool_)
-    stope = leader[-1] if len(priced_value) else -1
+    chosen = np.zeros(len(money), np.bool_)
+    stope = leader[-1] if len(money) else -1
     while stope >= 0:
         chosen[stope] = True
         stope = previous[stope]
@@ -274,13 +272,13 @@ def is_settled(priced_value: float, bound: float, stopes: int, ground: Ground) -
     return bound - priced_value <= SETTLED * ground.tie * max(stopes, 1)
 
 
-def refine_tube(tube: Tube, pieces: Pieces, known: ValuedStopes, effort: int) -> Refined:
+def refine_tube(tube: Tube, known: ValuedStopes, effort: int) -> Refined:
     """List the stopes that could beat those `known` of the tube's face, and value them exactly."""
     ground = tube.ground
     if ground.problem.constraints:
         rule_out_blocked_walls(tube)
     lenses = tube.solve()
-    parts = [_refine_lens(tube, pieces, lens, known, effort) for lens in lenses]
+    parts = [_refine_lens(tube, lens, known, effort) for lens in lenses]
     found = ValuedStopes.joined([part.found for part in parts], len(ground.prices))
     together = found.best_row(ground)
     bound = sum(part.bound for part in parts)
@@ -288,20 +286,18 @@ def refine_tube(tube: Tube, pieces: Pieces, known: ValuedStopes, effort: int) ->
     if len(together.value) < len(found.value):
         # The lenses' stopes clash, so the sum of their bounds is too high.
         whole = Lens(range(tube.positions), np.concatenate([each.pairs for each in lenses]), bound)
-        return _refine_lens(tube, pieces, whole, together, effort)
+        return _refine_lens(tube, whole, together, effort)
     return Refined(found, bound, counts)
 
 
-def _refine_lens(
-    tube: Tube, pieces: Pieces, lens: Lens, known: ValuedStopes, effort: int
-) -> Refined:
+def _refine_lens(tube: Tube, lens: Lens, known: ValuedStopes, effort: int) -> Refined:
     """Return a lens's best stopes, of those that were `known` and those that are listed now."""
     ground = tube.ground
     right = ground.shape.walls(known.corners)[:, RIGHT].mean(axis=1) / ground.step
     position = right - tube.start - tube.walls.dilution[RIGHT].mean()
     known = known.select((lens.positions.start <= position) & (position < lens.positions.stop))
     reached = float(known.priced_value(ground.prices).sum())
-    pool = Pool(tube, pieces)
+    pool = Pool(tube)
     if is_settled(reached, lens.bound, len(lens.pairs), ground):
         return Refined(known, lens.bound, pool.counts)
 
@@ -309,7 +305,8 @@ def _refine_lens(
     ties = MOST_TIES * ground.tie * len(lens.pairs)
     least = max(reached - ties, 0.0)
     cutoff = pool.add_promising(lens.positions, least, LIST_SIZES[effort])
-    pool.add_joined()
+    # Neighbors among the best stopes are tried as one, which wins if it is worth the same.
+    pool.add(tube.joined(pool.best_pairs()))
     listed = float(pool.found.priced_value(ground.prices)[pool.best()].sum())
     bound = max(cutoff + ties, listed) if cutoff else listed
     if effort == 0 and pool.counts[1:].any() and max(listed, least) < cutoff:

@@ -155,7 +155,7 @@ def _read_cone(
 
 @inlined
 def _widen_cone(
-    cone: Floats, wall_sums: Floats, rest: Floats, bucket: int, band_width: int
+    cone: Floats, by_family: Floats, rest: Floats, bucket: int, band_width: int
 ) -> float:
     """Fill in one bucket of a cone, and return the most through that bucket's own walls."""
     _, bands, with_rim = cone.shape
@@ -164,7 +164,7 @@ def _widen_cone(
     for band in range(bands):
         further = cone[bucket + 1, band]
         for at in range(0, leans, LANES):
-            here = load(wall_sums, band * leans + at) + load(rest, band * leans + at)
+            here = load(by_family, band * leans + at) + load(rest, band * leans + at)
             most = larger(here, most)
             for beside in range(3):
                 here = larger(load(further, at + beside), here)

@@ -125,10 +125,8 @@ class Section:
                 value_walls(pieces, amounts, stack, crossings, walls, bins, sums)
         for tube, (place, face) in enumerate(zip(places.tolist(), faces, strict=True)):
             start = int(stack.starts[tube])
-            yield (
-                place,
-                Tube(ground, face, walls, start, sums.wall_sums[tube], sums.best_sums[tube]),
-            )
+            own = (sums.wall_sums[tube], sums.best_sums[tube])
+            yield place, Tube(ground, self.pieces, face, walls, start, *own)
 
     def _empty_sums(self, stack: Stack, rows: tuple[int, int]) -> Sums:
         shape = (len(stack.starts), len(self._measures), 2)

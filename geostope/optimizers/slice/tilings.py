@@ -186,22 +186,21 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
     goes first, to improve the layout. Then the one with the highest bound is always next.
     """
     allowance = max(LEAST_REFINING, np.count_nonzero(results.bound) / 2)
-    priced_values = np.array([tiling.total(results.priced_value) for tiling in tilings])
-    leader = int(priced_values.argmax())
+    leader = int(np.argmax([tiling.total(results.priced_value) for tiling in tilings]))
     faces_with_ore = int(np.count_nonzero(results.bound[tilings[leader].faces]))
     blocks_per_face = len(results.ground.prisms.blocks) / max(faces_with_ore, 1)
     next_review = FIRST_REVIEW / max(blocks_per_face / USUAL_BLOCKS, 1)
     good_enough = GOOD_ENOUGH if results.ground.problem.constraints else GOOD_ENOUGH_UNCONSTRAINED
     spent, reviewed_gap = 0, np.inf
     while spent < allowance and not results.search.over:
-        priced_values = np.array([tiling.total(results.priced_value) for tiling in tilings])
+        reached = max(tiling.total(results.priced_value) for tiling in tilings)
         bounds = np.array([tiling.total(results.bound) for tiling in tilings])
         if spent >= next_review:
-            left = 1 - priced_values.max() / bounds.max()
+            left = 1 - reached / bounds.max()
             if LEAST_PROGRESS * reviewed_gap < left < good_enough:
                 return
             next_review, reviewed_gap = 2 * spent, left
-        contenders = np.flatnonzero(bounds * (1 - gap) > priced_values.max())
+        contenders = np.flatnonzero(bounds * (1 - gap) > reached)
         faces = _loosest(results, tilings[leader], bounds[leader] * gap, most_effort=0)
         if leader not in contenders or not len(faces):
             faces = _next_faces(results, tilings, contenders, bounds, gap)
@@ -214,16 +213,16 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
 
 def quick_layout(results: FaceResults, tiling: Tiling) -> Integers:
     """Return faces whose stopes all go together: in each tube the whole, or one pair of halves."""
-    priced_value = results.tie_broken_value[tiling.faces]
-    ways = np.eye(priced_value.shape[2], dtype=bool)
+    money = results.tie_broken_value[tiling.faces]
+    ways = np.eye(money.shape[2], dtype=bool)
     if len(ways) > 1:
         along, _, up = results.ground.pillars
         # Twins touch, so they go together only where there is no pillar between them.
         for first, pillar in ((1, along), (3, up)):
             if not pillar:
                 ways = np.vstack([ways, ways[first] | ways[first + 1]])
-    used = ways[(priced_value @ ways.T).argmax(axis=2)]
-    _, mined = tiling.best_levels((priced_value * used).sum(axis=(1, 2)))
+    used = ways[(money @ ways.T).argmax(axis=2)]
+    _, mined = tiling.best_levels((money * used).sum(axis=(1, 2)))
     return np.asarray(tiling.faces[used & mined[:, None, None]])
 
 

@@ -1,6 +1,7 @@
 """A tube is one face of the long section, drawn out across strike. Its stopes lie in a row."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from geostope.optimizers.slice.quick_bound import (
 )
 from geostope.optimizers.slice.sweep import sweep_chain
 from geostope.optimizers.slice.valuing.ground import Face, Ground
+from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.wall_options import WallOptions
 
 SWEEP_WORK = 0.05
@@ -48,34 +50,25 @@ class Lens(NamedTuple):
     """No chain whose right walls lie at these positions is worth more."""
 
 
+@dataclass(eq=False)
 class Tube:
-    """The walls of one face around some ore, and what each adds to a stope.
+    """The walls of one face around some ore, and what each adds to a stope."""
 
-    Parameters
-    ----------
-    start
-        Steps from the frame's origin to position 0.
-    wall_sums, best_sums
-        One tube's part of the `Sums`. They hold only until the next tubes are valued on the same
-        thread.
-    """
+    ground: Ground
+    pieces: Pieces
+    """Those of its section."""
+    face: Face
+    walls: WallOptions
+    start: int
+    """Steps from the frame's origin to position 0."""
+    wall_sums: Floats
+    best_sums: Floats
+    """Its part of the `Sums`. They hold only until the next tubes are valued on the same thread."""
 
-    def __init__(
-        self,
-        ground: Ground,
-        face: Face,
-        walls: WallOptions,
-        start: int,
-        wall_sums: Floats,
-        best_sums: Floats,
-    ) -> None:
-        self.ground = ground
-        self.face = face
-        self.walls = walls
-        self.start = start
-        self.wall_sums = wall_sums
-        self.best_sums = best_sums
-        self.positions = wall_sums.shape[-1]
+    @property
+    def positions(self) -> int:
+        """How many positions it has."""
+        return int(self.wall_sums.shape[-1])
 
     @cached_property
     def all_buckets(self) -> Buckets:

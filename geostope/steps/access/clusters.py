@@ -5,12 +5,16 @@ one more point, at the end of each list, where `ENTRANCE` indexes it.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.steps.access.links import ENTRANCE
 from geostope.steps.access.trees import Tree
+
+Link = tuple[int, int, float]
+"""Its two ends, and its cost."""
 
 
 class Clusters:
@@ -26,6 +30,10 @@ class Clusters:
             leaders[stope] = leaders[leaders[stope]]
             stope = leaders[stope]
         return stope
+
+    def ends(self, links: Iterable[Link]) -> Iterator[Link]:
+        """Yield each link between its ends' leaders, as they are when its turn comes."""
+        return ((self.leader(stope), self.leader(parent), cost) for stope, parent, cost in links)
 
     def join(self, first: int, second: int) -> int:
         """Join the clusters of two leaders, and return the leader of the whole."""
@@ -54,8 +62,7 @@ def quick_bound(whole: Tree, values: Floats) -> float:
     clusters = Clusters(len(values))
     surplus = [*values.tolist(), 0.0]
     formed_at = [0.0] * len(surplus)
-    for stope, parent, cost in whole.cheapest_first():
-        ends = (clusters.leader(stope), clusters.leader(parent))
+    for *ends, cost in clusters.ends(whole.cheapest_first()):
         total = 0.0
         for end in ends:
             owed = 0.0 if end == ENTRANCE else cost - formed_at[end]
@@ -101,15 +108,13 @@ def merge(whole: Tree, values: Floats, uses: Floats) -> tuple[Integers, Floats]:
     waiting = whole.cheapest_first()
     while True:
         refused = []
-        for stope, parent, cost in waiting:
-            first = clusters.leader(stope)
-            second = clusters.leader(parent)
+        for first, second, cost in clusters.ends(waiting):
             if cost <= min(affords(first), affords(second)):
                 net_values[clusters.join(first, second)] = (
                     net_values[first] + net_values[second] - cost
                 )
             else:
-                refused.append((stope, parent, cost))
+                refused.append((first, second, cost))
         if len(refused) == len(waiting):
             return clusters.leaders(), np.array(net_values)
         waiting = refused

@@ -46,11 +46,9 @@ def _neighbors(beyond: Site, values: Floats, dropped: Mask) -> list[Integers]:
     """Join stopes, cheapest link first, wherever one side is worth the link between them."""
     clusters = Clusters(len(values))
     net_values = values.tolist()
-    for stope, parent, cost in beyond.tree(dropped).cheapest_first():
-        if parent == ENTRANCE:
+    for first, second, cost in clusters.ends(beyond.tree(dropped).cheapest_first()):
+        if second == ENTRANCE:
             continue
-        first = clusters.leader(stope)
-        second = clusters.leader(parent)
         richer = max(net_values[first], net_values[second])
         if cost <= richer:
             net_values[clusters.join(first, second)] = max(

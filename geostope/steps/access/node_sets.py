@@ -38,9 +38,10 @@ def likely_sets(network: Network, tree: Tree) -> list[Integers]:
     members = {node: np.array([node]) for node in range(len(network))}
     listed_size = [1] * len(network)
     sets = []
-    for stope, parent, _ in tree.cheapest_first():
-        first = clusters.leader(node_of[stope])
-        second = clusters.leader(node_of[parent])
+    links = [
+        (node_of[stope], node_of[parent], cost) for stope, parent, cost in tree.cheapest_first()
+    ]
+    for first, second, _ in clusters.ends(links):
         if first == second:
             continue
         joined = clusters.join(first, second)

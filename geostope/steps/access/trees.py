@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.geometry.vectors import row
 from geostope.machine.compiling import compiled, inlined
 from geostope.steps.access.links import ENTRANCE
 
@@ -125,9 +126,7 @@ class Site(NamedTuple):
 def lower_to_links(starts: Floats, ends: Floats, rates: Rates, costs: Floats) -> None:
     """Lower `costs` (ends,) to each end's (3, ends) cheapest link from the starts (starts, 3)."""
     for start in range(len(starts)):
-        x = starts[start, 0]
-        y = starts[start, 1]
-        z = starts[start, 2]
+        x, y, z = row(starts, start)
         for end in range(len(costs)):
             cost = link_cost(rates, ends[0, end] - x, ends[1, end] - y, ends[2, end] - z)
             costs[end] = min(costs[end], cost)

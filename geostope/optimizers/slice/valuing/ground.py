@@ -90,19 +90,27 @@ class Ground:
         ]
         self.prices = np.zeros(len(problem.screen.ceilings)) if prices is None else prices
         self._lock = threading.RLock()
-        self._bands: dict[Quantity, list[tuple[Floats, float]]] = {}
+        self._densities: dict[Quantity, list[tuple[Floats, float]]] = {}
         self.banded = False
         self._walls = cache(partial(wall_options, self.shape, self.pillars[1]))
         self.bins_per_step = cache(self._bins_per_step)
         self.allowed_walls = cache(self._allowed_walls)
         self.crossings = CrossingsCache()
+        self._rock_constraints = [
+            each for each in problem.constraints if isinstance(each, RockConstraint)
+        ]
+        self._no_stopes = Stopes.from_corners(self.grid, np.zeros((0, 8, 3)))
+        """Tells a constraint the rock and the frame."""
 
         money, penalties = self._money()
         rock = self.grid.rock
         is_ore = money.excess + money.absent_rate * rock.model.volumes > 0
         if everywhere or money.absent_rate > 0:
             is_ore = np.ones(len(rock.model), dtype=bool)
-        rules = [*self._penalty_rules(money, penalties), *self._constraint_rules()]
+        rules = self._penalty_rules(money, penalties)
+        rules += [
+            rule for each in self._rock_constraints for rule in each.rock_rules(self._no_stopes)
+        ]
         self.only_best = not (problem.constraints or rules or problem.plan.stopes.partial)
         """Whether only each tube's best stopes matter, which lie closer around the ore."""
 
@@ -150,15 +158,15 @@ class Ground:
             widest = min(widest, narrowest + 2 * walls.reach)
         return float(widest + walls.reach + 1)
 
-    def bands(self, quantity: Quantity) -> list[tuple[Floats, float]]:
-        """Return each band of a quantity as a `Measure`'s density, and the band's noise."""
+    def densities(self, quantity: Quantity) -> list[tuple[Floats, float]]:
+        """Return a quantity as `Measure` densities, with outliers apart, and the noise of each."""
         with self._lock:
-            if quantity not in self._bands:
+            if quantity not in self._densities:
                 ordinary, *outliers = self.grid.rock.excess(quantity)
                 noises = [0.0, *map(band_noise, outliers)]
                 densities = [self._density(band) for band in (ordinary, *outliers)]
-                self._bands[quantity] = list(zip(densities, noises, strict=True))
-            return self._bands[quantity]
+                self._densities[quantity] = list(zip(densities, noises, strict=True))
+            return self._densities[quantity]
 
     def pillars_beside(self, corners: Floats) -> Floats:
         """Return the meters (stopes, 2) to leave beyond right and left walls, at any corner."""
@@ -172,11 +180,9 @@ class Ground:
 
     def forbidden(self, boxes: Floats) -> Mask:
         """Return which boxes (boxes, 8, 3) lie wholly in ground that no stope may enter."""
-        probe = Stopes.from_corners(self.grid, np.zeros((0, 8, 3)))
         forbidden = np.zeros(len(boxes), dtype=bool)
-        for constraint in self.problem.constraints:
-            if isinstance(constraint, RockConstraint):
-                forbidden |= constraint.forbids_ground(probe, boxes)
+        for constraint in self._rock_constraints:
+            forbidden |= constraint.forbids_ground(self._no_stopes, boxes)
         return forbidden
 
     def _bins_per_step(self, length: float) -> int:
@@ -192,10 +198,9 @@ class Ground:
         allowed = walls.allowed.T.copy()
         sides = walls.corners[:, None] + np.array([[0], [walls.narrowest]])
         high = (face.length, face.floor + face.height)
-        for constraint in self.problem.constraints:
-            if isinstance(constraint, RockConstraint):
-                corners = self.shape.between((0, face.floor), high, sides * self.step)
-                allowed &= constraint.allows_walls(Stopes.from_corners(self.grid, corners))
+        for constraint in self._rock_constraints:
+            corners = self.shape.between((0, face.floor), high, sides * self.step)
+            allowed &= constraint.allows_walls(Stopes.from_corners(self.grid, corners))
         return allowed.T
 
     def _money(self) -> tuple[RockRule, list[Floats]]:
@@ -224,15 +229,6 @@ class Ground:
         largest_stope = self.shape.largest_sizes.prod()
         most_volume = best_rate * largest_stope / losses[losses > 0].min()
         return [RockRule(np.where(losses > 0, -volumes, 0.0), 0.0, float(most_volume))]
-
-    def _constraint_rules(self) -> list[RockRule]:
-        probe = Stopes.from_corners(self.grid, np.zeros((0, 8, 3)))
-        return [
-            rule
-            for constraint in self.problem.constraints
-            if isinstance(constraint, RockConstraint)
-            for rule in constraint.rock_rules(probe)
-        ]
 
     def _measure(self, amounts: RockRule, cost: float) -> Measure:
         return Measure(self._density(amounts.excess), amounts.absent_rate, cost)

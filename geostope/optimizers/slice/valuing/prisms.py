@@ -175,9 +175,7 @@ def _fine_cells(grid: EconomicGrid, wall_step: float) -> Cells:
 
 
 def _as_blocks(cells: Cells) -> BlockModel:
-    edges = [
-        np.arange(count + 1) * step for count, step in zip(cells.shape, cells.step, strict=True)
-    ]
+    edges = [np.arange(cells.shape[axis] + 1) * cells.step[axis] for axis in range(3)]
     return BlockModel.from_edges(edges, {}, frame=cells.frame)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from geostope.arrays import Floats
 from geostope.machine.compiling import compiled, inlined
+from geostope.optimizers.intervals import first_beyond
 from geostope.optimizers.slice.valuing.pieces import Pieces
 
 AMOUNT, MOMENT, ERROR, PEAK = range(4)
@@ -71,7 +72,7 @@ def sum_along_strike(
         # Blocks above each other follow each other, and share an outline.
         if piece == 0 or _differ(edges, piece, piece - 1):
             first, stop = _draw_outline(edges, piece, bins, turn, ends, outline)
-            layer = _layer_at(planes, up[piece, 0])
+            layer = first_beyond(planes, up[piece, 0], 1, len(planes)) - 1
         if density[piece] == 0:
             continue
         while layer > 0 and planes[layer] > up[piece, 0]:
@@ -87,19 +88,6 @@ def sum_along_strike(
             if filled > ON_EDGE:
                 _add_outline(profiles[layer], outline, first, stop, weight, misplaced)
             layer += 1
-
-
-@inlined
-def _layer_at(planes: Floats, height: float) -> int:
-    """Return the last plane at or below a height, or 0. numba's searchsorted would import scipy."""
-    below, above = 0, len(planes)
-    while above - below > 1:
-        middle = (below + above) // 2
-        if planes[middle] <= height:
-            below = middle
-        else:
-            above = middle
-    return below
 
 
 @inlined

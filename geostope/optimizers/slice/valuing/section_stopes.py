@@ -83,7 +83,7 @@ class SectionStopes(Stopes):
         if not len(self):
             return total
         pieces, planes, walls_of, length = self._cuts
-        for density, noise in self._ground.bands(quantity):
+        for density, noise in self._ground.densities(quantity):
             sums = sum_right_of_walls(pieces, density[pieces.prisms], planes, length)
             right, left = sums[walls_of].T
             least = noise or TIE * np.abs(left)

@@ -312,7 +312,7 @@ def record_walls(
         total = (middles + at) * amounts.slab
         for term in range(len(terms.places)):
             total += load(terms.numbers, terms.places[term] + at) * terms.weights[term]
-        wall_sums = only(total * sign - amounts.costs[wall], start - at, end - at)
-        store(best_sums, at, larger(wall_sums, load(best_sums, at)))
+        own = only(total * sign - amounts.costs[wall], start - at, end - at)
+        store(best_sums, at, larger(own, load(best_sums, at)))
         if is_kept:
-            store(sums.wall_sums[tube, amounts.number, side, wall], at, wall_sums)
+            store(sums.wall_sums[tube, amounts.number, side, wall], at, own)
