@@ -38,7 +38,9 @@ def test_a_sheet_is_measured_even_beside_its_twin(strike, dip, thickness):
     assert attitude.is_sheet
     assert attitude.dip_direction == pytest.approx((strike + 90) % 360, abs=2.5)
     assert attitude.dip == pytest.approx(dip, abs=2)
-    assert attitude.thickness == pytest.approx(thickness, rel=0.3)
+    # Blocks of 1 m blur the sheet, to at most hypot(thickness, 1) in spread. A ball of points holds
+    # less of the sheet's faces than of its middle, so the measure may also fall a little short.
+    assert 0.9 * thickness < attitude.thickness < np.hypot(thickness, 1)
 
 
 def test_auto_finds_the_strike_in_the_world_and_stores_it():

@@ -172,7 +172,12 @@ def test_constraints_on_each_stope_still_hold():
     rule = [{"name": "head_grade", "field": "AU", "min": float(least)}]
     stopes, figures = smoothed(rule, rough().stopes[grades >= least])
     assert stopes.mean("AU").min() >= least * (1 - 1e-9)
-    assert figures["flush"] > 0.85 * figures["joints"]
+    within = steps_between(rough().stopes[grades >= least]) <= 1 + 1e-6
+    assert figures["flush"] == (steps_between(stopes)[within] == 0).sum()
+    # Only the stope that has no grade to spare has a reason to keep a joint open.
+    within = steps_between(rough().stopes[grades > least]) <= 1 + 1e-6
+    assert within.sum() > 0.85 * figures["joints"]
+    assert not steps_between(stopes[grades[grades >= least] > least])[within].any()
 
 
 def test_limits_on_the_layout_still_hold():
@@ -182,8 +187,14 @@ def test_limits_on_the_layout_still_hold():
     rule = {"name": "blend", "field": "AU", "min" if free_grade < grade else "max": grade}
     stopes, figures = smoothed([rule, {"name": "max_tonnes", "max": tonnes}])
     assert stopes.tonnes.sum() <= tonnes * (1 + 1e-9)
-    assert figures["flush"] > 0.9 * figures["joints"]
-    assert stopes.value.sum() > 0.99 * free.value.sum()
+    assert free.tonnes.sum() > tonnes
+    assert free_grade < grade <= stopes.mean("AU") @ stopes.tonnes / stopes.tonnes.sum()
+    # Corners that are joined can move in together, so no limit is a reason to keep a joint open.
+    within = steps_between(rough().stopes) <= 1 + 1e-6
+    assert not steps_between(stopes)[within].any()
+    assert figures["flush"] == figures["joints"] == within.sum()
+    # The rock at the walls is the poorest, so the tonnes that go cost less than average ones.
+    assert stopes.value.sum() > free.value.sum() * tonnes / free.tonnes.sum()
 
 
 def test_a_rule_that_allows_hardly_any_move_still_holds():
@@ -197,6 +208,10 @@ def test_a_rule_that_allows_hardly_any_move_still_holds():
     problem.constraints = (SameVolumes(),)
     finished = finish(problem, rough().stopes)
     assert violations(finished.stopes, problem.grid, problem.constraints) == []
+    assert np.isin(finished.stopes.volume, rough().stopes.volume).all()
+    before, after = steps_between(rough().stopes), steps_between(finished.stopes)
+    assert not after[before == 0].any()
+    assert finished.steps[0].figures["flush"] == (after == 0).sum()
 
 
 @pytest.mark.parametrize("name", ["stopes.csv", "layout.omf", "stopes.dxf", "rounded.csv"])
