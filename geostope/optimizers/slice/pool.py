@@ -81,7 +81,7 @@ def put_to_constraints(
 
     Returns
     -------
-    found : Found
+    found : ValuedStopes
         The useful ones.
     useful : (stopes,) array of bool
     counts : (constraints + 1,) array
