@@ -6,11 +6,11 @@ python benchmarks/finishing.py
 import time
 
 import numpy as np
+from geostope.steps.pipeline import finish
 from lenses import smooth_noise
 
 import geostope
 from geostope.jobs.optimize import prepare
-from geostope.steps.pipeline import finish
 from geostope.stopes.checker import violations
 
 SEED = 3

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from geostope.blocks.limits import check_size
     from geostope.blocks.model import BlockModel
     from geostope.blocks.read_options import ReadOptions
+    from geostope.economics.quantities import Quantity
     from geostope.economics.working.grid import EconomicGrid
     from geostope.errors import InputError, PluginError
     from geostope.formats.models.objects import from_discretize, from_pyvista, from_table
@@ -22,18 +23,21 @@ if TYPE_CHECKING:
     from geostope.plugins.hooks import hookimpl
     from geostope.plugins.reading import read_model
     from geostope.plugins.registry import Plugins
+    from geostope.plugins.step import Column, Shapes, Step, StepResult
     from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader
     from geostope.plugins.writing import write_model
     from geostope.problem.optimizer import Optimizer, Solution
     from geostope.problem.problem import Problem
     from geostope.problem.search import Search
     from geostope.results.layout import Layout
-    from geostope.stopes.constraint import Constraint, Limit
+    from geostope.stopes.constraint import Constraint, Limit, RockConstraint, RockRule
+    from geostope.stopes.solids import Solids
     from geostope.stopes.stopes import Stopes
 
 __version__ = "0.3.0"
 __all__ = [
     "BlockModel",
+    "Column",
     "Constraint",
     "EconomicGrid",
     "FaceSet",
@@ -47,10 +51,17 @@ __all__ = [
     "PluginError",
     "Plugins",
     "Problem",
+    "Quantity",
     "ReadOptions",
     "Reader",
+    "RockConstraint",
+    "RockRule",
     "Search",
+    "Shapes",
+    "Solids",
     "Solution",
+    "Step",
+    "StepResult",
     "Stopes",
     "SurfaceFile",
     "SurfaceReader",
@@ -69,7 +80,10 @@ __all__ = [
 
 # Modules load on first use, so that `geostope --help` does not wait for numpy and numba.
 _HOMES = {
-    "stopes.constraint": ("Constraint", "Limit"),
+    "stopes.constraint": ("Constraint", "Limit", "RockConstraint", "RockRule"),
+    "stopes.solids": ("Solids",),
+    "economics.quantities": ("Quantity",),
+    "plugins.step": ("Column", "Shapes", "Step", "StepResult"),
     "errors": ("InputError", "PluginError"),
     "plugins.file_format": ("Reader", "Writer"),
     "plugins.surface_format": ("FaceSet", "LineSet", "SurfaceFile", "SurfaceReader"),

@@ -4,6 +4,7 @@ import difflib
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 log = logging.getLogger("geostope")
 
@@ -24,6 +25,11 @@ class InputError(ValueError):
     message : str
         Whole sentences for the user.
 
+    Attributes
+    ----------
+    layout : Layout or None
+        If a step failed, the stopes that the search had found.
+
     Examples
     --------
     >>> import geostope
@@ -33,6 +39,8 @@ class InputError(ValueError):
     ...     print(error)
     Cannot read the model missing.csv: No such file or directory. Check the path.
     """
+
+    layout: Any = None
 
 
 class PluginError(InputError):

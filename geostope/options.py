@@ -3,7 +3,7 @@
 import re
 import types
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -240,3 +240,16 @@ def table_in(annotation: Any) -> type[BaseModel] | None:
         if table:
             return table
     return None
+
+
+def leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield every single value within nested tables and lists, with its dotted key."""
+    if isinstance(node, BaseModel):
+        node = dict(node)
+    if isinstance(node, list | tuple):
+        node = dict(enumerate(node))
+    if not isinstance(node, Mapping):
+        yield key, node
+        return
+    for name, item in node.items():
+        yield from leaves(item, f"{key}.{name}" if key else str(name))

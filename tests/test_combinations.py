@@ -6,7 +6,7 @@ import pytest
 
 import geostope
 from geostope.blocks.read_options import ReadOptions
-from geostope.results.plan_files import leaves
+from geostope.options import leaves
 from tests.random_plans import Dice, equal_zones, random_model, random_plan, random_zones
 from tests.test_public import keys
 

@@ -12,8 +12,7 @@ from typer.main import get_command
 import geostope
 import geostope.testing
 from geostope.cli.app import app
-from geostope.options import table_in
-from geostope.results.plan_files import leaves
+from geostope.options import leaves, table_in
 
 STORED = Path(__file__).with_name("format_1")
 PINNED = Path(__file__).with_name("public_names.txt")

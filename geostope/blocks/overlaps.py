@@ -56,7 +56,7 @@ def overlaps(
     """Intersect solids, given in `frame`, with the model's blocks, or with those `among` them."""
     if len(solids.starts) == 1:
         return Overlaps(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    solids = _moved(solids, frame.within(model.frame))
+    solids = solids.moved(frame.within(model.frame))
     lower, upper = solids.bounds()
     is_box = np.abs(solids.volumes() / (upper - lower).prod(axis=1) - 1) < _FILLS_ITS_BOX
     tree = BoxTree.around(lower, upper)
@@ -80,15 +80,6 @@ def overlaps(
     count = len(model if among is None else among)
     found = on_all_cores(intersect, spans(count, _BLOCKS_AT_ONCE))
     return Overlaps(*(np.concatenate(column) for column in zip(*found, strict=True)))
-
-
-def _moved(solids: Shells, frame: Frame) -> Shells:
-    """Return solids that are given in `frame`, in the coordinates that the frame is given in."""
-    triangles = solids.triangles
-    if np.linalg.det(frame.axes) < 0:
-        # A mirrored frame would turn the surfaces inside out.
-        triangles = triangles[:, ::-1]
-    return Shells(frame.to_world(triangles.reshape(-1, 3)).reshape(-1, 3, 3), solids.starts)
 
 
 def _neighbors_together(model: BlockModel, span: tuple[int, int], longest_run: Floats) -> Integers:

@@ -77,7 +77,7 @@ def check(
 def _print_json(layout: "Layout") -> None:
     """Print the totals, the broken rules and each stope's figures."""
     from geostope.formats.layouts.summary import as_json
-    from geostope.steps.access.result import records
+    from geostope.results.table import records
 
     summary = layout.summary()
     findings = {
@@ -87,7 +87,10 @@ def _print_json(layout: "Layout") -> None:
         "stopes": len(layout.stopes),
         "tonnes": layout.tonnes,
         "grades": layout.grades,
-        **{key: summary[key] for key in ("delivered", "revenue", "cost", "dilution", "units")},
+        **{
+            key: summary[key]
+            for key in ("net_value", "delivered", "revenue", "cost", "dilution", "units")
+        },
         **{key: summary[key] for key in ("zones", "access", "finishing")},
         "stored": layout.details.get("stored"),
         "warnings": layout.warnings,
@@ -129,7 +132,7 @@ def _stored_rows(layout: "Layout", stored: dict[str, Any]) -> list[Row]:
     ]
     if stored["file"].lower().endswith(".csv"):
         rows.append(("Deleted stopes", "not counted, as the run's summary.json is not beside it"))
-    if layout.access and "net_value" in stored:
+    if layout.costs and "net_value" in stored:
         rows.append(("Change in net value", f"{layout.net_value - stored['net_value']:+z,.0f}"))
     if stored["deleted"]:
         rows.append(("Deleted stopes", listing(stored["deleted"], MOST_CHANGES)))

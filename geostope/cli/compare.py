@@ -59,7 +59,7 @@ def compare(
     _write(entries, folder, best.inputs, names)
 
     columns = [key for key in FIGURES if key in entries[0].row()]
-    if not any(entry.best_bound for entry in entries) and best.access:
+    if not any(entry.best_bound for entry in entries) and best.costs:
         columns = [key for key in columns if key not in ("best_bound", "gap")]
     headings = [FIGURES[key][0] for key in columns]
     print_table(

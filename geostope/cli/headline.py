@@ -23,7 +23,7 @@ def describe(layout: "Layout") -> list[Row]:
     return [
         *_delivered_rows(layout, summary),
         *_money_rows(layout, summary),
-        *_access_rows(layout),
+        *_step_rows(layout),
         *_dilution_rows(summary),
         _stopes_row(layout),
         *_in_place_rows(layout, summary),
@@ -43,17 +43,17 @@ def warning_rows(layout: "Layout") -> list[Row]:
 def print_breakdown(layout: "Layout") -> None:
     """Print the tables that come before the headline figures, each followed by a blank line.
 
-    They are the inventory if the plan asks for groups, the zones, and the access by level.
+    They are the inventory if the plan asks for groups, the zones, and the steps' sheets.
     """
     from geostope.results.inventory import sheets
-    from geostope.steps.access.result import CAVEAT
 
     if "by" in layout.plan.report.model_fields_set and len(layout.stopes):
         _print_sheet("Mining inventory, as delivered to the mill", sheets.inventory_sheet(layout))
     if layout.by_zone:
         _print_zones(layout)
-    if layout.access and len(layout.stopes):
-        _print_sheet(f"Access. {CAVEAT}", sheets.access_sheet(layout))
+    for _, result in layout.results if len(layout.stopes) else ():
+        for name, sheet in sheets.own_sheets(result).items():
+            _print_sheet(". ".join(filter(None, [name, result.note.partition(". ")[0]])), sheet)
 
 
 def _print_sheet(title: str, sheet: "Sheet") -> None:
@@ -117,35 +117,32 @@ def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
         yield "P10, P50, P90", "; ".join(f"{risk[key]:,.0f}" for key in ("p10", "p50", "p90"))
 
 
-def _access_rows(layout: "Layout") -> Iterator[Row]:
-    """Give the cost of the access, the value net of it, and the stopes that were dropped."""
+def _step_rows(layout: "Layout") -> list[Row]:
+    """Give the steps' own rows, and after the last of their costs the value net of them."""
     from geostope.results.display import whole, with_unit
 
-    access = layout.access
-    if access is None:
-        return
-    meters = f"{access.ramp_meters:,.0f} m of ramp and {access.drive_meters:,.0f} m of drive"
-    yield "Access", f"{with_unit(whole(access.cost), layout.value_unit)} for {meters}"
-    yield "Net value", with_unit(whole(access.net_value), layout.value_unit)
-    if access.gap is not None:
-        proof = f"no choice among the optimizer's stopes passes {whole(access.net_bound)}"
-        yield "Net gap", f"{access.gap:.3%} ({proof})"
-    if len(access.dropped):
-        stopes, groups = _count(len(access.dropped), "stope"), _count(len(access.groups), "group")
-        yield "Dropped", f"{stopes} in {groups}, worth {whole(access.dropped.value.sum())}"
+    rows = [row for _, result in layout.results for row in result.headline.items()]
+    for title, cost in layout.costs.items():
+        if title not in dict(rows):
+            rows.append((title, with_unit(whole(cost), layout.value_unit)))
+    if layout.costs:
+        last = max(place for place, (title, _) in enumerate(rows) if title in layout.costs)
+        rows.insert(last + 1, ("Net value", with_unit(whole(layout.net_value), layout.value_unit)))
+    return rows
 
 
 def _finishing_rows(layout: "Layout") -> Iterator[Row]:
     """Give each finishing step with the value, and any bound and gap, before it."""
+    from geostope.plugins.step import BUILT_IN_STEPS
+    from geostope.results.display import step_words
+
     for step in layout.finishing:
         text = f"value {step.value:z,.0f}"
         if step.gap is not None:
             text += f", gap {step.gap:.3%} (no layout passes {step.upper_bound:,.0f})"
         yield f"Before {step.name}", text
-
-
-def _count(number: int, thing: str) -> str:
-    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"
+        if step.figures and step.name not in BUILT_IN_STEPS:
+            yield step_words(layout, step)
 
 
 def _dilution_rows(summary: dict[str, Any]) -> Iterator[Row]:
@@ -162,11 +159,11 @@ def _dilution_rows(summary: dict[str, Any]) -> Iterator[Row]:
 
 def _stopes_row(layout: "Layout") -> Row:
     """Count the stopes and levels, or a reef's rows, and give the strike."""
-    from geostope.results.display import levels_in_words
+    from geostope.results.display import counted, levels_in_words
 
     stopes = f"{len(layout.stopes):,} {levels_in_words(layout)}"
     if layout.by_zone:
-        return "Stopes", f"{stopes}, in {_count(len(layout.by_zone), 'zone')}"
+        return "Stopes", f"{stopes}, in {counted(len(layout.by_zone), 'zone')}"
     return "Stopes", f"{stopes}, striking {round(layout.strike, 1) % 360:g} degrees"
 
 

@@ -1,10 +1,8 @@
 """geostope optimize"""
 
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -20,9 +18,8 @@ from geostope.cli.console import (
 from geostope.cli.headline import describe, print_breakdown, warning_rows
 from geostope.errors import InputError, log
 
-if TYPE_CHECKING:
-    from geostope.plugins.registry import Plugins
-    from geostope.results.layout import Layout
+UNFINISHED = "unfinished"
+"""The folder, within that of the results, for a layout whose steps failed."""
 
 OptimizerOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="Use this optimizer, not the plan's.")
@@ -58,62 +55,37 @@ def optimize(
     cells: CellsOption = None,
 ) -> None:
     """Choose the stopes for a plan and write the layout."""
-    from geostope.formats.layouts.stope_table import RUN_FILES
     from geostope.jobs import optimize as job
     from geostope.machine.files import check_targets
-    from geostope.machine.result_folder import REPORT
     from geostope.plugins.registry import Plugins
-    from geostope.plugins.writing import plan_inputs, writer_for
+    from geostope.plugins.writing import plan_inputs
+    from geostope.results.layout import result_names
 
     plan = read_plan(plan_file, settings)
     plugins = Plugins()
     folder = out or Path(f"{plan_file.stem}-results")
+    names = result_names(plugins, not no_report, also or (), list(filter(None, (blocks, cells))))
+    check_targets(folder, names, plan_inputs(plan, plugins))
 
-    report = [] if no_report else [REPORT]
-    layout_names = list(dict.fromkeys([*RUN_FILES, *report, *(also or ())]))
-    model_names = [name for name in (blocks, cells) if name]
-    for name in layout_names:
-        writer_for(name, "write_layout", plugins)
-    for name in model_names:
-        writer_for(name, "write_model", plugins)
-    check_targets(folder, layout_names + model_names, plan_inputs(plan, plugins))
-
-    with live_progress("Optimizing") as progress:
-        layout = job.optimize(plan, optimizer=optimizer, plugins=plugins, progress=progress)
+    try:
+        with live_progress("Optimizing") as progress:
+            layout = job.optimize(plan, optimizer=optimizer, plugins=plugins, progress=progress)
+    except InputError as error:
+        if error.layout is not None:
+            error.layout.save(folder / UNFINISHED, report=False)
+            log.warning(f"The stopes that the search found are kept in {folder / UNFINISHED}.")
+        raise
     for note in layout.model.notes:
         log.info(f"Note: {note}")
 
-    # Marking a large model can fail too, so it is done as a step of writing.
-    contents: dict[str, Callable[[], object]] = dict.fromkeys(
-        layout_names, lambda: layout.for_writers
-    )
-    if blocks:
-        contents[blocks] = layout.mark
-    if cells:
-        contents[cells] = layout.cells
-    _save_and_print(layout, folder, contents, plugins)
-
-
-def _save_and_print(
-    layout: "Layout", folder: Path, contents: dict[str, Callable[[], object]], plugins: "Plugins"
-) -> None:
-    """Write what `contents` makes under each name, and print the closing table."""
-    from geostope.formats.layouts.stope_table import RUN_FILES
-    from geostope.machine.result_folder import REPORT, save_results
-    from geostope.plugins.writing import write_staged
-
-    def write(make: Callable[[], object], path: Path) -> None:
-        write_staged(make(), path, plugins)
-
-    writers = {name: partial(write, make) for name, make in contents.items()}
-    extras = writers.keys() - {*RUN_FILES, REPORT}
     try:
-        save_results(folder, writers, layout.inputs, extras)
+        files = layout.save(
+            folder, report=not no_report, also=also or (), blocks=blocks, cells=cells
+        )
     except InputError:
         with suppress(Exception):  # Nothing may hide the error, which says where the results are.
             print_table(describe(layout))
         raise
-
     print_breakdown(layout)
-    written = ("Written", f"{folder}: {', '.join(writers)}")
+    written = ("Written", f"{folder}: {', '.join(path.name for path in files)}")
     print_table([*describe(layout), written, *warning_rows(layout)])

@@ -5,7 +5,7 @@ from geostope.errors import InputError, log
 
 
 def plugins() -> None:
-    """List the constraints, optimizers, readers and writers, and the package of each."""
+    """List the constraints, optimizers, steps, readers and writers, and the package of each."""
     from geostope.plugin_errors import name_of, package_of
     from geostope.plugins.registry import BASES, Plugins
 
@@ -25,6 +25,6 @@ def plugins() -> None:
 
 
 def _accepted_by(plugin: type) -> str:
-    """List the suffixes of a reader or writer, or the options of a constraint or optimizer."""
+    """List the suffixes of a reader or writer, or the options of any other plugin."""
     words = getattr(plugin, "suffixes", None) or getattr(plugin, "model_fields", ())
     return ", ".join(word for word in words if word != "name")

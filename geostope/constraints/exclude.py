@@ -39,6 +39,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     """Keep stopes out of flagged blocks, absent rock, solids or one side of a surface."""
 
     name = "exclude"
+    reads_value = False
     absent: bool = Field(False, description="whether to avoid rock that is in no block")
     surface: Path | None = Field(
         None, description="an OMF, DXF, STL or OBJ file of closed surfaces, or open ones with side"

@@ -76,6 +76,7 @@ class MaxTonnes(RockConstraint):
     """Limit the tonnes of the whole layout."""
 
     name = "max_tonnes"
+    reads_value = False
     max: float = Field(
         ge=0, description="tonnes in place, with overbreak, before dilution and loss"
     )

@@ -10,7 +10,8 @@ from geostope.blocks.selection import require_ordered
 from geostope.economics.quantities import MILLED, Quantity
 from geostope.economics.tolerances import FIGURE_ROUNDING
 from geostope.stopes.constraint import RockConstraint
-from geostope.stopes.stopes import MEAN_DIGITS, SHARE_DECIMALS, WEIGHTLESS, Stopes, to_digits
+from geostope.stopes.solids import MEAN_DIGITS, SHARE_DECIMALS, WEIGHTLESS, to_digits
+from geostope.stopes.stopes import Stopes
 
 SHARE_ROUNDING = 0.6 * 10.0**-SHARE_DECIMALS
 """A little more than stopes round their shares by."""
@@ -21,6 +22,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Ranged(RockConstraint):
     """A constraint with a least value, a greatest value, or both."""
 
+    reads_value = False
     min: float | None = Field(None, description="the least that is allowed")
     max: float | None = Field(None, description="the most that is allowed")
 

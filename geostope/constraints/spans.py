@@ -40,6 +40,7 @@ class HydraulicRadius(RockConstraint):
     """Limit the area over the perimeter of the hangingwall, footwall, roof and ends."""
 
     name = "hydraulic_radius"
+    reads_value = False
     judges_panels = True
     max: Positive | None = Field(
         None, description="meters, for each face that has no limit of its own"

@@ -6,6 +6,9 @@ from typing import Literal, NamedTuple
 class Quantity(NamedTuple):
     """Something that adds up over rock. It is hashable, so that grids can keep their totals of it.
 
+    ``Quantity("among", "ROCK", ("oxide",))`` is the volume of oxide, and ``stopes.total`` adds one
+    up.
+
     =========  ==================================================================
     kind       What is added up
     =========  ==================================================================

@@ -13,26 +13,24 @@ from geostope.blocks.conversion import was_in_feet
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, listing, log
 from geostope.formats.layouts.stored import Stored, layout_file, read_stored
-from geostope.jobs.given_model import given_model, require_model
+from geostope.jobs.optimize import given_model, require_model
 from geostope.jobs.stored_plan import StoredPlan
 from geostope.jobs.stored_run import (
     SAME_TOTAL,
     has_strikes_of,
-    restore_cuts,
     with_stored_run,
     with_stored_strikes,
 )
-from geostope.mine.outcome import ground_warnings
 from geostope.mine.placing import placed_in_zones
 from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
-from geostope.mine.searching import input_warnings, prepare
+from geostope.mine.searching import ground_warnings
 from geostope.mine.zones import prepare_mine
 from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
 from geostope.plugins.registry import Plugins
 from geostope.results.layout import Layout
-from geostope.steps.access.step import entrance_of, with_priced_access
-from geostope.stopes.wireframes import Wireframes
+from geostope.results.selecting import labeled
+from geostope.steps.runner import review_steps
 
 SIZE_SLACK = 0.051
 """Meters by which a stored size may differ from the corners: a spreadsheet may round to 0.1."""
@@ -137,36 +135,29 @@ def read_layout(
         plan, blocks = given_model(plan, model)
 
     as_drawn = with_stored_strikes(plan, stored.summary)
-    if plan.zones:
-        mine = prepare_mine(as_drawn, blocks, plugins)
-        layout, stored = placed_in_zones(mine, stored, path)
-    else:
-        layout = _valued(stored, path, as_drawn, blocks, plugins)
-    restore_cuts(layout, stored.summary)
-    entrance, entrance_warnings = entrance_of(layout.grid, plugins)
-    layout = with_priced_access(layout, entrance)
-    each_zones = [ground_warnings(part) for part in layout.parts]
-    of_ground = mine.labeled(each_zones) if plan.zones else each_zones[0]
-    warnings = [*stored.warnings, *warnings, *of_ground, *_layout_warnings(layout)]
-    warnings += [*air_warnings(layout), *uncounted_warnings(layout)]
-    warnings += _file_warnings(layout, stored, path)
-    of_inputs = mine.warnings() if plan.zones else input_warnings(layout.grid)
-    for warning in warnings:
-        log.warning(warning)
+    mine = prepare_mine(as_drawn, blocks, plugins)
+    layout, stored = placed_in_zones(mine, stored, path)
     changes = _changes(layout, stored, path)
-    layout = replace(
-        layout,
-        details={"names": stored.surfaces.names} if stored.foreign else {"stored": changes},
-        warnings=[*of_inputs, *entrance_warnings, *warnings],
-    )
+    details = {"names": stored.surfaces.names} if stored.foreign else {"stored": changes}
+    layout = replace(layout, details=details)
+    earlier = {}
     if (
         stored.summary
         and changes
         and _is_unchanged(layout, changes)
         and has_strikes_of(layout, plan)
     ):
-        return with_stored_run(layout, stored.summary)
-    return layout
+        layout = with_stored_run(layout, stored.summary)
+        earlier = stored.summary.model_dump()
+    layout = review_steps(layout, earlier)
+
+    of_ground = labeled(layout, [ground_warnings(part) for part in layout.parts])
+    warnings = [*stored.warnings, *warnings, *of_ground, *_layout_warnings(layout)]
+    warnings += [*air_warnings(layout), *uncounted_warnings(layout)]
+    warnings += [*_file_warnings(layout, stored, path), *layout.warnings]
+    for warning in warnings:
+        log.warning(warning)
+    return replace(layout, warnings=[*mine.warnings(), *warnings])
 
 
 def _stored_plan(stored: Stored, path: Path) -> StoredPlan:
@@ -176,18 +167,6 @@ def _stored_plan(stored: Stored, path: Path) -> StoredPlan:
             f"{path} holds no plan, and no summary.json of its run is beside it. Give the plan."
         )
     return StoredPlan(stored.summary, path.with_name(stored.summary_file))
-
-
-def _valued(
-    stored: Stored, path: Path, plan: Plan, model: BlockModel | None, plugins: Plugins
-) -> Layout:
-    """Place a file's solids in the rock of a plan and its model."""
-    problem = prepare(plan, model, plugins)
-    grid = problem.grid
-    stopes = Wireframes.in_world(grid, stored.surfaces.solids, foreign=stored.foreign)
-    return Layout(
-        stopes, grid, stored.numbers, problem.constraints, plugins=plugins, source=path.resolve()
-    )
 
 
 def _layout_warnings(layout: Layout) -> list[str]:
@@ -283,7 +262,7 @@ def _changes(layout: Layout, stored: Stored, path: Path) -> dict[str, Any] | Non
     return {
         "file": stored.summary_file if summary else path.name,
         "value": summary.value if summary else float(np.nansum(values)),
-        **({"net_value": summary.access.net_value} if summary and summary.access else {}),
+        **({"net_value": summary.net} if summary and summary.net != summary.value else {}),
         "causes": causes,
         "deleted": deleted,
         "changed": _changed_stopes(layout, stored),

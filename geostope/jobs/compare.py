@@ -7,17 +7,15 @@ from functools import partial
 import numpy as np
 
 from geostope.errors import InputError, log, suggest, warnings_held_back
-from geostope.jobs.optimize import input_warnings, prepare, solve
 from geostope.mine.solving import solve_mine
 from geostope.mine.zones import prepare_mine
 from geostope.options import OptionError
 from geostope.plan.schema import Plan, showing_lines
-from geostope.plugin_errors import package_of, wrap_plugin_errors
+from geostope.plugin_errors import name_of, package_of, wrap_plugin_errors
 from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.search import Listener, Search, gap_between
-from geostope.results.layout import Layout
-from geostope.results.ranking import Bound, comparable_value
+from geostope.results.layout import Bound, Layout, comparable_value
 
 SHORT_RUN = 2.0
 """Seconds. In a shorter run, loading libraries can take much of the time."""
@@ -28,8 +26,6 @@ ON_A_CELL_EDGE = 1e-4
 
 EACH_ZONES = "defaults"
 """The entry in which zones have different optimizers."""
-
-Run = Callable[[], Layout]
 
 
 @dataclass
@@ -62,8 +58,10 @@ class Entry:
             "gap": gap_between(layout.value, best_bound) if layout else None,
             "note": self.note,
         }
+        if layout and layout.costs:
+            row["net_value"] = layout.net_value
         if access:
-            row |= {"net_value": access.net_value, "net_bound": access.net_bound}
+            row["net_bound"] = access.net_bound
             row |= {"access_cost": access.cost, "dropped": len(access.dropped)}
         return row
 
@@ -81,27 +79,20 @@ def compare(plan: Plan, plugins: Plugins, progress: Listener | None = None) -> l
     entries = [Entry(name) for name in names]
     optimizers = [_build_optimizer(entry, plan, plugins) for entry in entries]
 
-    runs: list[Run | None]
-    if plan.zones:
-        mine = prepare_mine(plan, None, plugins)
-        logged = mine.warnings()
-        each_entrys = [[each] * len(plan.zones) if each else [] for each in optimizers]
-        defaults = _default_mix(plan, plugins)
-        if defaults:
-            entries.append(Entry(EACH_ZONES, note="each zone has its own default optimizer"))
-            each_entrys.append(defaults)
-        runs = [partial(solve_mine, mine, own, progress) if own else None for own in each_entrys]
-    else:
-        problem = prepare(plan, None, plugins)
-        logged = input_warnings(problem.grid)
-        if _is_for_boxes(plan) and problem.grid.stope_shape.allows_boxes:
-            seconds = max((each.time_limit for each in optimizers if each), default=0)
-            problem.search = Search(seconds)
+    mine = prepare_mine(plan, None, plugins)
+    logged = {*plugins.failures, *mine.warnings()}
+    each_entrys = [[each] * len(mine.problems) if each else [] for each in optimizers]
+    if defaults := _default_mix(plan, plugins):
+        entries.append(Entry(EACH_ZONES, note="each zone has its own default optimizer"))
+        each_entrys.append(defaults)
+    search = Search(max((each.time_limit for each in optimizers if each), default=0))
+    for problem in mine.problems:
+        if _is_for_boxes(problem.plan) and problem.grid.stope_shape.allows_boxes:
+            problem.search = search
             problem.candidates  # noqa: B018 - Found now, so that no optimizer is charged for them.
-        runs = [partial(solve, problem, at, plugins, progress) if at else None for at in optimizers]
-    for entry, run in zip(entries, runs, strict=True):
-        if run is not None:
-            _run(entry, run, {*plugins.failures, *logged})
+    for entry, own in zip(entries, each_entrys, strict=True):
+        if own:
+            _run(entry, partial(solve_mine, mine, own, progress), logged)
         if entry.status == "interrupted":
             break
 
@@ -114,7 +105,7 @@ def compare(plan: Plan, plugins: Plugins, progress: Listener | None = None) -> l
 
 def _default_mix(plan: Plan, plugins: Plugins) -> list[Optimizer]:
     """Return each zone's own default optimizer, if they differ and each can meet its zone."""
-    plans = [plan.zone_plan(zone) for zone in plan.zones]
+    plans = plan.zone_plans
     names = [each.optimizer_name for each in plans]
     if len(set(names)) == 1:
         return []
@@ -172,7 +163,7 @@ def _refusal(optimizer: Optimizer, plan: Plan) -> str | None:
     return None if plan.zones else optimizer.refusal(plan)
 
 
-def _run(entry: Entry, run: Run, already_logged: set[str]) -> None:
+def _run(entry: Entry, run: Callable[[], Layout], already_logged: set[str]) -> None:
     """Fill in an entry with its optimizer's layout or failure, and log its own warnings."""
     try:
         with warnings_held_back():
@@ -192,7 +183,7 @@ def _fail(entry: Entry, error: Exception) -> None:
     log.warning(f"{entry.optimizer} is left out: {entry.note}")
 
 
-def _solve_warm(run: Run) -> Layout:
+def _solve_warm(run: Callable[[], Layout]) -> Layout:
     """Solve, and repeat a short run, so that none is charged for the libraries that it loaded."""
     first = run()
     if first.status == "interrupted" or first.seconds > SHORT_RUN:
@@ -210,7 +201,7 @@ def _share_bounds(entries: Sequence[Entry]) -> None:
     that lie on the working cells, and only if none of them passes it.
     """
     solved = [(entry, entry.layout) for entry in entries if entry.layout]
-    # A gap would count the stopes that were dropped for their access as a shortfall.
+    # A gap would count the stopes that were dropped on purpose as a shortfall.
     solved = [(entry, layout) for entry, layout in solved if not _has_dropped(layout)]
     on_cells = [layout for _, layout in solved if all(map(_is_on_cells, layout.parts))]
     best = max(on_cells, key=lambda layout: layout.value, default=None)
@@ -240,7 +231,11 @@ def _share_bounds(entries: Sequence[Entry]) -> None:
 
 
 def _has_dropped(layout: Layout) -> bool:
-    return bool(layout.access and len(layout.access.dropped))
+    """Whether a step has left out stopes, or a plugin's has changed their value in any way."""
+    listed = {name_of(step) for step in layout.listed_steps}
+    return any(
+        at.figures.get("dropped") or (at.name in listed and at.cost) for at in layout.finishing
+    )
 
 
 def _is_for_boxes(plan: Plan) -> bool:

@@ -1,42 +1,27 @@
 """The main job: from a plan to a checked layout."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
 from os import PathLike
+from pathlib import Path
+from threading import Event
 
 from geostope.blocks.model import BlockModel
-from geostope.errors import log
-from geostope.jobs.given_model import given_model
-from geostope.mine.outcome import (
-    empty_warnings,
-    outcome_warnings,
-    require_finished,
-    status_warnings,
-)
-from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
-from geostope.mine.searching import (
-    finished,
-    input_warnings,
-    prepare,
-    require_able,
-    searched,
-    unless_interrupted,
-)
+from geostope.errors import InputError
 from geostope.mine.solving import solve_mine, zone_optimizers
 from geostope.mine.zones import prepare_mine
+from geostope.options import from_home
 from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
-from geostope.plugin_errors import name_of
 from geostope.plugins.registry import Plugins
+from geostope.plugins.step import Step
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.problem import Problem
-from geostope.problem.search import Progress, Search, in_stage, interrupts_end
+from geostope.problem.search import Progress
 from geostope.results.layout import Layout
-from geostope.steps.access.step import entrance_of, with_access
 from geostope.stopes.constraint import Constraint
 
-__all__ = ["input_warnings", "optimize", "prepare", "solve"]
+CONVERTERS = {"pyvista": "from_pyvista(grid)", "discretize": "from_discretize(mesh, fields)"}
+"""What turns an object of each package into a model."""
 
 
 def optimize(
@@ -45,12 +30,15 @@ def optimize(
     *,
     optimizer: Optimizer | str | None = None,
     constraints: Sequence[Constraint] = (),
+    steps: Sequence[Step] = (),
     plugins: Plugins | None = None,
     progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
 ) -> Layout:
     """Choose the stopes for a plan.
 
-    Ctrl-C ends the search and returns the best layout so far, with the status "interrupted".
+    Ctrl-C ends the search and returns the best layout so far, with the status "interrupted". So
+    does `stop`.
 
     Parameters
     ----------
@@ -63,11 +51,16 @@ def optimize(
         Replaces the plan's optimizer, in every zone.
     constraints : list of Constraint
         Are added to the plan's.
+    steps : list of Step
+        Run after the plan's.
     plugins : Plugins, optional
         By default the built-in and the installed ones.
     progress : callable, optional
         Is called as the search improves, with a point that has `seconds`, `value`,
         `upper_bound`, and a `stage` that names the optimizer, the zone or the finishing step.
+    stop : threading.Event, optional
+        Set it from any thread to end the search. Smoothing is then left out, and access takes its
+        first good choice.
 
     Returns
     -------
@@ -91,35 +84,33 @@ def optimize(
         plan = load_plan(plan)
     plugins = plugins or Plugins()
     plan, model = given_model(plan, model)
-    if plan.zones:
-        optimizers = zone_optimizers(plan, plugins, optimizer)
-        return solve_mine(prepare_mine(plan, model, plugins, constraints), optimizers, progress)
-    if not isinstance(optimizer, Optimizer):
-        optimizer = plugins.optimizer_for(plan, optimizer)
-    require_able(optimizer, plan)
-    problem = prepare(plan, model, plugins, constraints)
-    return solve(problem, optimizer, plugins, progress)
+    optimizers = zone_optimizers(plan, plugins, optimizer)
+    mine = prepare_mine(plan, model, plugins, constraints, steps)
+    return solve_mine(mine, optimizers, progress, stop)
 
 
-def solve(
-    problem: Problem,
-    optimizer: Optimizer,
-    plugins: Plugins,
-    progress: Callable[[Progress], None] | None = None,
-) -> Layout:
-    """Run one optimizer, finish its stopes, keep those that pay for any access, and check them."""
-    require_able(optimizer, problem.plan)
-    entrance, early_warnings = entrance_of(problem.grid, plugins)
-    search = Search(optimizer.time_limit, in_stage(progress, name_of(optimizer)))
-    with interrupts_end(search):
-        layout = searched(problem, optimizer, plugins, search)
-    ending = status_warnings(layout.status) or empty_warnings(layout, problem.found_candidates)
-    layout = unless_interrupted(partial(finished, layout, problem.constraints), progress)
-    layout = with_access(replace(layout, warnings=[*layout.warnings, *ending]), entrance, progress)
-    require_finished(layout)
-    late_warnings = [*outcome_warnings(layout), *air_warnings(layout)]
-    late_warnings += [*uncounted_warnings(layout), *layout.warnings]
-    for warning in late_warnings:
-        log.warning(warning)
-    warnings = [*plugins.failures, *input_warnings(problem.grid), *early_warnings, *late_warnings]
-    return replace(layout, seconds=search.seconds, warnings=warnings)
+def prepare(
+    plan: Plan, model: BlockModel | None, plugins: Plugins, constraints: Sequence[Constraint] = ()
+) -> Problem:
+    """Return what the optimizer of a plan's first zone is given."""
+    return prepare_mine(plan, model, plugins, constraints).problems[0]
+
+
+def given_model(plan: Plan, model: object) -> tuple[Plan, BlockModel | None]:
+    """Return the plan and the blocks. A path takes the place of the plan's `model.path`."""
+    if not isinstance(model, str | PathLike):
+        return plan, require_model(model)
+    table = plan.model.model_copy(update={"path": from_home(Path(model)).resolve()})
+    return plan.model_copy(update={"model": table}), None
+
+
+def require_model(model: object) -> BlockModel | None:
+    """Return a model or None as it is, and refuse anything else with the way to convert it."""
+    if model is None or isinstance(model, BlockModel):
+        return model
+    packages = [kind.__module__.partition(".")[0] for kind in type(model).__mro__]
+    converter = next(filter(None, map(CONVERTERS.get, packages)), "from_table(table)")
+    raise InputError(
+        f"The model is a {type(model).__name__}, where a BlockModel or a file's path is needed. "
+        f"Convert it with geostope.{converter}."
+    )

@@ -14,17 +14,18 @@ from typing import Any
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, listing
 from geostope.formats.layouts.stored import FileRecord, Summary
-from geostope.jobs.given_model import given_model
+from geostope.jobs.optimize import given_model
+from geostope.options import leaves
 from geostope.plan.schema import ConstraintTable, Plan
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
 from geostope.results.layout import Layout
-from geostope.results.plan_files import file_checksum, leaves, named_files
+from geostope.results.plan_files import file_checksum, named_files
 from geostope.results.summary import plan_table
 
 MODEL = "model.path"
 MESH = "model.mesh"
-RULE_FILES = ("constraints.", "zones.", "access.")
+RULE_FILES = ("constraints.", "zones.", "access.", "steps.")
 """How the keys of the files that can change a value or a bound begin."""
 
 
@@ -56,7 +57,7 @@ class StoredPlan:
         for key in self._other_file_keys():
             if path := self._find_file(key, model.path):
                 found[key] = path
-        return self._with_installed_constraints(self._plan_with(found), plugins), model
+        return self._with_installed_parts(self._plan_with(found), plugins), model
 
     def model_in(self, path: Path, plugins: Plugins) -> BlockModel:
         """Read a model's file with the plan's reading keys."""
@@ -194,8 +195,8 @@ class StoredPlan:
         table = _replaced(self._summary.plan, {key: str(path) for key, path in paths.items()})
         return Plan.from_table(table, f"the plan in {self._summary_path.name}")
 
-    def _with_installed_constraints(self, plan: Plan, plugins: Plugins) -> Plan:
-        """Leave out, with a warning, the constraints whose plugins this machine lacks."""
+    def _with_installed_parts(self, plan: Plan, plugins: Plugins) -> Plan:
+        """Leave out, with a warning, the constraints and steps whose plugins this machine lacks."""
         installed = {plugin.name for plugin in plugins.classes("constraint")}
         tables = [*plan.constraints, *(table for zone in plan.zones for table in zone.constraints)]
         absent = [table.name for table in tables if table.name not in installed]
@@ -209,7 +210,14 @@ class StoredPlan:
             return {"constraints": tuple(table for table in tables if table.name in installed)}
 
         zones = tuple(zone.model_copy(update=kept(zone.constraints)) for zone in plan.zones)
-        return plan.model_copy(update={**kept(plan.constraints), "zones": zones})
+        known = {plugin.name for plugin in plugins.classes("step")}
+        steps = tuple(table for table in plan.steps if table.name in known)
+        if missing := [table.name for table in plan.steps if table.name not in known]:
+            self.warnings.append(
+                f"The steps {listing(missing)} of the stored plan are not installed, so their "
+                "outputs and any cost are left out."
+            )
+        return plan.model_copy(update={**kept(plan.constraints), "zones": zones, "steps": steps})
 
 
 def _replaced(node: Any, values: Mapping[str, str], key: str = "") -> Any:

@@ -6,54 +6,25 @@ from typing import Any
 import numpy as np
 
 from geostope.blocks.messages import dimensions
-from geostope.errors import log
 from geostope.formats.layouts.stored import SearchRecord, Summary
-from geostope.geometry.wall_axes import LEFT
 from geostope.plan.schema import Plan
+from geostope.plugins.step import FinishingStep
 from geostope.problem.strike import fit_to_ore
 from geostope.results.layout import Layout
-from geostope.steps.access.step import with_stored_choice
-from geostope.stopes.finishing_step import FinishingStep
-from geostope.stopes.panels import NONE, Runs, touching
-from geostope.stopes.wireframes import Wireframes
 
 SAME_TOTAL = 1e-7
 """The share within which a layout is worth what its summary says, and so keeps its bound."""
 
 
-def restore_cuts(layout: Layout, summary: Summary | None) -> None:
-    """Tell the panels that were read which of their shared walls their run had cut.
-
-    Where stopes have been added, or the summary does not say, their shapes decide.
-    """
-    if summary is None or summary.cuts is None or (layout.numbers > summary.stopes).any():
-        return
-    for part in layout.parts:
-        stopes = part.stopes
-        if part.plan.stopes.split is None or not isinstance(stopes, Wireframes):
-            continue
-        on_left = touching(stopes.stope_shape, stopes.local_corners)[:, LEFT]
-        is_cut = (on_left != NONE) & np.isin(part.numbers, summary.cuts)
-        is_cut &= stopes.regular & stopes.regular[on_left]
-        pairs = np.column_stack([np.flatnonzero(is_cut), on_left[is_cut]])
-        stopes.cuts = Runs(pairs.tolist()).cuts(len(stopes))
-
-
 def with_stored_run(layout: Layout, summary: Summary) -> Layout:
-    """Give an unchanged layout back all that its run found besides the stopes."""
+    """Give an unchanged layout back what its search and those of its zones found."""
     layout = _with_search(layout, summary)
     records = {record.name: record for record in summary.zones}
     by_zone = {
         name: _with_search(part, records[name]) if name in records else part
         for name, part in layout.by_zone.items()
     }
-    layout = replace(layout, by_zone=by_zone)
-    access = summary.access
-    if access and np.isclose(
-        layout.net_value, access.net_value, atol=SAME_TOTAL * abs(layout.value)
-    ):
-        return with_stored_choice(layout, access.dropped_stopes, access.net_bound)
-    return layout
+    return replace(layout, by_zone=by_zone)
 
 
 def _with_search(layout: Layout, summary: SearchRecord) -> Layout:
@@ -69,7 +40,6 @@ def _with_search(layout: Layout, summary: SearchRecord) -> Layout:
             f"The stored bound holds on cells of {dimensions(summary.step)} m. This plan now has "
             f"cells of {dimensions(step)} m, on which optimizing again may find more."
         )
-        log.warning(warnings[-1])
     return replace(
         layout,
         optimizer=summary.optimizer,
@@ -113,10 +83,9 @@ def with_stored_strikes(plan: Plan, summary: Summary | None) -> Plan:
 
 def has_strikes_of(layout: Layout, plan: Plan) -> bool:
     """Whether each "auto" of a plan would now give the strike that a layout has."""
-    plans = [plan.zone_plan(zone) for zone in plan.zones] or [plan]
     return all(
         fit_to_ore(own, part.grid.rock)[0].stopes.strike == part.plan.stopes.strike
-        for own, part in zip(plans, layout.parts, strict=True)
+        for own, part in zip(plan.zone_plans, layout.parts, strict=True)
         if own.stopes.strike == "auto"
     )
 

@@ -1,13 +1,14 @@
 """What the viewer shows of a file, which needs no plan or model."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers
+from geostope.arrays import Integers
 from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.blocks.pyvista_grid import to_pyvista
@@ -15,20 +16,20 @@ from geostope.errors import log
 from geostope.formats.header import Header
 from geostope.formats.layouts.stored import Stored, layout_file, read_stored
 from geostope.formats.models.omf1_file import OmfFile
-from geostope.formats.surfaces.omf import Project
+from geostope.formats.surfaces.omf import Element, Project
 from geostope.formats.surfaces.reading import reading
 from geostope.geometry.shells import Mesh
 from geostope.plugins.reading import read_model
-from geostope.results.inventory.zone_stopes import ONLY_ZONE
+from geostope.plugins.step import EDGES, Shapes, Table
+from geostope.results.figures import ONLY_ZONE, grade_columns
 from geostope.results.marking import CELLS
-from geostope.results.table import Table, grade_columns
-from geostope.viewer.scene import Dropped, Scene
+from geostope.viewer.scene import Scene
 
 
 def read_scene(path: Path) -> Scene:
     """Return the stopes of a file or a results folder, with their stored figures.
 
-    Only layout.omf also holds the ore, the zones and the access.
+    Only layout.omf also holds the ore, the zones and the steps' shapes.
     """
     if path.is_dir():
         path = layout_file(path)
@@ -49,53 +50,75 @@ def _with_project(scene: Scene, stored: Stored, path: Path) -> Scene:
         project = Project(path)
         summary = json.loads(project.description)
         unit = project.length_unit() or "m"
-        table = _face_table(path, project, stored.numbers) | scene.table
-        links = _links(project) * METERS[unit]
+        table = _stope_table(path, project, stored.numbers) | scene.table
+        shapes = {name: at.scaled(METERS[unit]) for name, at in _shapes(path, project)}
         volumes = [each.get("name") for each in project.elements("VolumeGridGeometry")]
     cells = read_model(path, element=CELLS) if CELLS in volumes else None
     has_ore = cells is not None and {"value", "mined_share"} <= set(cells.fields)
 
     units = summary.get("units", {}).get("grades", {})
     columns = grade_columns(stored.summary.grades)
-    records = stored.summary.access.dropped_stopes if stored.summary.access else []
     return replace(
         scene,
         table=table,
         cells=to_pyvista(cells) if cells is not None and has_ore else None,
         grades={column: units.get(name, "") for name, column in columns.items()},
         strikes=_strikes(summary, cells),
-        links=links,
-        dropped=[
-            Dropped(one.name, np.array(one.corners), one.reason, one.group_value, one.group_cost)
-            for one in records
-        ],
+        shapes=shapes,
         length_unit=unit,
     )
 
 
-def _face_table(path: Path, project: Project, numbers: Integers) -> Table:
+def _table_on(path: Path, element: Element, location: str, count: int) -> Table:
+    """Return the columns on an element's faces or segments, of which it has so many."""
+    header = Header()
+    fields = OmfFile(path).fields(element, location, count, header)
+    table = {name: np.asarray(values, dtype=float) for name, values in fields.items()}
+    for name, labels in header.legend.labels.items():
+        table[name] = np.array([*labels, ""])[np.nan_to_num(table[name], nan=-1).astype(int)]
+    return table
+
+
+def _stope_table(path: Path, project: Project, numbers: Integers) -> Table:
     """Return the columns on the faces of the stopes with these numbers, if all are there."""
     for element in project.elements("SurfaceGeometry"):
-        header = Header()
-        count = len(project.rows(element, "triangles", 3))
-        fields = OmfFile(path).fields(element, "faces", count, header)
-        known, first_faces = np.unique(fields.get("stope", []), return_index=True)
-        if not len(numbers) or not np.isin(numbers, known).all():
-            continue
-        faces = first_faces[np.searchsorted(known, numbers)]
-        table = {name: np.asarray(values, dtype=float)[faces] for name, values in fields.items()}
-        for name, labels in header.legend.labels.items():
-            table[name] = np.array([*labels, ""])[np.nan_to_num(table[name], nan=-1).astype(int)]
-        return table
+        table = _table_on(path, element, "faces", len(project.rows(element, "triangles", 3)))
+        known, first_faces = np.unique(table.get("stope", []), return_index=True)
+        if len(numbers) and np.isin(numbers, known).all():
+            faces = first_faces[np.searchsorted(known, numbers)]
+            return {name: column[faces] for name, column in table.items()}
     return {}
 
 
-def _links(project: Project) -> Floats:
-    """Return the ends (links, 2, 3) of the access, in the file's unit."""
+def _shapes(path: Path, project: Project) -> Iterator[tuple[str, Shapes]]:
+    """Yield the steps' lines and solids by name, in the file's unit."""
     for element in project.elements("LineSetGeometry"):
-        if element.get("name") == "access":
-            return np.asarray(project.points(element)[project.rows(element, "segments", 2)])
-    return np.zeros((0, 2, 3))
+        ends = project.points(element)[project.rows(element, "segments", 2)]
+        table = _table_on(path, element, "segments", len(ends))
+        # The edges of solids that are not mined go twice around, and then up.
+        corners = ends[: len(ends) - len(ends) % len(EDGES), 0].reshape(-1, len(EDGES), 3)[:, :8]
+        if np.array_equal(corners[:, EDGES].reshape(-1, 2, 3), ends):
+            table = {name: column[:: len(EDGES)] for name, column in table.items()}
+            yield element["name"], Shapes.of(corners, table, mined=False, **_looks(element))
+        else:
+            yield element["name"], Shapes.of(ends, table, **_looks(element))
+    for element in project.elements("SurfaceGeometry"):
+        triangles = project.rows(element, "triangles", 3)
+        table = _table_on(path, element, "faces", len(triangles))
+        if not table.pop("stope", np.ones(1)).any():
+            # Each solid's points follow the last one's.
+            highest = np.maximum.accumulate(triangles.max(axis=1))
+            lowest = np.minimum.accumulate(triangles.min(axis=1)[::-1])[::-1]
+            is_first = np.append(True, lowest[1:] > highest[:-1])
+            table = {name: column[is_first] for name, column in table.items()}
+            pieces = project.points(element)[triangles]
+            yield element["name"], Shapes(pieces, is_first.cumsum() - 1, table, **_looks(element))
+
+
+def _looks(element: Element) -> dict[str, Any]:
+    color = element.get("color")
+    text = str(element.get("description", ""))
+    return {"description": text, "color": f"#{bytes(color).hex()}" if color else None}
 
 
 def _strikes(summary: dict[str, Any], cells: BlockModel | None) -> dict[str, float]:

@@ -18,7 +18,6 @@ from geostope.geometry.shells import Shells
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.mine.zones import Mine
 from geostope.results.layout import Layout
-from geostope.stopes.joined import some_solids
 from geostope.stopes.wireframes import Wireframes
 
 UNKNOWN = -1
@@ -29,30 +28,41 @@ NEAR_THE_MOST = 0.5
 def placed_in_zones(mine: Mine, stored: Stored, path: Path) -> tuple[Layout, Stored]:
     """Return a file's stopes as a layout, and the file's records in that layout's order."""
     solids = stored.surfaces.solids
-    zones = _stated_zones(mine, stored, path)
+    zones: Integers = np.zeros(len(stored.numbers), dtype=np.int64)
+    if len(mine.problems) > 1:
+        zones = _stated_zones(mine, stored, path)
     unknown = np.flatnonzero(zones == UNKNOWN)
     warnings = list(stored.warnings)
     if len(unknown):
-        zones[unknown] = _likely_zones(mine, some_solids(solids, unknown))
-    if len(unknown) and len(mine.zones) > 1:
+        zones[unknown] = _likely_zones(mine, solids.some(unknown))
         warnings.append(
             f"{path.name} names none of the plan's zones for {len(unknown):,} stopes "
             f"({listing(stored.numbers[unknown])}). Each was put in the zone whose blocks and "
             "shape it fits best, and earns only from that zone's blocks."
         )
 
-    parts = []
-    for number, zone in enumerate(mine.zones):
-        own = some_solids(solids, np.flatnonzero(zones == number))
-        parts.append(zone.holding(Wireframes.in_world(zone.grid, own, foreign=stored.foreign)))
-    layout = mine.holding(parts)
+    each_zones = [
+        Wireframes.in_world(zone.grid, solids.some(zones == number), foreign=stored.foreign)
+        for number, zone in enumerate(mine.empty.parts)
+    ]
+    cuts = stored.summary.cuts if stored.summary else None
+    if stored.summary and (stored.numbers > stored.summary.stopes).any():
+        cuts = None  # Stopes have been added, so their shapes must tell.
+    layout = mine.holding(
+        [
+            stopes.with_likely_cuts()
+            if cuts is None
+            else stopes.with_left_cuts(np.isin(stored.numbers[zones == number], cuts))
+            for number, stopes in enumerate(each_zones)
+        ]
+    )
     by_zone = {
-        part.zone: replace(part, numbers=stored.numbers[zones == number])
-        for number, part in enumerate(parts)
+        name: replace(part, numbers=stored.numbers[zones == number])
+        for number, (name, part) in enumerate(layout.by_zone.items())
     }
     order = np.argsort(zones, kind="stable")
     surfaces = stored.surfaces._replace(
-        names=[stored.surfaces.names[place] for place in order], solids=some_solids(solids, order)
+        names=[stored.surfaces.names[place] for place in order], solids=solids.some(order)
     )
     stored = stored._replace(
         surfaces=surfaces,
@@ -65,7 +75,7 @@ def placed_in_zones(mine: Mine, stored: Stored, path: Path) -> tuple[Layout, Sto
 
 def _stated_zones(mine: Mine, stored: Stored, path: Path) -> Integers:
     """Return the zone that a table's column, a solid's layer or else the summary gives each."""
-    names = [zone.name for zone in mine.zones]
+    names = [zone.zone for zone in mine.empty.parts]
     # A name as the plan has it comes before one that only looks the same, such as Z² for Z2.
     places = {_plain(name): place for place, name in enumerate(names)}
     places |= {name.casefold(): place for place, name in enumerate(names)}
@@ -99,14 +109,19 @@ def _plain(name: str) -> str:
 
 def _likely_zones(mine: Mine, solids: Shells) -> Integers:
     """Return the zone of each solid in world coordinates, by its blocks and then by its shape."""
-    model = mine.grid.rock.model
+    model = mine.empty.model
     solid, block, share = overlaps(model, solids, Frame())
     count = len(solids.starts) - 1
     volumes = share * model.volumes[block]
-    held = np.array([np.bincount(solid, volumes * at.blocks[block], count) for at in mine.zones])
+    held = np.array(
+        [
+            np.bincount(solid, volumes * np.asarray(at.zone_blocks)[block], count)
+            for at in mine.empty.parts
+        ]
+    )
     most = held.max(axis=0)
     fits = []
-    for zone in mine.zones:
+    for zone in mine.empty.parts:
         stopes = Wireframes.in_world(zone.grid, solids)
         fixed = zone.grid.stope_shape.fixed_axes
         least, greatest = np.array(zone.grid.plan.stopes.sizes)[fixed].T

@@ -8,23 +8,21 @@ from itertools import combinations
 
 import numpy as np
 
-from geostope.arrays import Floats
 from geostope.economics.quantities import Quantity
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.hexahedra import box_corners
 from geostope.machine.threads import cores, on_all_cores
 from geostope.mine.searching import searched
-from geostope.mine.zones import Mine, Zone
-from geostope.plugin_errors import name_of, package_of
+from geostope.mine.zones import Mine
+from geostope.plugin_errors import name_of
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.problem import Problem
 from geostope.problem.search import Listener, Search, in_stage
 from geostope.results.layout import Layout
 from geostope.stopes.checker import whole_violations
-from geostope.stopes.constraint import Constraint
 from geostope.stopes.stand_ins import at_true_value
 from geostope.stopes.stopes import Stopes
-from geostope.stopes.zone_spacing import KeepClear, Neighbor, larger_pillars, reach_of
+from geostope.stopes.zone_spacing import KeepClear, larger_pillars, reach_of
 
 Charges = dict[Quantity, float]
 """The money that is taken from a stope's value for each unit of some quantities."""
@@ -48,13 +46,12 @@ class PartSearch(Search):
 
 
 @dataclass
-class Round:
+class ZonesApart:
     """Each zone's best layout as if it were alone, at some charges.
 
     The layouts are at their charged value, with the bounds on that.
     """
 
-    charges: Charges
     problems: list[Problem]
     layouts: list[Layout]
 
@@ -93,18 +90,18 @@ class Solver:
     @property
     def zones_may_meet(self) -> bool:
         """Whether any two zones' cells come within a pillar of each other."""
-        return any(_cells_meet(*pair) for pair in combinations(self.mine.zones, 2))
+        return any(_cells_meet(*pair) for pair in combinations(self.mine.empty.parts, 2))
 
-    def apart(self, charges: Charges, share: float) -> Round:
+    def apart(self, charges: Charges, share: float) -> ZonesApart:
         """Solve each zone as if it were alone, within a share of the time that is left.
 
-        None needs another's result, so they run side by side. Another package's optimizer runs on
-        one zone at a time, as it may keep state of its own.
+        None needs another's result, so they run side by side. An optimizer that is not
+        `thread_safe` runs on one zone at a time.
         """
-        zones = self.mine.zones
-        problems = [_problem(zone, charges) for zone in zones]
-        is_built_in = all(package_of(each) == "geostope" for each in self.optimizers)
-        at_once = cores() if is_built_in else 1
+        zones = self.mine.empty.parts
+        problems = [_charged(zone, charges) for zone in zones] if charges else self.mine.problems
+        side_by_side = all(each.thread_safe for each in self.optimizers)
+        at_once = cores() if side_by_side else 1
         budget = PartSearch(self.search, share)
 
         def solve(place: int) -> Layout:
@@ -112,16 +109,18 @@ class Solver:
             return self.solve(place, problems[place], budget, 1 / turns, "")
 
         places = range(len(zones))
-        layouts = on_all_cores(solve, places) if is_built_in else list(map(solve, places))
-        return Round(charges, problems, layouts)
+        layouts = on_all_cores(solve, places) if side_by_side else list(map(solve, places))
+        return ZonesApart(problems, layouts)
 
-    def cleared(self, apart: Round, share: float) -> list[Stopes]:
+    def cleared(self, apart: ZonesApart, share: float) -> list[Stopes]:
         """Return each zone's stopes, solved again where they came too near an earlier zone's."""
-        zones = self.mine.zones
+        zones = self.mine.empty.parts
         budget = PartSearch(self.search, share)
         found: list[Stopes] = []
         for place, (problem, layout) in enumerate(zip(apart.problems, apart.layouts, strict=True)):
-            rule = keep_clear(zones[place], list(zip(zones, found, strict=False)))
+            rule = KeepClear.of(
+                zones[place].grid, [(at.grid, own) for at, own in zip(zones, found, strict=False)]
+            )
             allowed = rule.allows(layout.stopes)
             best = layout.stopes
             if not allowed.all():
@@ -138,42 +137,32 @@ class Solver:
             found.append(best)
         return found
 
-    def joined(self, each_zones: Sequence[Stopes], like: Round) -> Layout:
+    def joined(self, each_zones: Sequence[Stopes], like: ZonesApart) -> Layout:
         """Return some stopes of each zone as one layout at their true value."""
-        parts = []
-        for zone, stopes, layout in zip(self.mine.zones, each_zones, like.layouts, strict=True):
-            if stopes.rock is not zone.grid.rock:
-                stopes = Stopes.from_corners(zone.grid, stopes.local_corners)
-            parts.append(zone.holding(stopes, layout))
-        return self.mine.holding(parts)
+        valued = [
+            stopes
+            if stopes.rock is at.grid.rock
+            else Stopes.from_corners(at.grid, stopes.local_corners)
+            for at, stopes in zip(self.mine.empty.parts, each_zones, strict=True)
+        ]
+        return self.mine.holding(valued, like.layouts)
 
     def solve(self, place: int, problem: Problem, budget: Search, share: float, why: str) -> Layout:
         """Run one zone's optimizer for a share of the time that a budget has left."""
         optimizer = self.optimizers[place]
-        name = self.mine.zones[place].name
-        listener = in_stage(self.progress, f"{name}{why}: {name_of(optimizer)}")
-        layout = searched(
-            problem, optimizer, self.mine.plugins, PartSearch(budget, share, listener)
-        )
+        name = self.mine.empty.parts[place].zone
+        where = f"{name}{why}: " if self.mine.empty.by_zone else ""
+        listener = in_stage(self.progress, f"{where}{name_of(optimizer)}")
+        layout = searched(problem, optimizer, PartSearch(budget, share, listener))
         if layout.status == "time_limit":
             self.was_cut_short = True
         self.seconds[name] = self.seconds.get(name, 0.0) + layout.seconds
         return layout
 
 
-def keep_clear(zone: Zone, others: Sequence[tuple[Zone, Stopes]]) -> Constraint:
-    """Return the rule that keeps a zone's stopes clear of some other zones'."""
-    neighbors = [Neighbor(stopes, _pillars(zone, other)) for other, stopes in others]
-    return KeepClear.of(neighbors, zone.grid.frame)
-
-
-def _pillars(zone: Zone, other: Zone) -> Floats:
-    return larger_pillars(zone.grid.plan.stopes.pillars, other.grid.plan.stopes.pillars)
-
-
-def _cells_meet(zone: Zone, other: Zone) -> bool:
+def _cells_meet(zone: Layout, other: Layout) -> bool:
     """Whether two zones' cells are within a pillar, as seen along the axes of each."""
-    pillars = _pillars(zone, other)
+    pillars = larger_pillars(zone.plan.stopes.pillars, other.plan.stopes.pillars)
     reach = max(reach_of(pillars, each.grid.stope_shape) for each in (zone, other))
     for own, seen in ((zone.grid, other.grid), (other.grid, zone.grid)):
         box = box_corners(np.zeros((1, 3)), (seen.step * seen.shape)[None])[0]
@@ -184,11 +173,9 @@ def _cells_meet(zone: Zone, other: Zone) -> bool:
     return True
 
 
-def _problem(zone: Zone, charges: Charges) -> Problem:
+def _charged(zone: Layout, charges: Charges) -> Problem:
     """Return a zone's problem, in which the rock is worth its value less some charges."""
     grid = zone.grid
-    if not charges:
-        return Problem(grid, zone.constraints)
     rock = copy(grid.rock)
     vars(rock).pop("positive_value", None)
     for quantity, price in charges.items():

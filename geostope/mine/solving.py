@@ -1,31 +1,30 @@
 """From a plan's zones to one checked layout."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from threading import Event
 
-from geostope.errors import log
-from geostope.mine.limits import best_within_limits, share_limits, within_the_rest
-from geostope.mine.outcome import (
-    empty_warnings,
-    outcome_warnings,
-    require_finished,
-    status_warnings,
-)
+from geostope.errors import InputError, log
+from geostope.mine.limits import share_limits
 from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
-from geostope.mine.rounds import Round, Solver, keep_clear
-from geostope.mine.searching import finished, require_able, unless_interrupted
+from geostope.mine.rounds import Solver, ZonesApart
+from geostope.mine.searching import empty_warnings, outcome_warnings, require_able
 from geostope.mine.zones import Mine
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import name_of
 from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
-from geostope.problem.search import Listener, Search, gap_between, in_stage, interrupts_end
+from geostope.problem.search import (
+    Listener,
+    Search,
+    gap_between,
+    in_stage,
+    interrupts_end,
+    status_warnings,
+)
 from geostope.results.layout import Layout
-from geostope.results.selecting import after_step, with_parts
-from geostope.steps.access.step import entrance_of, with_access
-from geostope.stopes.finishing_step import FinishingStep
+from geostope.results.selecting import best_within_limits, labeled, with_parts
+from geostope.steps.runner import run_steps
 from geostope.stopes.stand_ins import has_limits
 
 NOTABLE_GAP = 0.02
@@ -37,7 +36,7 @@ def zone_optimizers(
 ) -> list[Optimizer]:
     """Return each zone's optimizer: the one that is given, the plan's, or its own default."""
     optimizers = []
-    for zone_plan in map(plan.zone_plan, plan.zones):
+    for zone_plan in plan.zone_plans:
         if isinstance(optimizer, Optimizer):
             optimizers.append(optimizer)
         else:
@@ -47,24 +46,35 @@ def zone_optimizers(
 
 
 def solve_mine(
-    mine: Mine, optimizers: Sequence[Optimizer], progress: Listener | None = None
+    mine: Mine,
+    optimizers: Sequence[Optimizer],
+    progress: Listener | None = None,
+    stop: Event | None = None,
 ) -> Layout:
-    """Solve all zones within one time limit, finish their stopes, and keep those that pay."""
-    entrance, entrance_warnings = entrance_of(mine.grid, mine.plugins)
-    time_limit = max(optimizer.time_limit for optimizer in optimizers)
-    search = Search(time_limit, in_stage(progress, "all zones"))
-    with interrupts_end(search):
-        layout = _searched(Solver(mine, optimizers, search, progress))
-    layout = unless_interrupted(partial(_finished, mine, layout), progress)
-    layout = with_access(layout, entrance, progress)
-    require_finished(layout)
+    """Solve all zones within one time limit, and run the steps on their stopes.
 
-    each_zones = [[*outcome_warnings(part), *part.warnings] for part in layout.parts]
-    late_warnings = [*mine.labeled(each_zones), *air_warnings(layout)]
-    late_warnings += [*uncounted_warnings(layout), *layout.warnings]
+    If a step fails, its error has what the search found as `layout`.
+    """
+    time_limit = max(optimizer.time_limit for optimizer in optimizers)
+    search = Search(
+        time_limit, in_stage(progress, "all zones") if mine.empty.by_zone else None, stop
+    )
+    with interrupts_end(search):
+        found = _searched(Solver(mine, optimizers, search, progress))
+    try:
+        layout = run_steps(found, progress, stop)
+    except InputError as error:
+        unfinished = f"These are the optimizer's own stopes, before any step. {error}"
+        warnings = [*mine.warnings(), *found.warnings, unfinished]
+        error.layout = replace(found, warnings=warnings)
+        raise
+
+    late_warnings = labeled(layout, [outcome_warnings(part) for part in layout.parts])
+    late_warnings += [*air_warnings(layout), *uncounted_warnings(layout), *layout.warnings]
     for warning in late_warnings:
         log.warning(warning)
-    warnings = [*mine.plugins.failures, *mine.warnings(), *entrance_warnings, *late_warnings]
+    failures = layout.plugins.failures if layout.plugins else []
+    warnings = [*failures, *mine.warnings(), *late_warnings]
     return replace(layout, seconds=search.seconds, warnings=warnings)
 
 
@@ -75,7 +85,7 @@ def _searched(solver: Solver) -> Layout:
     bounds come from solving the zones apart.
     """
     search, mine = solver.search, solver.mine
-    are_limited = len(mine.zones) > 1 and any(map(has_limits, mine.constraints))
+    are_limited = len(mine.problems) > 1 and any(map(has_limits, mine.empty.constraints))
     stages = 1 + solver.zones_may_meet + 2 * are_limited
     free = solver.apart({}, 1 / stages)
     layout = solver.joined(solver.cleared(free, 1 / 3 if are_limited else 1.0), free)
@@ -96,18 +106,20 @@ def _searched(solver: Solver) -> Layout:
         )
         for part, why_empty in zip(layout.parts, _why_empty(layout, free), strict=True)
     ]
+    of_zones = labeled(layout, [part.warnings for part in parts])
     of_gap = _gap_warnings(solver, layout, bound, free, limits_bind)
     return replace(
         with_parts(layout, parts),
         optimizer=", ".join(dict.fromkeys(map(name_of, solver.optimizers))),
         upper_bound=bound,
         status=solver.status,
-        history=search.history,
-        warnings=status_warnings(solver.status) or of_gap,
+        seconds=search.seconds,
+        history=search.history if layout.by_zone else layout.history,
+        warnings=[*of_zones, *(status_warnings(solver.status) or of_gap)],
     )
 
 
-def _why_empty(layout: Layout, free: Round) -> list[list[str]]:
+def _why_empty(layout: Layout, free: ZonesApart) -> list[list[str]]:
     """Explain each zone that has no stopes."""
     reasons = []
     for part, alone, problem in zip(layout.parts, free.layouts, free.problems, strict=True):
@@ -120,7 +132,7 @@ def _why_empty(layout: Layout, free: Round) -> list[list[str]]:
 
 
 def _gap_warnings(
-    solver: Solver, layout: Layout, bound: float | None, free: Round, limits_bind: bool
+    solver: Solver, layout: Layout, bound: float | None, free: ZonesApart, limits_bind: bool
 ) -> list[str]:
     """Explain a gap that is not the optimizers' own."""
     own = gap_between(sum(each.value for each in free.layouts), free.bound)
@@ -130,7 +142,8 @@ def _gap_warnings(
     causes = []
     if limits_bind:
         causes.append(
-            "The limits are shared among the zones by a price, and a plugin's are left out of it."
+            "The limits are shared among the zones by a price. A plugin's get none unless it "
+            "gives their terms."
         )
     if solver.zones_may_meet:
         causes.append(
@@ -138,43 +151,3 @@ def _gap_warnings(
             "order of [[zones]] may give more."
         )
     return [" ".join([f"The gap is {gap:.1%}, but the bound may be loose.", *causes])]
-
-
-def _finished(mine: Mine, layout: Layout, progress: Listener | None, smooth: bool) -> Layout:
-    """Smooth and split each zone's stopes, clear of all others', and keep the limits."""
-    parts = layout.parts
-    for place, zone in enumerate(mine.zones):
-        constraints = list(zone.constraints)
-        if smooth and zone.grid.plan.walls.smooth:
-            pairs = zip(mine.zones, parts, strict=True)
-            others = [(other, part.stopes) for other, part in pairs if other is not zone]
-            within = within_the_rest(with_parts(layout, parts), place) or constraints
-            constraints = [*within, keep_clear(zone, others)]
-        parts[place] = finished(parts[place], constraints, progress, smooth)
-    if not any(part.finishing for part in parts):
-        return layout
-
-    steps = []
-    value, bound = layout.value, layout.upper_bound
-    for name in ("smooth", "split"):
-        own = [step for part in parts for step in part.finishing if step.name == name]
-        if not own:
-            continue
-        figures: Counter[str] = Counter()
-        for step in own:
-            figures.update(step.figures)
-        after = value - sum(step.cost for step in own)
-        steps.append(FinishingStep(name, value, bound, gap_between(value, bound), after, figures))
-        value = after
-        if name == "smooth":  # The proof was for flat walls on the plan's steps.
-            bound = None
-    layout = with_parts(layout, parts)
-    bound = None if bound is None else max(bound, layout.value)
-    layout = replace(layout, finishing=steps, upper_bound=bound)
-    # Smoothing may have taken up room that one zone made for the others under a limit.
-    kept = best_within_limits(layout)
-    return (
-        layout
-        if kept.all()
-        else after_step("limits", layout, kept, {"dropped": int((~kept).sum())})
-    )

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -12,89 +15,70 @@ from geostope.economics.rock import Rock
 from geostope.economics.working.cells import Cells, cell_warnings, choose_cells, stope_frame
 from geostope.economics.working.default_step import step_for_pillars, step_for_sizes
 from geostope.economics.working.grid import EconomicGrid
-from geostope.errors import InputError, listing, log
+from geostope.errors import InputError, listing, log, warnings_held_back
 from geostope.geometry.frame import Frame
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.steps import divides
-from geostope.plan.schema import Plan, ZoneTable
+from geostope.options import leaves
+from geostope.plan.schema import Metal, Plan, ZoneTable
+from geostope.plugin_errors import wrap_plugin_errors
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
+from geostope.plugins.step import Step
+from geostope.problem.problem import Problem
 from geostope.problem.strike import fit_to_ore
 from geostope.results.layout import Layout
-from geostope.results.plan_files import leaves
-from geostope.results.selecting import with_parts
-from geostope.steps.pipeline import require_finishable
+from geostope.results.selecting import labeled, with_parts
+from geostope.steps.runner import steps_for
 from geostope.stopes.constraint import Constraint
 from geostope.stopes.stand_ins import has_limits, without_limits
 from geostope.stopes.stopes import Stopes
 
-
-@dataclass(frozen=True, eq=False)
-class Zone:
-    """One zone, ready to be solved.
-
-    Attributes
-    ----------
-    name : str
-    blocks : (blocks,) array of bool
-        Those that its stopes earn from.
-    grid : EconomicGrid
-        With the zone's plan, and its rock, in which all other blocks are barren.
-    constraints : list of Constraint
-        Its own, and then what the plan's ask of each stope.
-    warnings : list of str
-        Of its blocks and cells. Those of its rock are in the rock, where constraints add to them.
-    """
-
-    name: str
-    blocks: Mask
-    grid: EconomicGrid
-    constraints: list[Constraint]
-    warnings: list[str]
-
-    def holding(self, stopes: Stopes, like: Layout | None = None) -> Layout:
-        """Return some stopes as this zone's layout, with the search of a layout `like` it."""
-        numbers = np.arange(1, len(stopes) + 1)
-        return replace(
-            like or Layout(stopes, self.grid, numbers),
-            stopes=stopes,
-            grid=self.grid,
-            numbers=numbers,
-            constraints=self.constraints,
-            zone=self.name,
-            zone_blocks=self.blocks,
-        )
+OF_A_SEARCH = (
+    *("optimizer", "upper_bound", "status", "seconds"),
+    *("history", "details", "cell_fields", "warnings"),
+)
+"""The attributes of a layout that tell how its stopes were found."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mine:
-    """A plan's zones. `grid` has the plan's own cells and economics, and every strike resolved."""
+    """A plan that is ready to be solved, with one zone or more.
 
-    grid: EconomicGrid
-    constraints: list[Constraint]
-    zones: list[Zone]
-    blocks: Mask
-    """(blocks,) those in any zone."""
-    plugins: Plugins
+    Attributes
+    ----------
+    empty : Layout
+        It has no stopes. Each of its `parts` is a zone, with its cells, its rock, its constraints
+        and the warnings on its blocks and cells. In a zone's rock, all other blocks are barren.
+    step_warnings : list of str
+        What the steps said as they were prepared.
+    """
 
-    def holding(self, parts: Sequence[Layout]) -> Layout:
-        """Return the layout of some layouts, one for each zone."""
-        whole = Layout(
-            parts[0].stopes,
-            self.grid,
-            parts[0].numbers,
-            self.constraints,
-            plugins=self.plugins,
-            zone_blocks=self.blocks,
-        )
-        return with_parts(whole, parts)
+    empty: Layout
+    step_warnings: list[str]
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        """What each zone's optimizer is given."""
+        return [Problem(zone.grid, zone.constraints) for zone in self.empty.parts]
+
+    def holding(self, each_zones: Sequence[Stopes], like: Sequence[Layout] = ()) -> Layout:
+        """Return some stopes of each zone as one layout, with the searches of layouts `like` it."""
+        parts = []
+        for zone, stopes, searched in zip_longest(self.empty.parts, each_zones, like):
+            search = {key: getattr(searched, key) for key in OF_A_SEARCH if searched}
+            parts.append(replace(zone, stopes=stopes, **{"warnings": (), **search}))
+        return with_parts(self.empty, parts)
 
     def warnings(self) -> list[str]:
-        """Return what a user should know of the model and the plan, whatever the layout."""
-        rock = self.grid.rock
-        of_zones = self.labeled([[*at.warnings, *at.grid.rock.warnings] for at in self.zones])
-        found = [*rock.model.warnings, *of_zones]
-        left_out = (rock.value > 0) & ~self.blocks
+        """Return what a user should know of the model and the plan, whatever the layout.
+
+        Constraints add to those of the rock as they are asked.
+        """
+        empty, rock = self.empty, self.empty.grid.rock
+        of_zones = [[*zone.grid.rock.warnings, *zone.warnings] for zone in empty.parts]
+        found = [*rock.model.warnings, *labeled(empty, of_zones)]
+        left_out = (rock.value > 0) & empty.unzoned_blocks
         if left_out.any():
             value = rock.value[left_out].sum()
             found.append(
@@ -103,65 +87,93 @@ class Mine:
                 f"economics, or {value / rock.positive_value:.1%} of all that pays. Add a zone to "
                 "mine them."
             )
-        return found
-
-    def labeled(self, each_zones: Sequence[Sequence[str]]) -> list[str]:
-        """Return each zone's warnings with its name, and those that all have just once."""
-        found = [
-            warning
-            if all(warning in own for own in each_zones)
-            else f'Zone "{zone.name}": {warning}'
-            for zone, warnings in zip(self.zones, each_zones, strict=True)
-            for warning in warnings
-        ]
-        return list(dict.fromkeys(found))
+        return [*found, *self.step_warnings]
 
 
 def prepare_mine(
-    plan: Plan, model: BlockModel | None, plugins: Plugins, constraints: Sequence[Constraint] = ()
+    plan: Plan,
+    model: BlockModel | None,
+    plugins: Plugins,
+    constraints: Sequence[Constraint] = (),
+    steps: Sequence[Step] = (),
 ) -> Mine:
     """Read the model, value it for each zone, lay each zone's cells, and pass on the warnings."""
     shared = [*plugins.constraints_for(plan), *constraints]
-    plans = [plan.zone_plan(table) for table in plan.zones]
-    for each in plans:
-        require_finishable(each)
-    own = [plugins.constraints_for(each) for each in plans]
+    own = [plugins.constraints_for(plan.zone_plan(table)) for table in plan.zones]
+    steps = steps_for(plan, plugins, steps)
     if model is None:
         model = model_of(plan, plugins)
-    for warning in model.warnings:
+    for warning in model.warnings:  # First, as one may say why the cells are then refused.
         log.warning(warning)
-    metals = [metal for each in (plan, *plans) for metal in each.economics.metals]
+    metals = [metal for each in (plan, *plan.zone_plans) for metal in each.economics.metals]
     metals = list({metal.key: metal for metal in reversed(metals) if metal.realizations}.values())
     rock = Rock.from_plan(model, plan, other_metals=metals)
 
-    zones = []
-    tables = []
-    of_each_stope = without_limits(shared) if len(plans) > 1 else shared
-    for table, zone_plan, rules in zip(plan.zones, plans, own, strict=True):
-        blocks, warnings = _blocks_of(table, zone_plan, rock, plugins)
-        zone_rock = Rock.from_plan(model, zone_plan, ~blocks, metals)
-        fitted, misfits = fit_to_ore(zone_plan, zone_rock)
-        if zone_plan.stopes.strike == "auto":
-            stopes = {**table.stopes, "strike": fitted.stopes.strike}
-            table = table.model_copy(update={"stopes": stopes})
-        # Under a limit, a stope that loses money may be mined to let in others.
-        losers_may_help = any(map(has_limits, [*rules, *shared]))
-        cells, of_cells = zone_cells(
-            model, fitted, blocks if losers_may_help else zone_rock.value > 0
-        )
-        grid = EconomicGrid(zone_rock, cells, fitted)
-        warnings += [*_lost_settings(table, plan, zone_rock, blocks), *misfits, *of_cells]
-        zones.append(Zone(table.name, blocks, grid, [*rules, *of_each_stope], warnings))
-        tables.append(table)
-
+    zones = [
+        _zone(table, plan, rock, rules, shared, metals, plugins)
+        for table, rules in zip(plan.zones, own, strict=True)
+    ]
+    tables = [_with_its_strike(*pair, plan) for pair in zip(plan.zones, zones, strict=True)]
     plan = plan.model_copy(update={"zones": tuple(tables)})
-    if plan.stopes.strike == "auto":
-        plan, _ = fit_to_ore(plan, rock)
-    in_any = np.logical_or.reduce([zone.blocks for zone in zones])
-    mine = Mine(EconomicGrid(rock, choose_cells(model, plan), plan), shared, zones, in_any, plugins)
+    warnings: list[str] = []
+    if plan.stopes.strike == "auto" or not zones:
+        plan, warnings = fit_to_ore(plan, rock)
+    cells = choose_cells(model, plan)
+    empty = _empty(EconomicGrid(rock, cells, plan), shared, plugins, steps=steps)
+    if zones:
+        in_any = np.logical_or.reduce([np.asarray(zone.zone_blocks) for zone in zones])
+        by_zone = {zone.zone: zone for zone in zones}
+        empty = with_parts(replace(empty, by_zone=by_zone, zone_blocks=in_any), zones)
+    else:  # The plan's own tables are those of its only zone.
+        empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
+
+    mine = Mine(empty, [])
+    for step in steps:
+        with warnings_held_back(), wrap_plugin_errors(step):
+            mine.step_warnings.extend(step.prepare(empty) or ())
     for warning in mine.warnings()[len(model.warnings) :]:
         log.warning(warning)
     return mine
+
+
+def _empty(
+    grid: EconomicGrid, constraints: Sequence[Constraint], plugins: Plugins, **more: Any
+) -> Layout:
+    nothing = Stopes.from_corners(grid, np.zeros((0, 8, 3)))
+    return Layout(nothing, grid, np.zeros(0, np.int64), constraints, plugins=plugins, **more)
+
+
+def _zone(
+    table: ZoneTable,
+    plan: Plan,
+    rock: Rock,
+    own: Sequence[Constraint],
+    shared: Sequence[Constraint],
+    metals: Sequence[Metal],
+    plugins: Plugins,
+) -> Layout:
+    """Return a named zone with no stopes. It has its `own` constraints, and then the `shared`."""
+    zone_plan = plan.zone_plan(table)
+    blocks, warnings = _blocks_of(table, zone_plan, rock, plugins)
+    zone_rock = Rock.from_plan(rock.model, zone_plan, ~blocks, metals)
+    fitted, misfits = fit_to_ore(zone_plan, zone_rock)
+    # Under a limit, a stope that loses money may be mined to let in others.
+    losers_may_help = any(map(has_limits, [*own, *shared]))
+    ore = blocks if losers_may_help else zone_rock.value > 0
+    cells, of_cells = zone_cells(rock.model, fitted, ore)
+    warnings += [*_lost_settings(table, plan, zone_rock, blocks), *misfits, *of_cells]
+    constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
+    grid = EconomicGrid(zone_rock, cells, fitted)
+    return _empty(
+        grid, constraints, plugins, warnings=warnings, zone=table.name, zone_blocks=blocks
+    )
+
+
+def _with_its_strike(table: ZoneTable, zone: Layout, plan: Plan) -> ZoneTable:
+    """Return a zone's table with the strike that any "auto" gave it."""
+    if plan.zone_plan(table).stopes.strike != "auto":
+        return table
+    return table.model_copy(update={"stopes": {**table.stopes, "strike": zone.plan.stopes.strike}})
 
 
 def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, blocks: Mask) -> list[str]:

@@ -24,6 +24,7 @@ class Floating(Optimizer):
     """Float the stope over every position, and take paying ones best first. It proves nothing."""
 
     name = "floating"
+    thread_safe = bounds_unseen_candidates = True
 
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Return the best-first layout, and the envelopes as cell fields of 0 and 1."""

@@ -39,7 +39,7 @@ from geostope.plan.ranges import (
 from geostope.plan.report_table import Report
 from geostope.plan.stope_tables import Pillars, StopeRules, Walls, require_walls_to_fit, shape_in
 from geostope.plan.text.lines import PlanSource
-from geostope.plan.zone_table import ConstraintTable, ZoneTable
+from geostope.plan.zone_table import ConstraintTable, StepTable, ZoneTable
 
 __all__ = [
     "MASS_FRACTIONS",
@@ -114,6 +114,8 @@ class Plan(Options):
         and the keys of `stopes`, `walls` and `economics` that differ, and its own `constraints`.
     access : dict, optional
         Where development starts and what it costs. Only stopes that pay for it are kept.
+    steps : list of dict, optional
+        Each has the `name` of a plugin's step, and that step's options.
 
     Raises
     ------
@@ -147,6 +149,7 @@ class Plan(Options):
         (), max_length=MOST_TABLES, description="one [[zones]] table for each"
     )
     access: AccessTable | None = None
+    steps: tuple[StepTable, ...] = Field((), description="one [[steps]] table for each")
     _path: Path | None = PrivateAttr(None)
     _zone: str = PrivateAttr("")
     _source: PlanSource = PrivateAttr(default_factory=PlanSource)
@@ -225,6 +228,11 @@ class Plan(Options):
         if zone.name in names:
             plan._source = replace(self._source, zone=names.index(zone.name))
         return plan
+
+    @property
+    def zone_plans(self) -> list[Self]:
+        """The plan of each zone. One that names no zones is that of its only zone."""
+        return [self.zone_plan(zone) for zone in self.zones] or [self]
 
     @classmethod
     def from_file_tables(

@@ -37,6 +37,13 @@ class ConstraintTable(Options):
     name: str = Field(description="the name of a constraint, as `geostope plugins` lists them")
 
 
+class StepTable(Options):
+    """[[steps]]: the other keys belong to the named step."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str = Field(description="the name of a step, as `geostope plugins` lists them")
+
+
 class ZoneTable(BlockSelection):
     """[[zones]]: the blocks that a zone's stopes earn from, and how its rules differ."""
 
@@ -71,9 +78,9 @@ class ZoneTable(BlockSelection):
     def laid_over(self, plan: Mapping[str, Any]) -> dict[str, Any]:
         """Return the tables of this zone's own plan, from those of the whole plan.
 
-        They have only the zone's own constraints, and no zones or access.
+        They have only the zone's own constraints, and no zones, steps or access.
         """
-        tables = deepcopy({key: plan[key] for key in plan.keys() - {"zones", "access"}})
+        tables = deepcopy({key: plan[key] for key in plan.keys() - {"zones", "access", "steps"}})
         for heading, key in self._keys_to_drop(tables):
             tables.get(heading, {}).pop(key, None)
         for heading in OWN_TABLES:

@@ -20,8 +20,8 @@ class _HookMarker(pluggy.HookimplMarker):  # type: ignore[misc]
     ----------
     function : callable
         Takes no arguments, and returns a list of classes. Its name says of which kind:
-        ``geostope_constraints``, ``geostope_optimizers``, ``geostope_readers``,
-        ``geostope_surface_readers`` or ``geostope_writers``.
+        ``geostope_constraints``, ``geostope_optimizers``, ``geostope_steps``,
+        ``geostope_readers``, ``geostope_surface_readers`` or ``geostope_writers``.
     **options
         Those of pluggy's `HookimplMarker`, as in ``@hookimpl(optionalhook=True)`` for a hook that
         older versions of geostope do not have.
@@ -73,6 +73,18 @@ def geostope_optimizers() -> Sequence[type]:
     -------
     sequence of type
         Subclasses of `geostope.Optimizer`, each with a `name`.
+    """
+    return ()
+
+
+@hookspec
+def geostope_steps() -> Sequence[type]:
+    """Offer steps, for [[steps]] tables to name.
+
+    Returns
+    -------
+    sequence of type
+        Subclasses of `geostope.Step`, each with a `name`.
     """
     return ()
 

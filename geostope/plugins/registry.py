@@ -14,14 +14,16 @@ from geostope.plan.schema import Plan, showing_lines
 from geostope.plugin_errors import package_of, stated_name, wrap_plugin_errors
 from geostope.plugins import hooks
 from geostope.plugins.file_format import Reader, Writer
+from geostope.plugins.step import Step
 from geostope.plugins.surface_format import SurfaceReader
 from geostope.problem.optimizer import Optimizer
 from geostope.stopes.constraint import Constraint
 
-Kind = Literal["constraint", "optimizer", "reader", "surface_reader", "writer"]
+Kind = Literal["constraint", "optimizer", "step", "reader", "surface_reader", "writer"]
 BASES: dict[Kind, type] = {
     "constraint": Constraint,
     "optimizer": Optimizer,
+    "step": Step,
     "reader": Reader,
     "surface_reader": SurfaceReader,
     "writer": Writer,
@@ -30,6 +32,7 @@ HOOK_NAMES = {kind: f"geostope_{kind}s" for kind in BASES}
 BUILT_IN = (
     "geostope.constraints",
     "geostope.optimizers",
+    "geostope.steps",
     "geostope.formats.models",
     "geostope.formats.surfaces",
     "geostope.formats.layouts",
@@ -57,7 +60,7 @@ class UsesPlugins(Options):
 
 
 class Plugins:
-    """The constraints, optimizers, readers and writers that a run can use.
+    """The constraints, optimizers, steps, readers and writers that a run can use.
 
     It always holds the built-ins. Each instance is independent of the others, and nothing is
     registered globally. Pass one as `plugins` to `optimize`, `read_model` and their kind.
@@ -119,7 +122,7 @@ class Plugins:
 
         Parameters
         ----------
-        kind : {"constraint", "optimizer", "reader", "surface_reader", "writer"}
+        kind : {"constraint", "optimizer", "step", "reader", "surface_reader", "writer"}
             Which plugins to list.
 
         Returns
@@ -134,7 +137,7 @@ class Plugins:
 
         Parameters
         ----------
-        kind : {"constraint", "optimizer", "reader", "surface_reader", "writer"}
+        kind : {"constraint", "optimizer", "step", "reader", "surface_reader", "writer"}
             Which plugins to look among.
         name : str
             The plugin's `name`, as a plan gives it.
@@ -176,6 +179,24 @@ class Plugins:
         return [
             self._build("constraint", table.name, table.model_extra, plan, f"constraints.{number}")
             for number, table in enumerate(plan.constraints)
+        ]
+
+    def steps_for(self, plan: Plan) -> list[Step]:
+        """Build the steps that a plan lists.
+
+        Parameters
+        ----------
+        plan : Plan
+            Its [[steps]] tables give the names and options.
+
+        Returns
+        -------
+        list of Step
+            In the plan's order.
+        """
+        return [
+            self._build("step", table.name, table.model_extra, plan, f"steps.{number}")
+            for number, table in enumerate(plan.steps)
         ]
 
     def optimizer_for(self, plan: Plan, name: str | None = None) -> Optimizer:

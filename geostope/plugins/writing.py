@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
 from geostope.machine.files import check_names, staged
-from geostope.options import Options
+from geostope.options import leaves
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import wrap_plugin_errors
 from geostope.plugins.file_format import Writer
@@ -18,6 +18,9 @@ from geostope.plugins.registry import Plugins
 
 RESULT_FILES = ("layout.omf", "stopes.csv", "summary.json", "stopes.dxf")
 """The files that every search leaves."""
+INVENTORY = "inventory.csv"
+RUN_FILES = (*RESULT_FILES, INVENTORY)
+"""What a search writes. A stored result is whole without the last, which version 0.1 lacked."""
 
 WriteMethod = Literal["write_model", "write_layout"]
 
@@ -68,16 +71,23 @@ def write_files(
             write_staged(content, stage / name, plugins)
 
 
-def plan_inputs(plan: Plan, plugins: Plugins) -> list[Path]:
-    """Return a plan's own file and those that it names. Its faults are left for the run to find."""
-    tables: list[Options | None] = [plan.model, plan.access, *plan.zones]
-    for each in (plan, *map(plan.zone_plan, plan.zones)):
+def plan_files(plan: Plan, plugins: Plugins) -> dict[str, Path]:
+    """Return the files that a plan names, by dotted key. The run will find its faults."""
+    tables: dict[str, Any] = {"model": plan.model, "access": plan.access}
+    builders = {"constraints": plugins.constraints_for, "steps": plugins.steps_for}
+    for key, build in (builders | {"optimizer": plugins.optimizer_for}).items():
         with suppress(InputError):
-            tables += plugins.constraints_for(each)
-    with suppress(InputError):
-        tables.append(plugins.optimizer_for(plan))
-    named = [path for table in tables if table for path in table.files()]
-    return [plan.path, *named] if plan.path else named
+            tables[key] = build(plan)
+    for number, zone in enumerate(plan.zones):
+        tables[f"zones.{number}.surface"] = zone.surface
+        with suppress(InputError):
+            tables[f"zones.{number}.constraints"] = plugins.constraints_for(plan.zone_plan(zone))
+    return {key: value for key, value in leaves(tables) if isinstance(value, Path)}
+
+
+def plan_inputs(plan: Plan, plugins: Plugins) -> list[Path]:
+    """Return a plan's own file and those that it names."""
+    return [*([plan.path] if plan.path else []), *plan_files(plan, plugins).values()]
 
 
 def write_staged(content: object, path: Path, plugins: Plugins) -> None:

@@ -51,6 +51,12 @@ class Optimizer(Options):
         What the [optimizer] table calls it.
     time_limit : float
         Seconds that the search may take.
+    thread_safe : bool
+        Set it to True if `solve` keeps no state outside its arguments. It may then run on several
+        zones at once.
+    bounds_unseen_candidates : bool
+        When time runs out, ``problem.candidates.complete`` may be False. Set this to True if the
+        bound allows for that. Otherwise the bound of such a run is taken back.
 
     Examples
     --------
@@ -66,6 +72,8 @@ class Optimizer(Options):
     """
 
     name: ClassVar[str]
+    thread_safe: ClassVar[bool] = False
+    bounds_unseen_candidates: ClassVar[bool] = False
     time_limit: float = Field(120.0, gt=0, description="seconds that the search may take")
 
     def refusal(self, plan: Plan) -> str | None:

@@ -36,6 +36,8 @@ class Search:
         Seconds.
     listener : callable, optional
         Is given each point that is reported, with `seconds`, `value` and `upper_bound`.
+    stop : threading.Event, optional
+        Once any thread sets it, the search is interrupted, as by Ctrl-C.
 
     Examples
     --------
@@ -46,14 +48,27 @@ class Search:
     """
 
     def __init__(
-        self, time_limit: float = math.inf, listener: Callable[[Progress], None] | None = None
+        self,
+        time_limit: float = math.inf,
+        listener: Callable[[Progress], None] | None = None,
+        stop: threading.Event | None = None,
     ) -> None:
         self.history: list[Progress] = []
-        self.interrupted = False
+        self._interrupted = False
+        self._stop = stop
         self.timed_out = False
         self._started = working_seconds()
         self._time_limit = time_limit
         self._listener = listener
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has pressed Ctrl-C, or `stop` is set."""
+        return self._interrupted or (self._stop is not None and self._stop.is_set())
+
+    @interrupted.setter
+    def interrupted(self, is_interrupted: bool) -> None:
+        self._interrupted = is_interrupted
 
     @property
     def seconds(self) -> float:
@@ -67,7 +82,7 @@ class Search:
 
     @property
     def over(self) -> bool:
-        """Whether time has run out or the user pressed Ctrl-C."""
+        """Whether time has run out or the search is interrupted."""
         self.timed_out |= self.seconds_left == 0
         return self.interrupted or self.timed_out
 
@@ -132,3 +147,11 @@ def interrupts_end(search: Search) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def status_warnings(status: str, limit: str = "optimizer.time_limit") -> list[str]:
+    """Warn if a search did not end by itself."""
+    if status == "done":
+        return []
+    ending = "was interrupted" if status == "interrupted" else f"reached {limit}"
+    return [f"The search {ending}. This is the best layout that it had found."]

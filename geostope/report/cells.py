@@ -30,9 +30,15 @@ MARGIN_SHARE = 0.15
 
 
 def shaded_cells(
-    cells: Floats, marks: Bytes, step: Floats, corners: Floats, break_even: float, most: int
+    cells: Floats,
+    marks: Bytes,
+    step: Floats,
+    points: Floats,
+    stope_size: float,
+    break_even: float,
+    most: int,
 ) -> dict[str, Any]:
-    """Return the cells near some stopes as bytes. Of many, only every second or third is kept.
+    """Return the cells near some points as bytes. Of many, only every second or third is kept.
 
     Parameters
     ----------
@@ -42,14 +48,16 @@ def shaded_cells(
         Bytes that take the place of the shades, or 0.
     step : (3,) array
         A cell's size in meters.
-    corners : (stopes, 8, 3) array
+    points : (points, 3) array
         In the cells' frame.
+    stope_size : float
+        The longest side of a stope in meters, which sets the margin.
     break_even : float
         A grade that the shades must reach beyond, or 0.
     most : int
         How many cells may be kept.
     """
-    first, stop = _near(corners, np.array(cells.shape), step)
+    first, stop = _near(points, stope_size, np.array(cells.shape), step)
     stride = _stride(stop - first, step, most)
     # Each cell that is kept stands for those around it.
     start = np.minimum(first + (stride - 1) // 2, stop - 1)
@@ -97,13 +105,13 @@ def waste_marks(part: Layout, field: str | None) -> Bytes:
     return marks
 
 
-def _near(corners: Floats, shape: Integers, step: Floats) -> tuple[Integers, Integers]:
+def _near(
+    points: Floats, stope_size: float, shape: Integers, step: Floats
+) -> tuple[Integers, Integers]:
     """Return along each axis the first cell to show, and the one after the last."""
-    if not len(corners):
+    if not len(points):
         return np.zeros(3, int), shape
-    points = corners.reshape(-1, 3)
-    largest_stope = np.ptp(corners, axis=1).max()
-    margin = max(MARGIN_IN_STOPES * largest_stope, MARGIN_SHARE * np.ptp(points, axis=0).max())
+    margin = max(MARGIN_IN_STOPES * stope_size, MARGIN_SHARE * np.ptp(points, axis=0).max())
     first = np.clip((points.min(axis=0) - margin) // step, 0, shape - 1).astype(int)
     stop = np.clip((points.max(axis=0) + margin) // step + 1, first + 1, shape).astype(int)
     return first, stop

@@ -1,6 +1,7 @@
 """The numbers that the report's scripts draw, cut down to what a page can hold."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,12 @@ from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.shells import Mesh
+from geostope.plugins.step import FinishingStep, Shapes, Table
 from geostope.report.cells import shaded_cells, waste_marks
 from geostope.results.display import titled
 from geostope.results.layout import Layout
-from geostope.results.marking import per_tonne
-from geostope.results.names import ruler_along
-from geostope.results.table import SAME_FLOOR, Table
-from geostope.steps.access.result import REASONS
-from geostope.stopes.finishing_step import FinishingStep
+from geostope.results.names import SAME_FLOOR, ruler_along
+from geostope.stopes.solids import per_tonne
 from geostope.stopes.stopes import Stopes
 
 MOST_CELLS = 1_500_000
@@ -44,7 +43,7 @@ def figures(layout: Layout) -> dict[str, Any]:
     """Return the stopes, their figures and the rock around them.
 
     Positions are in meters east, north and up from `origin`, but for each zone's cells, which are
-    in its own frame of length, width and height. Any dropped stopes follow the mined ones in
+    in its own frame of length, width and height. The steps' solids follow the stopes in
     `owners` and `zone_of`.
     """
     origin = layout.grid.frame.origin
@@ -55,10 +54,15 @@ def figures(layout: Layout) -> dict[str, Any]:
     }
     richness = _richness(layout)
     richness_title = next(iter(titles.values()), "Value per tonne")
-    access = layout.access
-    zone_names = [*layout.zone_names, *(access.dropped_zones if access else ())]
+    solids = {name: each for name, each in layout.shapes.items() if not each.are_lines}
+    solid_sets = [_solid_set(layout, *pair) for pair in solids.items()]
+    zone_names = np.array(
+        [*layout.zone_names, *(at for each in solid_sets for at in each["zones"])], dtype=str
+    )
     zone_places = {part.zone: place for place, part in enumerate(layout.parts)}
-    mesh = _with_dropped(layout)
+    mesh = _with_solids(layout.mesh, solids.values())
+    zone_of_point = np.zeros(len(mesh.points), dtype=zone_names.dtype)
+    zone_of_point[mesh.triangles] = zone_names[mesh.owners, None]
     return {
         "table": _stope_table(layout),
         "grades": list(titles.items()),
@@ -71,12 +75,16 @@ def figures(layout: Layout) -> dict[str, Any]:
         "points": (mesh.points - origin).round(POINT_DECIMALS).ravel(),
         "triangles": mesh.triangles.ravel(),
         "owners": mesh.owners,
-        "zones": [_zone(layout, part) for part in layout.parts],
+        "zones": [
+            _zone(layout, part, mesh.points[zone_of_point == part.zone]) for part in layout.parts
+        ],
         "zone_of": [zone_places[name] for name in zone_names],
-        "layers": np.concatenate([layers(zone.stopes) for zone in layout.zones]),
+        "layers": np.concatenate([layers(stopes) for stopes in layout.zone_stopes]),
         "ore": (_ore_points(layout) - origin).round(1).ravel(),
         "curves": _grade_tonnage_curves(layout, richness),
-        **_access(layout),
+        "step_columns": list(layout.columns),
+        "solid_sets": solid_sets,
+        "line_sets": [_line_set(layout, at) for at in layout.shapes.values() if at.are_lines],
     }
 
 
@@ -112,34 +120,56 @@ def _more_titles(layout: Layout) -> dict[str, str]:
     return titles
 
 
-def _with_dropped(layout: Layout) -> Mesh:
-    """Return the surfaces of the mined stopes, and then of the dropped ones."""
-    mined = layout.mesh
-    if layout.access is None or not len(layout.access.dropped):
-        return mined
-    dropped = layout.access.dropped_mesh
-    return Mesh(
-        np.concatenate([mined.points, dropped.points]),
-        np.concatenate([mined.triangles, dropped.triangles + len(mined.points)]),
-        np.concatenate([mined.owners, dropped.owners + len(layout.stopes)]),
-    )
+def _with_solids(mesh: Mesh, solids: Iterable[Shapes]) -> Mesh:
+    """Return the surfaces of the stopes, and then of the steps' solids."""
+    for more in (each.mesh for each in solids):
+        mesh = Mesh(
+            np.concatenate([mesh.points, more.points]),
+            np.concatenate([mesh.triangles, more.triangles + len(mesh.points)]),
+            np.concatenate([mesh.owners, more.owners + mesh.owners.max(initial=-1) + 1]),
+        )
+    return mesh
 
 
-def _access(layout: Layout) -> dict[str, Any]:
-    """Return the links with the stopes that they reach, and the table of dropped stopes."""
-    access = layout.access
-    if access is None:
-        return {"links": {"ends": [], "stopes": []}, "dropped": {"name": []}}
-    ends = (access.segments - layout.grid.frame.origin).round(1)
-    dropped = access.dropped_table()
+def _nearest_stopes(layout: Layout, points: Floats) -> Integers:
+    """Return the position of the stope that is nearest to each point, or -1 if there is none."""
+    from scipy.spatial import KDTree
+
+    if not len(layout.stopes):
+        return np.full(len(points), -1)
+    return np.asarray(KDTree(layout.stopes.centers).query(points)[1])
+
+
+def _line_set(layout: Layout, lines: Shapes) -> dict[str, Any]:
+    """Return the ends of some segments, and the stope beside which each is drawn in plans."""
+    places = {number: place for place, number in enumerate(layout.numbers.tolist())}
+    numbers = lines.table.get("stope", np.zeros(len(lines)))[lines.owners]
+    stopes = np.array([places.get(number, -1) for number in numbers.tolist()])
+    if (stopes < 0).any():
+        stopes[stopes < 0] = _nearest_stopes(layout, lines.pieces[stopes < 0].mean(axis=1))
+    ends = (lines.pieces - layout.grid.frame.origin).round(1)
+    return {"color": lines.shown_color, "ends": ends.ravel(), "stopes": stopes}
+
+
+def _solid_set(layout: Layout, name: str, solids: Shapes) -> dict[str, Any]:
+    """Return some solids' names, their table, and the zone in whose drawings each belongs."""
+    names = [f"{name} {number}" for number in range(1, len(solids) + 1)]
+    zones = solids.table.get("zone", np.full(len(solids), "")).tolist()
+    if not set(zones) <= {part.zone for part in layout.parts}:
+        nearest = _nearest_stopes(layout, np.mean(solids.shells.bounds(), axis=0))
+        zones = np.array([*layout.zone_names, layout.parts[0].zone])[nearest].tolist()
     return {
-        "links": {"ends": ends.ravel(), "stopes": access.links.stope},
-        "dropped": {**dropped, "reason": [REASONS[reason] for reason in dropped["reason"]]},
+        "name": name,
+        "color": solids.shown_color,
+        "is_mined": solids.edges is None,
+        "names": list(map(str, solids.table.get("name", names))),
+        "columns": list(solids.shown_table.items()),
+        "zones": zones,
     }
 
 
-def _zone(layout: Layout, part: Layout) -> dict[str, Any]:
-    """Return the frame, the break-even grades and the cells of one of a layout's `parts`."""
+def _zone(layout: Layout, part: Layout, points: Floats) -> dict[str, Any]:
+    """Return the frame, the break-even grades and the cells around some points of one zone."""
     grid = part.grid
     rock = grid.rock
     unit = layout.plan.report.length_unit
@@ -151,18 +181,14 @@ def _zone(layout: Layout, part: Layout) -> dict[str, Any]:
     name = next(iter(layout.grade_columns), None)
     amounts = grid.value if name is None else grid.metal(name)
     marks = [] if name is None else break_even.get(layout.grade_columns[name], [])
-    corners = part.stopes.local_corners
-    if layout.access:
-        is_own = np.array([zone == part.zone for zone in layout.access.dropped_zones], dtype=bool)
-        dropped = grid.frame.to_local(layout.access.dropped.corners[is_own])
-        corners = np.concatenate([corners, dropped])
     cells = shaded_cells(
         per_tonne(amounts, grid.tonnes),
         waste_marks(part, name),
         grid.step,
-        corners,
+        grid.frame.to_local(points),
+        np.ptp(part.stopes.solids.bounds(), axis=0).max(initial=0),
         max(marks, default=0),
-        MOST_CELLS // len(layout.zones),
+        MOST_CELLS // len(layout.parts),
     )
     return {
         "name": part.zone,
@@ -192,7 +218,7 @@ def _richness(layout: Layout) -> Richness:
 
 def _ore_points(layout: Layout) -> Floats:
     """Return the centers (points, 3) of the blocks that pay, or of a random sample of them."""
-    pays = np.any([zone.stopes.rock.value > 0 for zone in layout.zones], axis=0)
+    pays = np.any([zone.stopes.rock.value > 0 for zone in layout.parts], axis=0)
     paying = np.flatnonzero(pays)
     count = min(len(paying), MOST_ORE_POINTS)
     shown = np.random.default_rng(0).choice(paying, count, replace=False)

@@ -17,20 +17,20 @@ import geostope
 from geostope.economics.grades import GRADE_TONNES
 from geostope.formats.layouts.summary import as_json
 from geostope.plan.schema import Plan
+from geostope.plugins.step import as_title
 from geostope.problem.search import gap_between
 from geostope.report import content, sheets
 from geostope.results import display
-from geostope.results.inventory.assumptions import access_assumptions, assumptions
-from geostope.results.inventory.sheets import as_rows, reconciliation_sheet
-from geostope.results.layout import Layout
-from geostope.results.ranking import Bound, comparable_value
+from geostope.results.inventory.assumptions import assumptions
+from geostope.results.inventory.sheets import as_rows, own_sheets, reconciliation_sheet, table_sheet
+from geostope.results.layout import Bound, Layout, comparable_value
 
 MOST_VIOLATIONS = 200
 """A page lists no more broken rules than this."""
 MOST_INVENTORY_ROWS = 300
 """Nor more rows of the inventory, besides its total."""
 SCRIPTS = {
-    "layout": "shared tables stopes colors access scene outlines drawing sections printing charts "
+    "layout": "shared tables stopes colors steps scene outlines drawing sections printing charts "
     "layout",
     "sweep": "shared tables sweep",
 }
@@ -54,7 +54,7 @@ class Rival(NamedTuple):
 def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) -> str:
     """Return the report of the best layout, which also compares them if there are several."""
     rivals = [Rival(*pair) for pair in zip(layouts, best_bounds, strict=True)]
-    rivals.sort(key=_merit, reverse=True)
+    rivals.sort(key=_rank, reverse=True)
     best, best_bound = rivals[0]
     # The headline gives all that is proved of the best layout, whichever optimizer proved it.
     if best_bound and best_bound.value != best.upper_bound:
@@ -65,6 +65,7 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
     data = content.figures(best)
     data["searches"] = [content.search(layout) for layout in layouts if layout.history]
     data["best_bound"] = best_bound._asdict() if best_bound and is_comparison else None
+    data["cost_titles"] = list(best.costs)
     data["net_values"] = [
         (rival.layout.optimizer, rival.layout.net_value, rival.layout.value) for rival in rivals
     ]
@@ -78,9 +79,11 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
         columns=list(data["table"]),
         inventory=sheets.inventory(best),
         zones_sheet=sheets.zones(best) if best.by_zone else None,
-        access_sheet=sheets.access(best) if best.access and len(best.stopes) else None,
+        own_sheets=own_sheets,
+        table_sheet=table_sheet,
+        as_title=as_title,
         reconciliation=reconciliation_sheet(best),
-        assumptions=[*assumptions(best.zones), *access_assumptions(best.plan)],
+        assumptions=assumptions(best),
         most_rows=MOST_INVENTORY_ROWS,
         rivals=rivals if is_comparison else [],
         best_bound=data["best_bound"],
@@ -105,8 +108,8 @@ def sweep_page(
         if set(columns.get(f"{name}_unit", ())) - {None, ""} == {GRADE_TONNES}:
             del columns[name], columns[f"{name}_unit"]  # It is no metal. That of an NSR is money.
     plotted = [row for row in rows if row.get("value") is not None]
-    has_access = bool(plotted) and all(row.get("net_value") is not None for row in plotted)
-    merit = "net_value" if has_access else "value"
+    has_net_value = bool(plotted) and all(row.get("net_value") is not None for row in plotted)
+    merit = "net_value" if has_net_value else "value"
     return _page(
         "sweep",
         {"columns": columns, "keys": list(keys), "metals": list(metals.items()), "merit": merit},
@@ -122,7 +125,7 @@ def sweep_page(
     )
 
 
-def _merit(rival: Rival) -> tuple[float, bool, bool]:
+def _rank(rival: Rival) -> tuple[float, bool, bool]:
     """Rank by net value. Of equal layouts, prefer one with a bound, and then its prover."""
     proved_its_own = rival.layout.upper_bound is not None
     return comparable_value(rival.layout), rival.best_bound is not None, proved_its_own

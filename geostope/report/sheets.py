@@ -1,9 +1,10 @@
 """The inventory's sheets as the report shows them."""
 
+from geostope.plugins.step import Cell, Column
 from geostope.report.content import level_floors, searched
 from geostope.results.display import before_finishing, percent, whole
 from geostope.results.inventory import sheets
-from geostope.results.inventory.sheets import Cell, Column, Sheet
+from geostope.results.inventory.sheets import Sheet
 from geostope.results.layout import Layout
 
 
@@ -14,12 +15,6 @@ def inventory(layout: Layout) -> Sheet:
         place = layout.plan.report.by.index("level")
         sheet.insert(place, _floors(sheet[place], layout))
     return sheet
-
-
-def access(layout: Layout) -> Sheet:
-    """Return the meters and the cost of the access to each level."""
-    levels, _, *figures = sheets.access_sheet(layout)
-    return [_floors(levels, layout), levels, *figures]
 
 
 def zones(layout: Layout) -> Sheet:

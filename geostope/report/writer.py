@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 from geostope.plugins.file_format import Writer
 from geostope.plugins.hooks import hookimpl
-from geostope.results.ranking import Bound
+from geostope.results.layout import Bound, Layout
 
 if TYPE_CHECKING:
     from geostope.plan.schema import Plan
-    from geostope.results.layout import Layout
 
 
 class ReportWriter(Writer):
@@ -19,13 +18,13 @@ class ReportWriter(Writer):
     name = "report"
     suffixes = (".html",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write the page."""
         write_comparison([layout.in_meters], path)
 
 
 def write_comparison(
-    layouts: Sequence["Layout"], path: Path, best_bounds: Sequence[Bound | None] | None = None
+    layouts: Sequence[Layout], path: Path, best_bounds: Sequence[Bound | None] | None = None
 ) -> None:
     """Write the best layout's report, with a table and the convergence curves of all.
 

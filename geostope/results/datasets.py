@@ -7,16 +7,15 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.geometry.shells import Mesh
+from geostope.results.figures import LayoutFigures
 
 if TYPE_CHECKING:
     import pyvista
 
-    from geostope.results.layout import Layout
-
 Figures = Mapping[str, Floats | Integers]
 
 
-def solid_cells(layout: "Layout") -> "pyvista.UnstructuredGrid":
+def solid_cells(layout: LayoutFigures, figures: Figures) -> "pyvista.UnstructuredGrid":
     """Return a hexahedron for each stope, or polyhedra if some stope has no eight corners."""
     import pyvista
 
@@ -32,7 +31,7 @@ def solid_cells(layout: "Layout") -> "pyvista.UnstructuredGrid":
         kind = pyvista.CellType.HEXAHEDRON
         cells = counted(np.arange(len(points)).reshape(-1, 8)).ravel()
     dataset = pyvista.UnstructuredGrid(cells, np.full(count, kind), points)
-    add_figures(dataset, layout.table())
+    add_figures(dataset, figures)
     return dataset
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geostope.economics.grades import Grade
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.plugin_errors import name_of
+from geostope.plugins.step import FinishingStep, Step, as_title
+from geostope.results.figures import LayoutFigures
 
 LARGE_FIGURE = 1000
 """From here on a figure is shown as a whole number."""
@@ -67,12 +67,12 @@ def rock_in_words(rock: Mapping[str, Any], grades: Mapping[str, Grade]) -> str:
     return f"{tonnes} at {', '.join(means)}" if means else tonnes
 
 
-def level_word(layout: "Layout") -> str:
+def level_word(layout: LayoutFigures) -> str:
     """Return "row" for a layout of flat panels alone, and "level" for any other."""
-    return "row" if all(zone.stopes.stope_shape.flat for zone in layout.zones) else "level"
+    return "row" if all(each.stope_shape.flat for each in layout.zone_stopes) else "level"
 
 
-def levels_in_words(layout: "Layout") -> str:
+def levels_in_words(layout: LayoutFigures) -> str:
     """Return words such as "on 6 levels", or "in 8 rows" for a reef."""
     count = len(set(layout.levels))
     word = level_word(layout)
@@ -91,13 +91,26 @@ def dilution_in_words(summary: Mapping[str, Any]) -> str:
     return words
 
 
-def before_finishing(layout: "Layout") -> str:
-    """Return when a finished layout's gap was proved. A plan with only access asks for no more."""
-    names = [step.name for step in layout.finishing]
-    return "before access" if names == ["access"] else "before finishing"
+def before_finishing(layout: LayoutFigures) -> str:
+    """Return when a finished layout's gap was proved. A last step is named if it is alone."""
+    first, *others = [step.name for step in layout.finishing] or ["finishing"]
+    return "before finishing" if others or first in ("smooth", "split") else f"before {first}"
 
 
-def notebook_table(layout: "Layout") -> str:
+def costs_in_words(layout: LayoutFigures) -> str:
+    """Return what the steps spend money on, such as "access"."""
+    return " and ".join(layout.costs).lower()
+
+
+def step_words(layout: LayoutFigures, record: FinishingStep) -> tuple[str, str]:
+    """Return a step's title and its figures in words, even if its plugin is not installed."""
+    for step in layout.steps:
+        if name_of(step) == record.name:
+            return step.title, step.describe(record.figures)
+    return as_title(record.name), Step().describe(record.figures)
+
+
+def notebook_table(layout: LayoutFigures) -> str:
     """Return a layout's headline figures as a small HTML table."""
     delivered = layout.delivered
     rows = [("Stopes", whole(len(layout.stopes))), ("Tonnes delivered", whole(delivered["tonnes"]))]
@@ -108,8 +121,9 @@ def notebook_table(layout: "Layout") -> str:
         ("Value", with_unit(whole(layout.value), layout.plan.economics.currency or "")),
         ("Gap", "no bound" if layout.gap is None else percent(layout.gap)),
     ]
-    if layout.access:
-        rows.append(("Net of access", with_unit(whole(layout.net_value), layout.value_unit)))
+    if layout.costs:
+        net_value = with_unit(whole(layout.net_value), layout.value_unit)
+        rows.append((f"Net of {costs_in_words(layout)}", net_value))
     for name, part in layout.by_zone.items():
         rows.append((f"Zone {name}", f"{len(part.stopes):,} stopes, worth {whole(part.value)}"))
     lines = [
@@ -119,3 +133,8 @@ def notebook_table(layout: "Layout") -> str:
         "</table>",
     ]
     return "\n".join(lines)
+
+
+def counted(number: int, thing: str) -> str:
+    """Return words such as "1 stope" or "1,200 stopes"."""
+    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"

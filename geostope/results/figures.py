@@ -1,45 +1,45 @@
 """What a layout holds, and the figures that follow from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.economics.grades import GRADE_TONNES, Grade
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.shells import Mesh
 from geostope.plan.schema import Plan
+from geostope.plugin_errors import name_of
 from geostope.plugins.registry import Plugins
+from geostope.plugins.step import BUILT_IN_STEPS, FinishingStep, Shapes, Step, StepResult, Table
 from geostope.problem.search import Progress, gap_between
 from geostope.results.inventory import totals
-from geostope.results.inventory.zone_stopes import ONLY_ZONE, ZoneStopes, grades_of
-from geostope.results.marking import per_tonne
-from geostope.results.names import floor_elevations, stope_names
-from geostope.results.selecting import judge_zones
-from geostope.results.table import (
-    grade_columns,
-    level_numbers,
-    mean_grades,
-    mine_levels,
-)
-from geostope.steps.access.result import LayoutAccess
-from geostope.stopes.constraint import Constraint
-from geostope.stopes.finishing_step import FinishingStep
+from geostope.results.names import floor_elevations, mine_levels, stope_names
+from geostope.stopes.checker import check_limit, finished_limits
+from geostope.stopes.constraint import Constraint, Limit
+from geostope.stopes.joined import JoinedStopes
+from geostope.stopes.panels import WholeStopes
+from geostope.stopes.solids import per_tonne
 from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
-from geostope.stopes.verdict import Verdict, judge
+from geostope.stopes.verdict import Verdict, judge, shared_limits
+from geostope.stopes.zone_spacing import check_between_zones
 
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
-
-
+ONLY_ZONE = "Main"
+"""The name of the one zone of a plan that names none."""
 AZIMUTH_DECIMALS = 6
+CORNER_COLUMNS = [f"{axis}{corner}" for corner in range(8) for axis in "xyz"]
+FIXED_COLUMNS = {
+    *("stope", "level", "value", "tonnes", "volume", "length", "width", "height"),
+    *("absent_share", "mined_share", "hangingwall_dip", "footwall_dip", "chance"),
+    *CORNER_COLUMNS,
+}
+"""The names that no grade may take. Any other column gives way to a grade of its name."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,10 +60,10 @@ class LayoutFigures:
     warnings: Sequence[str] = ()
     plugins: Plugins | None = None
     source: Path | None = None
-    metric: "Layout | None" = None
+    steps: Sequence[Step] = ()
     finishing: Sequence[FinishingStep] = ()
-    access: LayoutAccess | None = None
-    by_zone: Mapping[str, "Layout"] = field(default_factory=dict)
+    results: Sequence[tuple[Step, StepResult]] = ()
+    by_zone: Mapping[str, Self] = field(default_factory=dict)
     zone: str = ONLY_ZONE
     zone_blocks: Mask | None = None
 
@@ -77,24 +77,107 @@ class LayoutFigures:
         """The source blocks."""
         return self.grid.rock.model
 
-    @cached_property
-    def zones(self) -> list[ZoneStopes]:
-        """The stopes zone by zone, in the order of `numbers`. All tables are made from these."""
-        if self.metric:
-            return self.metric.zones
-        if not self.by_zone:
-            return [ZoneStopes(self.zone, self.stopes, self.levels)]
-        ends = np.cumsum([len(part.stopes) for part in self.by_zone.values()])
-        parts = zip(self.by_zone.values(), np.split(self.levels, ends[:-1]), strict=True)
-        return [ZoneStopes(part.zone, part.stopes, levels) for part, levels in parts]
+    @property
+    def parts(self) -> list[Self]:
+        """Each zone's layout, in meters: those of `by_zone`, or else this one alone."""
+        return list(self.by_zone.values()) or [self]
+
+    zones = parts
 
     @property
-    def length_unit(self) -> str:
-        """The unit of `mesh`, `to_pyvista()`, `stopes.corners` and `stopes.centers`.
+    def zone_stopes(self) -> list[Stopes]:
+        """The stopes zone by zone, in the order of `numbers`. All tables are made from these."""
+        return [part.stopes for part in self.parts]
 
-        It is "m", but in the layout that a writer gets, which has the plan's `report.length_unit`.
+    def each_zones(self, column: Any) -> list[Any]:
+        """Cut an array (stopes,) into one for each zone."""
+        return np.split(column, np.cumsum([len(each) for each in self.zone_stopes])[:-1])
+
+    @property
+    def zone_constraints(self) -> list[Sequence[Constraint]]:
+        """Each named zone's own constraints, which its layout has before the plan's."""
+        pairs = zip(self.plan.zones, self.by_zone.values(), strict=False)
+        return [part.constraints[: len(table.constraints)] for table, part in pairs]
+
+    @property
+    def listed_steps(self) -> list[Step]:
+        """The steps of [[steps]], and any that were added in Python."""
+        return [step for step in self.steps if name_of(step) not in BUILT_IN_STEPS]
+
+    @property
+    def access(self) -> Any:
+        """The `details` of the step for [access], or None."""
+        return next(
+            (each.details for step, each in self.results if name_of(step) == "access"), None
+        )
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The money that steps spend beside the stopes, by their titles."""
+        costs: dict[str, float] = {}
+        for step, result in self.results:
+            if result.cost is not None:
+                costs[step.title] = costs.get(step.title, 0.0) + result.cost
+        return costs
+
+    @cached_property
+    def columns(self) -> Table:
+        """The steps' columns (stopes,), by their names."""
+        return self._gathered("columns")
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """The steps' tables, by their names."""
+        return self._gathered("tables", ("stopes", "inventory"))
+
+    @cached_property
+    def shapes(self) -> dict[str, Shapes]:
+        """The steps' lines and solids, by their names. Those with no pieces are left out."""
+        lines = self._gathered("lines", ("stopes", "cells"))
+        solids = self._gathered("solids", ("stopes", "cells", *lines))
+        return {name: each for name, each in (lines | solids).items() if len(each)}
+
+    def _gathered(self, kind: str, reserved: Sequence[str] = ()) -> dict[str, Any]:
+        """Return one kind of the steps' outputs, under names that differ in any letter case."""
+        found: dict[str, Any] = {}
+        for _, result in self.results:
+            for name, each in getattr(result, kind).items():
+                found[unlike_any(name, [*reserved, *found])] = each
+        return found
+
+    @cached_property
+    def whole_stopes(self) -> Integers:
+        """Which stope (stopes,), from 0, each one is a panel of. With no `split`, all differ.
+
+        Panels are mined or left together, since dropping one would turn a cut into an outer wall.
         """
-        return self.plan.report.length_unit if self.metric else "m"
+        numbers = np.zeros(len(self.stopes), dtype=np.int64)
+        count = 0
+        for stopes, own in zip(self.zone_stopes, self.each_zones(numbers), strict=True):
+            for members in WholeStopes.among(stopes).members:
+                own[members] = count
+                count += 1
+        return numbers
+
+    def limits(self) -> list[Limit]:
+        """Return the limits that a choice among these stopes must keep.
+
+        Returns
+        -------
+        list of Limit
+            The plan's and then each zone's own, with a coefficient for each stope. A whole stope's
+            may be charged to its first panel.
+        """
+        limits = [at for each in self.constraints for at in shared_limits(self.zone_stopes, each)]
+        places = self.each_zones(np.arange(len(self.stopes)))
+        for stopes, own, rules in zip(
+            self.zone_stopes, places, self.zone_constraints, strict=False
+        ):
+            for uses, ceiling in (at for each in rules for at in finished_limits(stopes, each)):
+                limits.append(
+                    Limit(np.bincount(own, uses, len(self.stopes)).astype(float), ceiling)
+                )
+        return limits
 
     @property
     def value(self) -> float:
@@ -103,8 +186,8 @@ class LayoutFigures:
 
     @property
     def net_value(self) -> float:
-        """The value less the cost of any access. Layouts are ranked by it."""
-        return self.value - (self.access.cost if self.access else 0.0)
+        """The value less the steps' `costs`, such as access. Layouts are ranked by it."""
+        return self.value - sum(self.costs.values())
 
     @property
     def strike(self) -> float:
@@ -131,32 +214,37 @@ class LayoutFigures:
     @property
     def absent_tonnes(self) -> float:
         """Tonnes mined from rock that is in no block of the model."""
-        parts = (zone.stopes for zone in self.zones)
         return sum(
-            float(each.absent_share @ each.volume) * each.rock.absent_density for each in parts
+            float(each.absent_share @ each.volume) * each.rock.absent_density
+            for each in self.zone_stopes
         )
 
     @cached_property
     def grades(self) -> dict[str, float | None]:
         """The mean in place of each grade that the plan names. None if there is no stope."""
-        return mean_grades([zone.stopes for zone in self.zones], self.reported)
+        return totals.mean_grades(self.zone_stopes, self.reported)
 
     @cached_property
     def reported(self) -> dict[str, Grade]:
         """Each grade that the plan names, with its `unit` and its `metal_unit`."""
-        return grades_of(self.zones)
+        return totals.grades_of(self.zone_stopes)
 
     @cached_property
     def delivered(self) -> dict[str, Any]:
         """The `tonnes`, `grades`, contained `metal` and `recovered_metal` that reach the mill."""
-        return totals.delivered(self.zones, self.reported)
+        return totals.delivered(self.zone_stopes, self.reported)
 
     @cached_property
     def reconciliation(self) -> dict[str, dict[str, Any]]:
         """The `tonnes`, `grades` and `metal` of each step from the blocks that pay to the mill."""
-        if self.by_zone and self.zone_blocks is not None:
-            return totals.reconciliation(self.zones, (self.grid.rock, ~self.zone_blocks))
-        return totals.reconciliation(self.zones)
+        return totals.reconciliation(self.zone_stopes, self.grid.rock, self.unzoned_blocks)
+
+    @property
+    def unzoned_blocks(self) -> Mask:
+        """The blocks (blocks,) that are in none of `by_zone`. A plan with no zones has none."""
+        if self.zone_blocks is None or not self.by_zone:
+            return np.zeros(len(self.model), dtype=bool)
+        return ~self.zone_blocks
 
     @cached_property
     def names(self) -> list[str]:
@@ -164,25 +252,23 @@ class LayoutFigures:
         if self.source and "names" in self.details:
             return list(self.details["names"])
         unit = self.plan.report.length_unit
-        return [name for zone in self.zones for name in stope_names(zone.zone, zone.stopes, unit)]
+        return [name for part in self.parts for name in stope_names(part.zone, part.stopes, unit)]
 
     @property
     def zone_names(self) -> list[str]:
         """Each stope's zone."""
-        return [zone.zone for zone in self.zones for _ in zone.levels]
+        return [part.zone for part in self.parts for _ in range(len(part.stopes))]
 
     @cached_property
     def floors(self) -> Floats:
         """The elevation (stopes,) of each stope's lowest corner, in `report.length_unit`."""
         unit = self.plan.report.length_unit
-        return np.concatenate([floor_elevations(zone.stopes, unit) for zone in self.zones])
+        return np.concatenate([floor_elevations(stopes, unit) for stopes in self.zone_stopes])
 
     @cached_property
     def levels(self) -> Integers:
         """Each stope's level (stopes,): the rank of its floor, from 1 at the bottom."""
-        if self.by_zone:
-            return mine_levels([part.stopes for part in self.by_zone.values()])
-        return level_numbers(self.stopes)
+        return mine_levels(self.zone_stopes)
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -197,14 +283,10 @@ class LayoutFigures:
         """The rules that could not be held to wireframes of other shapes than the plan's."""
         return self._verdict.unchecked
 
-    @cached_property
+    @property
     def mesh(self) -> Mesh:
         """The stopes' surfaces in world coordinates."""
-        if self.metric:
-            mesh = self.metric.mesh
-            return mesh._replace(points=mesh.points / METERS[self.length_unit])
-        local = Mesh.from_triangles(*self.stopes.solids)
-        return local._replace(points=self.stopes.frame.to_world(local.points))
+        return self.stopes.mesh
 
     @cached_property
     def grade_columns(self) -> dict[str, str]:
@@ -221,8 +303,41 @@ class LayoutFigures:
 
     @cached_property
     def _verdict(self) -> Verdict:
-        if self.metric:
-            return self.metric._verdict
-        if self.by_zone:
-            return judge_zones(list(self.by_zone.values()), self.constraints)
-        return judge(self.stopes, self.grid, self.constraints)
+        """Hold each zone to its own rules, all to their pillars, and their sum to the limits."""
+        parts = self.parts
+        found: list[Violation] = []
+        unchecked: list[str] = []
+        for part, places in zip(parts, self.each_zones(np.arange(len(self.stopes))), strict=True):
+            verdict = judge(part.stopes, part.grid, part.constraints)
+            for rule, own, message in verdict.violations:
+                if not own and len(parts) > 1:
+                    message = f'in the zone "{part.zone}", {message}'
+                found.append(Violation(rule, tuple(places[list(own)].tolist()), message))
+            unchecked += verdict.unchecked
+        if len(parts) > 1:
+            stopes = JoinedStopes(parts[0].grid, self.zone_stopes)
+            found += check_between_zones(stopes, [part.plan.stopes.pillars for part in parts])
+            for constraint in self.constraints:
+                for limit in shared_limits(self.zone_stopes, constraint):
+                    found += check_limit(limit, constraint)
+        return Verdict(found, list(dict.fromkeys(unchecked)))
+
+
+def grade_columns(names: Iterable[str]) -> dict[str, str]:
+    """Return each grade's column: its own name, unless a fixed column has that name."""
+    return {name: f"{name}_grade" if name.casefold() in FIXED_COLUMNS else name for name in names}
+
+
+def with_unused_name(name: str, taken: Container[str], prefix: str) -> str:
+    """Return a column's name, with a prefix if another column has it."""
+    while name in taken:
+        name = prefix + name
+    return name
+
+
+def unlike_any(name: str, taken: Iterable[str]) -> str:
+    """Return the name of a step's output, with a prefix if it is taken in any letter case."""
+    folded = {each.casefold() for each in taken}
+    while name.casefold() in folded:
+        name = f"step_{name}"
+    return name

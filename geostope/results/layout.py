@@ -1,33 +1,44 @@
 """The result: the chosen stopes, with their tables, their summary and their files."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
+from geostope.arrays import Floats
+from geostope.blocks.conversion import METERS
 from geostope.blocks.discretize_mesh import cells_of_mesh, to_discretize
 from geostope.blocks.model import BlockModel
+from geostope.geometry.frame import Frame
+from geostope.geometry.shells import Mesh, Shells
+from geostope.machine.files import check_names
+from geostope.machine.result_folder import REPORT, save_results
 from geostope.plan.schema import Report
 from geostope.plugins.registry import Plugins
-from geostope.plugins.writing import write_files
+from geostope.plugins.step import Shapes, Table
+from geostope.plugins.writing import RUN_FILES, write_files, write_staged, writer_for
 from geostope.results.datasets import solid_cells
 from geostope.results.display import notebook_table
 from geostope.results.figures import LayoutFigures
 from geostope.results.inventory.grouping import inventory_table
-from geostope.results.length_unit import in_unit
 from geostope.results.marking import mark_blocks, marked_cells
 from geostope.results.plan_files import named_files
 from geostope.results.summary import summarize
 from geostope.results.table import (
-    Table,
     is_text,
     stope_table,
 )
+from geostope.stopes.solids import Selection, Solids
+from geostope.stopes.stopes import Stopes
+from geostope.stopes.verdict import Verdict
 
 if TYPE_CHECKING:
     import pyvista
+
+COMPARED_DIGITS = 11
+"""Two values that agree to this many digits differ only by rounding, and tie."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,11 +79,13 @@ class Layout(LayoutFigures):
         Where `write` finds its writers. By default, among all that are installed.
     source : Path or None
         The file that the stopes were read from.
-    metric : Layout or None
-        In the layout that a writer gets in feet, the one that it was made from.
+    steps : sequence of Step
+        All that the plan asks for, and any that were added in Python, in the order of running.
     finishing : sequence of FinishingStep
         What was done to the optimizer's stopes, each step with its `name`, the `value`,
         `upper_bound` and `gap` before it, its `cost` and its own `figures`.
+    results : sequence of (Step, StepResult)
+        What each step handed over. `columns`, `tables`, `shapes` and `costs` gather that by name.
     access : LayoutAccess or None
         Under [access]: the `links`, their `cost`, the `net_value` and `net_bound`, and the stopes
         that were `dropped`.
@@ -83,6 +96,11 @@ class Layout(LayoutFigures):
         In a layout of `by_zone`, the zone's name.
     zone_blocks : array of bool (blocks,), or None
         The blocks of that zone. In the whole layout, those of any zone.
+    length_unit : str
+        That of `mesh`, `shapes`, `to_pyvista()`, `stopes.corners` and `stopes.centers`. It is "m",
+        but in the layout that a writer gets, which has the plan's `report.length_unit`.
+    metric : Layout or None
+        In the layout that a writer gets in feet, the one that it was made from.
 
     Examples
     --------
@@ -105,6 +123,9 @@ class Layout(LayoutFigures):
     [1.0, 0.0, 2.0]
     """
 
+    length_unit: ClassVar[str] = "m"
+    metric: ClassVar["Layout | None"] = None
+
     def __repr__(self) -> str:
         figures = f"{len(self.stopes):,} stopes, {self.tonnes:,.0f} t, value {self.value:,.0f}"
         gap = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
@@ -121,16 +142,9 @@ class Layout(LayoutFigures):
     @cached_property
     def for_writers(self) -> "Layout":
         """This layout with its coordinates in the plan's `report.length_unit`."""
-        unit = self.plan.report.length_unit
-        if unit == self.length_unit:
+        if self.plan.report.length_unit == self.length_unit:
             return self
-        access = self.access.in_unit(unit) if self.access else None
-        return replace(self, stopes=in_unit(self.stopes, unit), access=access, metric=self)
-
-    @property
-    def parts(self) -> list["Layout"]:
-        """The layouts of `by_zone`, or else this one alone. All are in meters."""
-        return list(self.by_zone.values()) or [self.in_meters]
+        return _LayoutInUnit.of(self)
 
     @property
     def inputs(self) -> list[Path]:
@@ -188,7 +202,7 @@ class Layout(LayoutFigures):
         """
         if by is None:
             return {name: column.copy() for name, column in self.in_meters._inventory.items()}
-        return inventory_table(self.zones, Report.from_table({"by": by}, "inventory").by)
+        return inventory_table(self.in_meters, Report.from_table({"by": by}, "inventory").by)
 
     def summary(self) -> dict[str, Any]:
         """Return the totals, the search and the plan.
@@ -199,7 +213,7 @@ class Layout(LayoutFigures):
             What summary.json holds. The `relative` paths under `files` are None, because they
             depend on where it is written.
         """
-        return summarize(self)
+        return summarize(self.in_meters)
 
     def mark(self, model: BlockModel | None = None) -> BlockModel:
         """Say how much of each block is mined, and by which stope.
@@ -215,7 +229,7 @@ class Layout(LayoutFigures):
             A copy with two more fields: `mined_share`, from 0 to 1, and the `stope` that takes
             most of the block, or 0 for none.
         """
-        return mark_blocks(self, self.model if model is None else model)
+        return mark_blocks(self.in_meters, self.model if model is None else model)
 
     def cells(self) -> BlockModel:
         """Return the working cells.
@@ -225,7 +239,7 @@ class Layout(LayoutFigures):
         BlockModel
             With `value`, the grades, `cell_fields`, and the two fields that `mark` adds.
         """
-        return marked_cells(self)
+        return marked_cells(self.in_meters)
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
         """Return the stopes for pyvista.
@@ -235,7 +249,7 @@ class Layout(LayoutFigures):
         pyvista.UnstructuredGrid
             A cell for each stope, in world coordinates, with the columns of `table()` as its data.
         """
-        return solid_cells(self)
+        return solid_cells(self, self.table())
 
     def to_discretize(self, mesh: Any = None) -> Any:
         """Return the layout on a mesh of the discretize package.
@@ -280,7 +294,8 @@ class Layout(LayoutFigures):
         path : path
             Its suffix picks the format: .omf, .csv, .json, .dxf, .html, .obj, .stl, .vtu, .vtk,
             .vtp, .xlsx, or one that a plugin adds. A name that ends in inventory.csv gets the
-            inventory. Coordinates are written in the plan's `report.length_unit`.
+            inventory, and that of a step's table gets the table. Coordinates are written in the
+            plan's `report.length_unit`.
 
         Raises
         ------
@@ -291,10 +306,181 @@ class Layout(LayoutFigures):
         contents = [(path.name, self.for_writers)]
         write_files(path.parent, contents, self.inputs, self.plugins or Plugins())
 
+    def save(
+        self,
+        folder: str | PathLike[str],
+        *,
+        report: bool = True,
+        also: Sequence[str] = (),
+        blocks: str | None = None,
+        cells: str | None = None,
+    ) -> list[Path]:
+        """Save a folder of results, as `geostope optimize` does: all of its files, or none.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+        report : bool
+            Whether to write report.html.
+        also : list of str
+            More names to write the layout under, as in ``["results.xlsx"]``.
+        blocks, cells : str, optional
+            Names for the source blocks and for the working cells, marked with their stopes.
+
+        Returns
+        -------
+        list of Path
+            The files, in order.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written. The others are then kept where the message says.
+        """
+        folder, plugins = Path(folder), self.plugins or Plugins()
+        also = [also] if isinstance(also, str) else also
+        # Marking a large model can fail too, so it is done as a step of writing.
+        models = {name: make for name, make in ((blocks, self.mark), (cells, self.cells)) if name}
+        names = result_names(plugins, report, also, [name for name in (blocks, cells) if name])
+        check_names(folder, names)
+        taken = {name.casefold() for name in names}
+        names += [f"{name}.csv" for name in self.tables if f"{name}.csv".casefold() not in taken]
+
+        def write(make: Callable[[], object], path: Path) -> None:
+            write_staged(make(), path, plugins)
+
+        writers = {
+            name: partial(write, models.get(name, lambda: self.for_writers)) for name in names
+        }
+        save_results(folder, writers, self.inputs, writers.keys() - {*RUN_FILES, REPORT})
+        return [folder / name for name in names]
+
+    def solids_of(self, shapes: Any) -> Solids:
+        """Return any closed surfaces with the figures of the rock inside them.
+
+        Parameters
+        ----------
+        shapes : array, FaceSet or list of FaceSet
+            Corners (solids, 8, 3) in VTK's order, or one closed surface for each solid. They are
+            in world coordinates, in meters.
+
+        Returns
+        -------
+        Solids
+            Valued by this layout's economics. A layout of `by_zone` has those of its zone.
+        """
+        given = Shapes.of(shapes)
+        frame = self.grid.frame
+        shells = given.shells.moved(Frame().within(frame))
+        if len(given):  # Surfaces may have been given facing inward.
+            pairs = zip(shells.each(), shells.volumes(), strict=True)
+            shells = Shells.joined(
+                [each if volume > 0 else each[:, ::-1] for each, volume in pairs]
+            )
+        return Solids(self.grid.rock, frame, shells)
+
     @cached_property
     def _table(self) -> Table:
         return stope_table(self)
 
     @cached_property
     def _inventory(self) -> Table:
-        return inventory_table(self.zones, self.plan.report.by)
+        return inventory_table(self, self.plan.report.by)
+
+
+def result_names(
+    plugins: Plugins, report: bool, also: Sequence[str], models: Sequence[str]
+) -> list[str]:
+    """Return the files that `Layout.save` is asked for, or raise if one has no writer."""
+    names = list(dict.fromkeys([*RUN_FILES, *[REPORT] * report, *also]))
+    for name in names:
+        writer_for(name, "write_layout", plugins)
+    for name in models:
+        writer_for(name, "write_model", plugins)
+    return [*names, *models]
+
+
+class Bound(NamedTuple):
+    """An upper bound on the value, and the optimizer that proved it."""
+
+    value: float
+    optimizer: str | None
+
+
+def comparable_value(layout: Layout) -> float:
+    """Return a layout's net value without the digits that rounding decides."""
+    return float(f"{layout.net_value:.{COMPARED_DIGITS}g}")
+
+
+class _LayoutInUnit(Layout):
+    """A layout as its writers get it, with world coordinates in the plan's report.length_unit."""
+
+    @classmethod
+    def of(cls, metric: Layout) -> Layout:
+        unit = metric.plan.report.length_unit
+        attributes = {at.name: getattr(metric, at.name) for at in fields(metric)}
+        attributes["stopes"] = in_unit(metric.stopes, unit)
+        layout = cls(**attributes)
+        vars(layout).update(length_unit=unit, metric=metric)
+        return layout
+
+    @property
+    def parts(self) -> list[Any]:
+        return self.in_meters.parts
+
+    zones = parts
+
+    @property
+    def access(self) -> Any:
+        return self.in_meters.access and self.in_meters.access.in_unit(self.length_unit)
+
+    @cached_property
+    def shapes(self) -> dict[str, Shapes]:
+        meters = METERS[self.length_unit]
+        return {name: each.scaled(1 / meters) for name, each in self.in_meters.shapes.items()}
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return self.in_meters._verdict
+
+
+def in_unit(stopes: Stopes, length_unit: str) -> Stopes:
+    """Return stopes whose `corners`, `centers` and `mesh` are in a unit. All else is in meters."""
+    return cast(Stopes, _StopesInUnit(stopes, length_unit))
+
+
+class _StopesInUnit:
+    """Stands in for stopes of any class, so that their figures are not worked out again."""
+
+    def __init__(self, stopes: Stopes, length_unit: str) -> None:
+        self._stopes = stopes
+        self._unit = length_unit
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._stopes, name)
+
+    def __len__(self) -> int:
+        return len(self._stopes)
+
+    def __getitem__(self, which: Selection) -> Stopes:
+        return in_unit(self._stopes[which], self._unit)
+
+    @property
+    def corners(self) -> Floats:
+        return self._stopes.corners / METERS[self._unit]
+
+    @property
+    def centers(self) -> Floats:
+        return self._stopes.centers / METERS[self._unit]
+
+    @property
+    def mesh(self) -> Mesh:
+        mesh = self._stopes.mesh
+        return mesh._replace(points=mesh.points / METERS[self._unit])
+
+    @property
+    def undiluted(self) -> Stopes:
+        return in_unit(self._stopes.undiluted, self._unit)

@@ -1,26 +1,20 @@
 """Blocks and working cells, marked with the stopes that mine them."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.blocks.overlaps import overlaps
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.figures import LayoutFigures
 
 CELLS = "cells"
 """The name of the working cells, as a model and as an element of layout.omf."""
 SHARE_DECIMALS = 12
 """Mined shares are rounded, so that the shares of several stopes in one block sum to exactly 1."""
-LEAST_TONNES = 1e-9
-"""Fewer tonnes than this are the rounding of none."""
 
 
-def mark_blocks(layout: "Layout", model: BlockModel) -> BlockModel:
+def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     """Return a model with each block's `mined_share`, and the `stope` that takes most of it."""
     stopes = layout.stopes
     if model is layout.model:
@@ -45,7 +39,7 @@ def mark_blocks(layout: "Layout", model: BlockModel) -> BlockModel:
     )
 
 
-def marked_cells(layout: "Layout", *, with_grades: bool = True) -> BlockModel:
+def marked_cells(layout: LayoutFigures, *, with_grades: bool = True) -> BlockModel:
     """Return the working cells with their value, grades and the optimizer's fields, marked."""
     grid = layout.grid
     edges = [np.arange(count + 1) * step for count, step in zip(grid.shape, grid.step, strict=True)]
@@ -61,9 +55,3 @@ def marked_cells(layout: "Layout", *, with_grades: bool = True) -> BlockModel:
         companions=layout.model.companions,
     )
     return mark_blocks(layout, cells)
-
-
-def per_tonne(amounts: Floats, tonnes: Floats) -> Floats:
-    """Divide amounts by tonnes, with zero where there is no rock."""
-    zeros = np.zeros(amounts.shape)
-    return np.asarray(np.divide(amounts, tonnes, out=zeros, where=tonnes > LEAST_TONNES))

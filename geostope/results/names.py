@@ -1,11 +1,12 @@
-"""Names for stopes, made from where each one lies."""
+"""Names, levels and sections for stopes, made from where each one lies."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats
+from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.geometry.frame import Frame
@@ -19,6 +20,8 @@ ALONG_AN_AXIS = 1e-12
 DIRECTION_DECIMALS = 6
 FALSE_ORIGIN = 1000
 """What an oblique ruler reads where the model starts, so that no stope's number is negative."""
+SAME_FLOOR = 0.01
+"""Meters within which a floor is on the same level as the next one below it."""
 PLACE_DECIMALS = 6
 """Positions are rounded first, so that noise cannot tip one that ends in a half."""
 SECTION_RANGE = 10_000
@@ -99,3 +102,43 @@ def _starts(stopes: Stopes, axis: int, letter: str, length_unit: str) -> list[st
 
 def _to_whole(positions: Floats) -> Floats:
     return np.floor(positions.round(PLACE_DECIMALS) + 0.5)
+
+
+def level_numbers(stopes: Stopes) -> Integers:
+    """Return the rank of each stope's floor, from 1 at the bottom.
+
+    Flat panels share no floors, so their levels are their rows along strike.
+    """
+    if stopes.stope_shape.flat and len(stopes):
+        rows = _ranks(stopes.local_corners[:, :, 1].min(axis=1))
+        rise = (rows - rows.mean()) @ stopes.centers[:, 2]
+        return rows if rise >= 0 else np.asarray(rows.max() + 1 - rows)
+    return _ranks(stopes.local_corners[:, :, 2].min(axis=1))
+
+
+def mine_levels(zones: Sequence[Stopes]) -> Integers:
+    """Return the levels of several zones' stopes, one zone after another.
+
+    Steep zones share their levels, by elevation. The rows of each flat or tilted zone follow them.
+    """
+    levels = [level_numbers(stopes) for stopes in zones]
+    floors = {
+        place: stopes.local_corners[:, :, 2].min(axis=1) + stopes.frame.origin[2]
+        for place, stopes in enumerate(zones)
+        if stopes.frame.upright and not stopes.stope_shape.flat
+    }
+    shared = _ranks(np.concatenate([np.zeros(0), *floors.values()]))
+    highest = int(shared.max(initial=0))
+    for place, own in enumerate(levels):
+        if place in floors:
+            levels[place], shared = np.split(shared, [len(own)])
+        else:
+            levels[place] = own + highest
+            highest += int(own.max(initial=0))
+    return np.concatenate(levels)
+
+
+def _ranks(positions: Floats) -> Integers:
+    distinct = np.unique(positions)
+    starts_a_level = np.diff(distinct, prepend=-np.inf) > SAME_FLOOR
+    return np.asarray(np.digitize(positions, distinct[starts_a_level]))

@@ -3,45 +3,41 @@
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from geostope.economics.grades import Grade
 from geostope.geometry.wall_axes import LEFT
+from geostope.options import Options
 from geostope.plugin_errors import name_of
-from geostope.results.inventory.totals import delivered, dilution_shares, money
-from geostope.results.plan_files import describe_files, zone_constraints
-from geostope.results.table import mean_grades
-from geostope.stopes.constraint import Constraint
-from geostope.stopes.panels import cuts_of
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.figures import LayoutFigures, unlike_any
+from geostope.results.inventory.totals import delivered, dilution_shares, mean_grades, money
+from geostope.results.plan_files import describe_files
 
 FORMAT_VERSION = 1
 
 
-def summarize(layout: "Layout", folder: Path | None = None) -> dict[str, Any]:
+def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, Any]:
     """Return what summary.json holds, when it is written into `folder`."""
-    layout = layout.in_meters
-    rocks = [zone.stopes.rock for zone in layout.zones]
-    return {
+    rocks = [zone.rock for zone in layout.zone_stopes]
+    summary = {
         "format_version": FORMAT_VERSION,
         "optimizer": layout.optimizer,
         "status": layout.status,
         "value": layout.value,
+        "net_value": layout.net_value,
         "upper_bound": layout.upper_bound,
         "gap": layout.gap,
         "stopes": len(layout.stopes),
         "tonnes": layout.tonnes,
         "recovered_tonnes": sum(
-            float(zone.stopes.tonnes.sum()) * zone.kept for zone in layout.zones
+            float(zone.tonnes.sum()) * (1 - zone.rock.economics.loss) for zone in layout.zone_stopes
         ),
         "absent_tonnes": layout.absent_tonnes,
         "grades": layout.grades,
         "delivered": deepcopy(layout.delivered),
-        **money(layout.zones),
+        **money(layout.zone_stopes),
         "dilution": dilution_shares(layout.reconciliation),
         "reconciliation": deepcopy(layout.reconciliation),
         "units": _units(layout),
@@ -50,8 +46,9 @@ def summarize(layout: "Layout", folder: Path | None = None) -> dict[str, Any]:
         "undiluted": _undiluted(layout),
         "risk": _risk(layout),
         "finishing": [step.to_table() for step in layout.finishing],
-        "cuts": _cuts(layout),
-        "access": layout.access.to_table(layout.levels) if layout.access else None,
+        # No shape tells a cut from the wall between two stopes that touch.
+        "cuts": layout.numbers[layout.stopes.cuts[:, LEFT]].tolist(),
+        "access": None,
         "zones": [_zone(part, layout.reported) for part in layout.by_zone.values()],
         "seconds": layout.seconds,
         "step": layout.grid.step.tolist(),
@@ -62,27 +59,33 @@ def summarize(layout: "Layout", folder: Path | None = None) -> dict[str, Any]:
         "files": describe_files(layout, folder),
         "plan": plan_table(layout),
     }
+    for step, result in layout.results:
+        if result.summary:
+            taken = [key for key in summary if key != "access"]
+            summary[unlike_any(name_of(step), taken)] = deepcopy(dict(result.summary))
+    return summary
 
 
-def plan_table(layout: "Layout") -> dict[str, Any]:
-    """Return the plan with its defaults filled in, and with the constraints that were applied."""
+def plan_table(layout: LayoutFigures) -> dict[str, Any]:
+    """Return the plan with its defaults filled in, and with the constraints and steps that ran."""
     plan = layout.plan.to_table()
-    plan["constraints"] = _constraint_tables(layout.constraints)
+    plan["constraints"] = _tables(layout.constraints)
+    plan["steps"] = _tables(layout.listed_steps)
     if not layout.by_zone:  # Else each zone has its own default.
         plan["stopes"]["framework"] = layout.plan.framework
-    for table, constraints in zip(plan["zones"], zone_constraints(layout), strict=False):
-        table["constraints"] = _constraint_tables(constraints)
+    for table, constraints in zip(plan["zones"], layout.zone_constraints, strict=False):
+        table["constraints"] = _tables(constraints)
     return plan
 
 
-def _constraint_tables(constraints: Sequence[Constraint]) -> list[dict[str, Any]]:
+def _tables(parts: Sequence[Options]) -> list[dict[str, Any]]:
     return [
         {"name": name_of(each), **each.model_dump(mode="json", exclude_none=True, fallback=repr)}
-        for each in constraints
+        for each in parts
     ]
 
 
-def _zone(part: "Layout", grades: Mapping[str, Grade]) -> dict[str, Any]:
+def _zone(part: LayoutFigures, grades: Mapping[str, Grade]) -> dict[str, Any]:
     """Return the figures of one zone's layout, with the whole layout's grades and their units."""
     return {
         "name": part.zone,
@@ -95,8 +98,8 @@ def _zone(part: "Layout", grades: Mapping[str, Grade]) -> dict[str, Any]:
         "stopes": len(part.stopes),
         "tonnes": part.tonnes,
         "grades": mean_grades([part.stopes], grades),
-        "delivered": delivered(part.zones, grades),
-        **money(part.zones),
+        "delivered": delivered(part.zone_stopes, grades),
+        **money(part.zone_stopes),
         "break_even": part.grid.rock.break_even,
         "finishing": [step.to_table() for step in part.finishing],
         "seconds": part.seconds,
@@ -104,12 +107,6 @@ def _zone(part: "Layout", grades: Mapping[str, Grade]) -> dict[str, Any]:
         "details": dict(part.details),
         "numbers": part.numbers.tolist(),
     }
-
-
-def _cuts(layout: "Layout") -> list[int]:
-    """Return the panels whose left wall is a cut. No shape tells it from two stopes that touch."""
-    is_cut = np.concatenate([cuts_of(zone.stopes)[:, LEFT] for zone in layout.zones])
-    return list(layout.numbers[is_cut].tolist())
 
 
 def _extremes(
@@ -120,16 +117,16 @@ def _extremes(
     return {name: pick([own[name] for own in each_zones if name in own]) for name in names}
 
 
-def _undiluted(layout: "Layout") -> dict[str, Any]:
+def _undiluted(layout: LayoutFigures) -> dict[str, Any]:
     """Return the tonnes and grades of the stopes as designed, before overbreak."""
-    designed = [zone.stopes.undiluted for zone in layout.zones]
-    if designed == [zone.stopes for zone in layout.zones]:
+    designed = [zone.undiluted for zone in layout.zone_stopes]
+    if designed == layout.zone_stopes:
         return {"tonnes": layout.tonnes, "grades": layout.grades}
     tonnes = sum(float(stopes.tonnes.sum()) for stopes in designed)
     return {"tonnes": tonnes, "grades": mean_grades(designed, layout.grades)}
 
 
-def _units(layout: "Layout") -> dict[str, Any]:
+def _units(layout: LayoutFigures) -> dict[str, Any]:
     """Return the units of the value, the grades and their metal. One that is not known is empty."""
     return {
         "value": layout.value_unit,
@@ -138,9 +135,9 @@ def _units(layout: "Layout") -> dict[str, Any]:
     }
 
 
-def _risk(layout: "Layout") -> dict[str, Any] | None:
+def _risk(layout: LayoutFigures) -> dict[str, Any] | None:
     """Return the spread of the value over the simulated orebodies, if there are any."""
-    rock, *others = (zone.stopes.rock for zone in layout.zones)
+    rock, *others = (zone.rock for zone in layout.zone_stopes)
     if not rock.realizations or any(each.realizations != rock.realizations for each in others):
         return None
     totals = layout.stopes.simulated_values.sum(axis=0)
@@ -154,10 +151,10 @@ def _risk(layout: "Layout") -> dict[str, Any] | None:
     }
 
 
-def _model(layout: "Layout") -> dict[str, Any]:
+def _model(layout: LayoutFigures) -> dict[str, Any]:
     """Return the totals of the source blocks, and what identifies them."""
     rock = layout.grid.rock
-    rocks = [zone.stopes.rock for zone in layout.zones]
+    rocks = [zone.rock for zone in layout.zone_stopes]
     return {
         "name": layout.model.name,
         "blocks": len(layout.model),
@@ -169,14 +166,12 @@ def _model(layout: "Layout") -> dict[str, Any]:
     }
 
 
-def _positive_value(layout: "Layout") -> float:
+def _positive_value(layout: LayoutFigures) -> float:
     """Return the value of all blocks that pay, each in the zone where it pays most.
 
     A block in no zone is valued by the plan's own economics.
     """
-    if layout.zone_blocks is None or not layout.by_zone:
-        return layout.grid.rock.positive_value
-    best = np.where(layout.zone_blocks, 0.0, layout.grid.rock.value.clip(0))
-    for zone in layout.zones:
-        np.maximum(best, zone.stopes.rock.value, out=best)
+    best = np.where(layout.unzoned_blocks, layout.grid.rock.value.clip(0), 0.0)
+    for zone in layout.zone_stopes:
+        np.maximum(best, zone.rock.value, out=best)
     return float(best.sum())

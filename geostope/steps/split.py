@@ -1,19 +1,86 @@
 """The step for `stopes.split`: wide stopes become touching panels."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from geostope.arrays import Floats
+from geostope.errors import InputError
+from geostope.geometry.frame import Frame
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.plan.schema import Pillars
+from geostope.plugins.step import Step, StepResult
+from geostope.problem.search import Search
+from geostope.results.layout import Layout
+from geostope.results.selecting import labeled
 from geostope.stopes.constraint import Constraint, allowed_by, limits_of, within_limits
-from geostope.stopes.cuts import Cutter, judges_panels
+from geostope.stopes.cuts import THINNEST_TIP, Cutter, judges_panels
 from geostope.stopes.sequence import ALONG, UP, neighbors_along
 from geostope.stopes.stopes import Stopes
 
 Neighbors = dict[int, list[int]]
+
+
+class Split(Step):
+    """Cut stopes that are wider than stopes.split into touching panels."""
+
+    name = "split"
+    keeps_bound = True  # Panels are never worth more than their stope.
+
+    @property
+    def title(self) -> str:
+        """What the report calls it."""
+        return "Splitting"
+
+    def prepare(self, layout: Layout) -> Sequence[str]:
+        """Refuse panels that are no wider than the overbreak."""
+        for plan in (part.plan for part in layout.parts):
+            shape = plan.stope_shape(Frame())
+            overbreak = max(shape.hangingwall_dilution, shape.footwall_dilution)
+            overbreak *= float(shape.stretch(*shape.most_slopes))
+            if overbreak and (plan.stopes.split or np.inf) < overbreak + THINNEST_TIP:
+                raise InputError(
+                    f"{plan.where}: stopes.split = {plan.stopes.split:g} leaves no room for a "
+                    f"panel beside {overbreak:.2f} m of overbreak. Give more than "
+                    f"{overbreak + THINNEST_TIP:.2f}."
+                )
+        return ()
+
+    def run(self, layout: Layout, search: Search) -> StepResult:
+        """Split the stopes of each zone that asks for it. That changes no rock."""
+        panels, figures, warnings = {}, {}, []
+        totals: Counter[str] = Counter()
+        for part in layout.parts:
+            rules = part.plan.stopes
+            warnings.append(_loss_warnings(part.stopes, rules.split) if rules.split else [])
+            if rules.split:
+                panels[part.zone], figures[part.zone] = split_stopes(
+                    part.stopes, rules.split, rules.pillars, part.constraints
+                )
+                totals.update(figures[part.zone])
+        return StepResult(panels, totals, zones=figures, warnings=labeled(layout, warnings))
+
+    def review(self, layout: Layout, search: Search, earlier: Mapping[str, Any] | None) -> None:
+        """Stopes that are read stay as they are drawn."""
+
+    def describe(self, figures: Mapping[str, Any]) -> str:
+        """Count the stopes and their panels."""
+        return "{stopes:,} stopes were cut into {panels:,} panels".format_map(figures)
+
+
+def _loss_warnings(stopes: Stopes, split: float) -> list[str]:
+    """Warn of stopes that pay whole, as the search saw them, but not as panels."""
+    left = stopes.value - Cutter(stopes, split).counts * stopes.rock.stope_cost
+    loses = (left < 0) & (stopes.value >= 0)
+    if not loses.any():
+        return []
+    return [
+        f"{loses.sum():,} stopes lose money, {-left[loses].sum():,.0f} in all, once each of their "
+        "panels pays economics.stope_cost, which the search counts once for a stope. To keep such "
+        "stopes out, add the constraint min_value with the cost of the further panels."
+    ]
 
 
 def split_stopes(

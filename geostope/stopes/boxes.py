@@ -8,7 +8,8 @@ from geostope.arrays import Floats, Integers
 from geostope.economics.quantities import Quantity
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.hexahedra import box_corners
-from geostope.stopes.stopes import SIZE_DECIMALS, Selection, Stopes, figure
+from geostope.stopes.solids import Selection, figure
+from geostope.stopes.stopes import SIZE_DECIMALS, Stopes
 
 
 class Boxes(Stopes):

@@ -16,7 +16,7 @@ from geostope.plan.schema import StopeRules
 from geostope.plugin_errors import name_of
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of, within_limits
 from geostope.stopes.cuts import Cutter, allowed_once_split, judges_panels, limits_once_split
-from geostope.stopes.panels import Panels, Runs, cuts_of, panels_like
+from geostope.stopes.panels import WholeStopes, as_panels
 from geostope.stopes.spacing import (
     Violation,
     check_grid,
@@ -49,13 +49,13 @@ def violations(
     if rules.split is None or not len(stopes):
         return whole_violations(stopes, grid, constraints, twisted=twisted)
 
-    panels = panels_like(stopes, stopes.local_corners)
+    panels = as_panels(stopes)
     found = [*_check_faces(panels, twisted), *check_panel_widths(panels, rules.split)]
     on_wholes = [each for each in constraints if not judges_panels(each)]
-    runs = stopes_among(panels, rules, partial(_are_sound, rules=rules, constraints=on_wholes))
-    for each in whole_violations(runs.wholes(panels), grid, on_wholes, twisted=twisted):
+    groups = stopes_among(panels, rules, partial(_are_sound, rules=rules, constraints=on_wholes))
+    for each in whole_violations(groups.wholes(panels), grid, on_wholes, twisted=twisted):
         if each.rule != "shape":  # Each panel has answered for its own.
-            members = (panel for stope in each.stopes for panel in runs.members[stope])
+            members = (panel for stope in each.stopes for panel in groups.members[stope])
             found.append(each._replace(stopes=tuple(sorted(members))))
     for constraint in filter(judges_panels, constraints):
         found += check_constraint(panels, constraint)
@@ -120,8 +120,8 @@ def likely_cuts(stopes: Stopes, rules: StopeRules) -> Mask:
     """Return which walls (stopes, 2) are cuts, as far as the shapes of some panels tell."""
     if rules.split is None or not len(stopes):
         return np.zeros((len(stopes), 2), dtype=bool)
-    runs = stopes_among(stopes, rules, partial(_are_sound, rules=rules, constraints=()))
-    return runs.cuts(len(stopes))
+    groups = stopes_among(stopes, rules, partial(_are_sound, rules=rules, constraints=()))
+    return groups.cuts(len(stopes))
 
 
 def finished_limits(stopes: Stopes, constraint: Constraint) -> list[Limit]:
@@ -131,13 +131,13 @@ def finished_limits(stopes: Stopes, constraint: Constraint) -> list[Limit]:
     """
     limits = limits_of(constraint, stopes)
     has_corners = np.isfinite(stopes.corners).all()
-    if not (limits and has_corners and cuts_of(stopes).any()) or judges_panels(constraint):
+    if not (limits and has_corners and stopes.cuts.any()) or judges_panels(constraint):
         return limits
-    runs = Runs.among(stopes)
-    firsts = [members[0] for members in runs.members]
+    groups = WholeStopes.among(stopes)
+    firsts = [members[0] for members in groups.members]
     return [
         Limit(np.bincount(firsts, coefficients, len(stopes)).astype(float), ceiling)
-        for coefficients, ceiling in limits_of(constraint, runs.wholes(stopes))
+        for coefficients, ceiling in limits_of(constraint, groups.wholes(stopes))
     ]
 
 
@@ -258,7 +258,7 @@ def _check_floors(stopes: Stopes, rules: StopeRules, framework: str) -> Iterator
         yield from for_each("floors", too_high, message, stopes.height)
 
 
-def check_panel_widths(panels: Panels, split: float) -> Iterator[Violation]:
+def check_panel_widths(panels: Stopes, split: float) -> Iterator[Violation]:
     """Yield the panels that are too wide, and those that have nothing left but overbreak."""
     shape = panels.stope_shape
     widest = shape.widths(panels.local_corners).max(axis=1)
@@ -269,25 +269,27 @@ def check_panel_widths(panels: Panels, split: float) -> Iterator[Violation]:
     yield from for_each("split", pinched, "its cut meets its other wall, or that wall's overbreak")
 
 
-def stopes_among(panels: Stopes, rules: StopeRules, is_sound: Callable[[Stopes], Mask]) -> Runs:
+def stopes_among(
+    panels: Stopes, rules: StopeRules, is_sound: Callable[[Stopes], Mask]
+) -> WholeStopes:
     """Return which panels count as one stope, from their shapes alone.
 
     All that touch do. But with no width pillar two stopes may touch as well, and their shapes do
     not tell such a wall from a cut. A row that is not sound as one stope, or has more cuts than
     its width needs, is then divided into stopes that are sound, if that can be done.
     """
-    runs = Runs.among(panels_like(panels, panels.local_corners))
+    groups = WholeStopes.among(as_panels(panels))
     if rules.pillars.width > RULE_SLACK:
-        return runs
-    wholes = runs.wholes(panels)
-    cuts = np.array([len(row) - 1 for row in runs.members])
+        return groups
+    wholes = groups.wholes(panels)
+    cuts = np.array([len(row) - 1 for row in groups.members])
     are_fine = is_sound(wholes) & (cuts <= _cuts_needed(wholes, rules))
-    doubtful = [row for row, fine in zip(runs.members, are_fine, strict=True) if not fine]
+    doubtful = [row for row, fine in zip(groups.members, are_fine, strict=True) if not fine]
     parts = _sound_parts(panels, doubtful, rules, is_sound)
     members = []
-    for row, fine in zip(runs.members, are_fine, strict=True):
+    for row, fine in zip(groups.members, are_fine, strict=True):
         members += [row] if fine else _divided(row, parts)
-    return Runs(members)
+    return WholeStopes(members)
 
 
 def _cuts_needed(stopes: Stopes, rules: StopeRules) -> Integers:
@@ -304,7 +306,7 @@ def _sound_parts(
     found = {}
     for size in count(1):
         parts = [row[at : at + size] for row in rows for at in range(len(row) - size + 1)]
-        wholes = Runs(parts).wholes(panels)
+        wholes = WholeStopes(parts).wholes(panels)
         thicknesses = shape.thicknesses(wholes.undiluted.local_corners)
         possible = np.flatnonzero(thicknesses.max(axis=1) <= widest)
         if not len(possible):
@@ -335,3 +337,10 @@ def _divided(row: list[int], parts: dict[tuple[int, int], int]) -> list[list[int
         if ways:
             best[stop] = min(ways, key=rank)
     return best.get(len(row), [row])
+
+
+def described(broken: Sequence[Violation]) -> str:
+    """Count some broken rules, which have their stopes' numbers, and tell the first."""
+    rule, numbers, message = broken[0]
+    which = f"stope {' and '.join(map(str, numbers))}: " if numbers else ""
+    return f"{len(broken):,} broken rules, the first of them {rule} ({which}{message})"

@@ -17,6 +17,9 @@ from geostope.options import Options
 from geostope.plugin_errors import name_of, package_of, plugin_error, wrap_plugin_errors
 from geostope.stopes.stopes import Stopes
 
+SAME_SUM = 1e-6
+"""The share by which a limit and its terms may differ, through rounding."""
+
 
 class Limit(NamedTuple):
     """A rule over the whole layout: the chosen stopes' coefficients sum to at most the ceiling.
@@ -46,6 +49,9 @@ class Constraint(Options):
     judges_panels : bool
         Set it to True in a rule on faces or sizes. Under `stopes.split`, the rule is then asked
         about each panel. Any other rule is asked about the whole stope, before it is cut.
+    reads_value : bool
+        Set it to False in a rule that never asks what rock is worth. Searches that put a price on
+        a limit across zones then need not value each stope twice for it.
 
     Examples
     --------
@@ -64,6 +70,7 @@ class Constraint(Options):
 
     name: ClassVar[str]
     judges_panels: ClassVar[bool] = False
+    reads_value: ClassVar[bool] = True
     _key: str = PrivateAttr("")
     """Where the plan names this constraint, for messages."""
 
@@ -122,20 +129,44 @@ class Constraint(Options):
 
 
 class RockRule(NamedTuple):
-    """Something that adds up over rock, of which no allowed stope has less than none."""
+    """Something that adds up over rock, of which no allowed stope has less than none.
+
+    `of_terms` makes one from quantities.
+
+    Attributes
+    ----------
+    excess : (blocks,) array
+        How much more each block holds than the same volume of absent rock.
+    absent_rate : float
+        What 1 m3 of absent rock holds.
+    allowance : float
+        What each stope has besides.
+    """
 
     excess: Floats
-    """(blocks,) how much more each block holds than absent rock."""
     absent_rate: float
-    """What 1 m3 of absent rock holds."""
     allowance: float = 0.0
-    """What each stope has besides."""
 
     @classmethod
     def of_terms(
         cls, rock: Rock, terms: Mapping[Quantity, float], allowance: float = 0.0
     ) -> list["RockRule"]:
-        """Return the rule on a weighted sum of quantities, or none if outliers would spoil it."""
+        """Return the rule that a weighted sum of quantities, plus an allowance, is zero or more.
+
+        Parameters
+        ----------
+        rock : Rock
+            As ``stopes.rock``.
+        terms : dict of Quantity to float
+            The weights.
+        allowance : float
+            What each stope has besides.
+
+        Returns
+        -------
+        list of RockRule
+            That rule, or none if blocks of enormous magnitude would spoil its sums.
+        """
         bands = {quantity: rock.excess(quantity) for quantity in terms}
         if any(len(own) > 1 for own in bands.values()):
             return []
@@ -145,32 +176,108 @@ class RockRule(NamedTuple):
 
 
 class RockConstraint(Constraint):
-    """A built-in constraint that also says how it works, so that `slice` need not ask each stope.
+    """A constraint that also says how it follows from the rock, so that it is proved quickly.
 
-    It may let in too much, but never too little: `allows` and `limits` have the last word.
+    `slice` then holds it within its search, and need not ask about each stope. A limit gets a
+    price, also across zones. A subclass defines `allows` or `limits` as any constraint does, and
+    those have the last word. Its other methods may let in too much, but never too little, or a
+    bound would be false: `geostope.testing.check_constraint` tries that.
+
+    Examples
+    --------
+    >>> import geostope
+    >>> from geostope.testing import check_constraint
+    >>> class MinTonnes(geostope.RockConstraint):
+    ...     name = "min_tonnes"
+    ...     tonnes: float
+    ...
+    ...     def allows(self, stopes):
+    ...         return stopes.tonnes >= self.tonnes
+    ...
+    ...     def rock_rules(self, stopes):
+    ...         terms = {geostope.Quantity("tonnes"): 1.0}
+    ...         return geostope.RockRule.of_terms(stopes.rock, terms, -self.tonnes)
+    >>> check_constraint(MinTonnes(tonnes=2000))
     """
 
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:
-        """Return rules that every allowed stope keeps, in the rock and frame of these stopes."""
+        """Give rules that every allowed stope keeps.
+
+        Parameters
+        ----------
+        stopes : Stopes
+            They only give the rock and the frame, and there may be none.
+
+        Returns
+        -------
+        list of RockRule
+        """
+        return []
+
+    def limit_terms(self) -> list[dict[Quantity, float]]:
+        """Give each limit's coefficient as a weighted sum of quantities.
+
+        Returns
+        -------
+        list of dict
+            The weights of each of `limits`, in order. With an empty list, no limit gets a price.
+        """
         return []
 
     def allows_walls(self, stopes: Stopes) -> Mask:
-        """Return (stopes, 2) whether any allowed stope could have a right or left wall like each.
+        """Say whether any allowed stope could have a wall like each of these.
 
-        Like means the same floor, roof, length, lean and turn, anywhere along and across strike.
+        Parameters
+        ----------
+        stopes : Stopes
+            Like means the same floor, roof, length, lean and turn, anywhere in plan.
+
+        Returns
+        -------
+        (stopes, 2) array of bool
+            For the right and the left wall.
         """
         return np.ones((len(stopes), 2), dtype=bool)
 
     def forbids_ground(self, stopes: Stopes, boxes: Floats) -> Mask:
-        """Return boxes (boxes, 8, 3) that no allowed stope enters anywhere.
+        """Say which boxes no allowed stope enters anywhere. Threads may ask at the same time.
 
-        They are in the rock and frame of these stopes. Threads may ask at the same time.
+        Parameters
+        ----------
+        stopes : Stopes
+            They only give the rock and the frame.
+        boxes : (boxes, 8, 3) array
+            Corners in that frame.
+
+        Returns
+        -------
+        (boxes,) array of bool
         """
         return np.zeros(len(boxes), dtype=bool)
 
-    def limit_terms(self) -> list[dict[Quantity, float]]:
-        """Return each limit's coefficient as a weighted sum of quantities."""
-        return []
+
+def terms_of(constraint: Constraint, stopes: Stopes) -> Sequence[dict[Quantity, float] | None]:
+    """Return each limit as a weighted sum of quantities, or None if it is not known to be one."""
+    count = len(limits_of(constraint, stopes))
+    with _asking(constraint, stopes):
+        terms = constraint.limit_terms() if isinstance(constraint, RockConstraint) else []
+    if len(terms) not in (0, count):
+        raise plugin_error(constraint, "must give limit_terms() for each of its limits(), or none")
+    return terms or [None] * count
+
+
+def require_true_terms(constraint: Constraint, stopes: Stopes) -> None:
+    """Raise if a limit's terms miss its coefficients on some stopes, as a bound would be false."""
+    if isinstance(constraint, RockConstraint) and constraint.limit_terms():
+        pairs = zip(terms_of(constraint, stopes), limits_of(constraint, stopes), strict=True)
+        if not all(_add_up(stopes, terms or {}, limit) for terms, limit in pairs):
+            raise plugin_error(constraint, "has limit_terms() that do not add up to its limits()")
+
+
+def _add_up(stopes: Stopes, terms: Mapping[Quantity, float], limit: Limit) -> bool:
+    parts = np.array([weight * stopes.total(each) for each, weight in terms.items()])
+    slack = SAME_SUM * (np.abs(parts).sum(axis=0) + stopes.volume)
+    return bool((np.abs(parts.sum(axis=0) - limit.coefficients) <= slack).all())
 
 
 def allowed_by(constraint: Constraint, stopes: Stopes) -> Mask:

@@ -11,7 +11,6 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of
-from geostope.stopes.panels import Panels, panels_like
 from geostope.stopes.stopes import Stopes
 
 THINNEST_TIP = 1.0
@@ -98,7 +97,7 @@ class Cutter:
             positions[which, cut] = self.room_after(which, cut, positions)[1]
         return positions
 
-    def panels(self, positions: Floats) -> tuple[Panels, Integers]:
+    def panels(self, positions: Floats) -> tuple[Stopes, Integers]:
         """Return the panels between cuts at these positions, and the stope that each is part of."""
         owners = np.repeat(np.arange(len(self.counts)), self.counts + 1)
         place = np.arange(len(owners)) - np.searchsorted(owners, owners)
@@ -110,7 +109,7 @@ class Cutter:
         shape = self._stopes.stope_shape
         low, high = shape.outlines(self._stopes.local_corners)
         corners = shape.between(low[owners], high[owners], walls)
-        return panels_like(self._stopes, corners, cuts), owners
+        return self._stopes.reshaped(corners).with_cuts(cuts), owners
 
     def _cut_at(self, which: Integers, cut: Integers, positions: Floats) -> Floats:
         """Return where the corners (cuts, 4) of some stopes' cuts lie along the free axis."""

@@ -1,66 +1,22 @@
 """Panels: the touching parts of a stope that `stopes.split` has cut across its width."""
 
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.economics.rock import Rock
 from geostope.geometry.box_search import overlapping_pairs
-from geostope.geometry.frame import Frame
 from geostope.geometry.stope_shape import LEFT, RIGHT, StopeShape
 from geostope.geometry.tolerances import RULE_SLACK
-from geostope.stopes.stopes import Selection, Stopes
+from geostope.stopes.stopes import Stopes
 
 NONE = -1
 """Stands for a neighbor that is not there."""
 
 
-class Panels(Stopes):
-    """Stopes of which some walls are cuts. A cut has no overbreak.
-
-    Parameters
-    ----------
-    rock, frame, local_corners, stope_shape
-        As for `Stopes`.
-    cuts : (stopes, 2) array of bool
-        Whether the right and the left wall of each is a cut. A selection keeps them.
-    """
-
-    def __init__(
-        self, rock: Rock, frame: Frame, local_corners: Floats, stope_shape: StopeShape, cuts: Mask
-    ) -> None:
-        super().__init__(rock, frame, local_corners, stope_shape)
-        self.cuts = cuts
-
-    def __getitem__(self, which: Selection) -> Stopes:
-        return panels_like(self, self.local_corners[which], self.cuts[which].reshape(-1, 2))
-
-    @cached_property
-    def undiluted(self) -> Stopes:
-        """The same stopes as designed, before the outer walls break."""
-        shape = self.stope_shape
-        if not shape.diluted:
-            return self
-        mined = self.local_corners
-        designed = shape.undiluted(mined)
-        for wall in (RIGHT, LEFT):
-            on_cut = np.ix_(self.cuts[:, wall], shape.wall_corners[wall])
-            designed[on_cut] = mined[on_cut]
-        return self.reshaped(designed)
-
-
-def panels_like(stopes: Stopes, local_corners: Floats, cuts: Mask | None = None) -> Panels:
-    """Return panels (panels, 8, 3) in some stopes' rock. By default, touching walls are cuts."""
-    if cuts is None:
-        cuts = touching(stopes.stope_shape, local_corners) != NONE
-    return Panels(stopes.rock, stopes.frame, local_corners, stopes.stope_shape, cuts)
-
-
-def cuts_of(stopes: Stopes) -> Mask:
-    """Return (stopes, 2) whether the right and the left wall of each is a cut."""
-    return stopes.cuts if isinstance(stopes, Panels) else np.zeros((len(stopes), 2), dtype=bool)
+def as_panels(stopes: Stopes) -> Stopes:
+    """Return stopes in which all walls that touch are taken for cuts."""
+    return stopes.with_cuts(touching(stopes.stope_shape, stopes.local_corners) != NONE)
 
 
 def touching(shape: StopeShape, corners: Floats) -> Integers:
@@ -83,7 +39,7 @@ def touching(shape: StopeShape, corners: Floats) -> Integers:
     return neighbors
 
 
-class Runs(NamedTuple):
+class WholeStopes(NamedTuple):
     """Rows of touching panels, each of which counts as one stope.
 
     Attributes
@@ -97,7 +53,7 @@ class Runs(NamedTuple):
     @classmethod
     def among(cls, stopes: Stopes) -> Self:
         """Return the rows that cuts join. Every stope is in one, if only by itself."""
-        cuts = cuts_of(stopes)
+        cuts = stopes.cuts
         if not cuts.any():
             return cls([[place] for place in range(len(stopes))])
         neighbors = np.where(cuts, touching(stopes.stope_shape, stopes.local_corners), NONE)

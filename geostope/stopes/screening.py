@@ -10,7 +10,7 @@ from geostope.economics.quantities import TONNES, Quantity
 from geostope.economics.working.grid import EconomicGrid
 from geostope.plugin_errors import name_of, plugin_error
 from geostope.stopes.boxes import Boxes
-from geostope.stopes.constraint import Constraint, RockConstraint, allowed_by, limits_of
+from geostope.stopes.constraint import Constraint, allowed_by, limits_of, terms_of
 from geostope.stopes.cuts import allowed_once_split, limits_once_split
 from geostope.stopes.stopes import Stopes
 
@@ -51,10 +51,7 @@ class Screen:
             allowed_by(constraint, probe)  # A mistake in its options is an error if nothing pays.
             ceilings = [limit.ceiling for limit in limits_of(constraint, probe)]
             self._ceilings.append(ceilings)
-            if isinstance(constraint, RockConstraint):
-                self.terms += constraint.limit_terms()
-            else:
-                self.terms += [None for _ in ceilings]
+            self.terms += terms_of(constraint, probe)
         self.ceilings = np.array([ceiling for own in self._ceilings for ceiling in own])
         counts = np.array([len(own) for own in self._ceilings], dtype=int)
         self.owners = np.repeat(np.arange(len(constraints)), counts)

@@ -7,7 +7,7 @@ from geostope.arrays import Integers
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.plan.schema import StopeRules
-from geostope.stopes.panels import Runs
+from geostope.stopes.panels import WholeStopes
 from geostope.stopes.stopes import Stopes
 
 ALONG, UP = 0, 2
@@ -56,8 +56,8 @@ def sequence(stopes: Stopes, rules: StopeRules) -> NDArray[np.str_]:
     -------
     (stopes,) array of str
     """
-    runs = Runs.among(stopes)
-    wholes = runs.wholes(stopes)
+    groups = WholeStopes.among(stopes)
+    wholes = groups.wholes(stopes)
     along, _, floor = wholes.local_corners.min(axis=1).round(2).T
     across = wholes.local_corners[:, :, 1].mean(axis=1)
     rank = np.argsort(np.lexsort([across, floor, along]))
@@ -83,6 +83,6 @@ def sequence(stopes: Stopes, rules: StopeRules) -> NDArray[np.str_]:
                 differs[other] = one_odd ^ other_odd ^ (axis == ALONG)
 
     is_secondary = np.zeros(len(stopes), dtype=bool)
-    for members, place in zip(runs.members, rank.tolist(), strict=True):
+    for members, place in zip(groups.members, rank.tolist(), strict=True):
         is_secondary[members] = leader_of(place)[1]
     return np.where(is_secondary, "secondary", "primary")

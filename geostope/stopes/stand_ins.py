@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import PrivateAttr
 
-from geostope.arrays import Mask
-from geostope.constraints.figures import MaxWaste, MinValue
+from geostope.arrays import Floats, Mask
 from geostope.economics.quantities import Quantity
 from geostope.economics.working.grid import EconomicGrid
 from geostope.plugin_errors import name_of, wrap_plugin_errors
@@ -89,8 +89,10 @@ class _RockStandIn(StandIn, RockConstraint):
         return list(self._inner.rock_rules(self._true(stopes)))
 
     def allows_walls(self, stopes: Stopes) -> Mask:
-        walls: Mask = self._inner.allows_walls(self._true(stopes))
-        return walls
+        return np.asarray(self._inner.allows_walls(self._true(stopes)))
+
+    def forbids_ground(self, stopes: Stopes, boxes: Floats) -> Mask:
+        return np.asarray(self._inner.forbids_ground(self._true(stopes), boxes))
 
     def limit_terms(self) -> list[dict[Quantity, float]]:
         return list(self._inner.limit_terms()) if self._with_limits else []
@@ -111,13 +113,5 @@ def without_limits(constraints: Sequence[Constraint]) -> list[Constraint]:
 
 
 def at_true_value(constraints: Sequence[Constraint], grid: EconomicGrid) -> list[Constraint]:
-    """Return constraints that judge stopes in the rock of `grid`, whatever an optimizer is shown.
-
-    Of the built-in ones, only those that read a stope's value need to be told.
-    """
-
-    def ignores_value(constraint: Constraint) -> bool:
-        reads_value = isinstance(constraint, MinValue | MaxWaste | StandIn)
-        return isinstance(constraint, RockConstraint) and not reads_value
-
-    return [each if ignores_value(each) else StandIn.of(each, grid=grid) for each in constraints]
+    """Return constraints that judge stopes in the rock of `grid`, whatever an optimizer sees."""
+    return [StandIn.of(each, grid=grid) if each.reads_value else each for each in constraints]

@@ -14,8 +14,14 @@ from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.tolerances import MOST_SHARED_VOLUME, RULE_SLACK
 from geostope.plan.schema import StopeRules
 from geostope.plugin_errors import name_of
-from geostope.stopes.checker import askew_message, check_constraint, check_outside, violations
-from geostope.stopes.constraint import Constraint
+from geostope.stopes.checker import (
+    askew_message,
+    check_constraint,
+    check_outside,
+    finished_limits,
+    violations,
+)
+from geostope.stopes.constraint import Constraint, Limit
 from geostope.stopes.spacing import Violation, for_each
 from geostope.stopes.stopes import Stopes
 from geostope.stopes.wireframes import Wireframes
@@ -54,6 +60,15 @@ def judge(stopes: Stopes, grid: EconomicGrid, constraints: Sequence[Constraint] 
         each._replace(stopes=tuple(places[list(each.stopes)].tolist())) for each in of_regular
     ]
     return Verdict(renumbered + of_all, unchecked)
+
+
+def shared_limits(each_zones: Sequence[Stopes], constraint: Constraint) -> list[Limit]:
+    """Return a constraint's limits on the stopes of all zones, one zone after another."""
+    limits = [finished_limits(stopes, constraint) for stopes in each_zones]
+    return [
+        Limit(np.concatenate([limit.coefficients for limit in own]), own[0].ceiling)
+        for own in zip(*limits, strict=True)
+    ]
 
 
 def _rules_of_shape(rules: StopeRules, framework: str) -> list[str]:

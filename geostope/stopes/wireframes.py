@@ -10,18 +10,18 @@ from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.hexahedra import TRIANGLES, UNIT_CORNERS, box_corners
 from geostope.geometry.shells import Mesh, Shells
 from geostope.geometry.tolerances import RULE_SLACK
-from geostope.geometry.wall_axes import WallAxes
+from geostope.geometry.wall_axes import LEFT, WallAxes
 from geostope.stopes.checker import likely_cuts
-from geostope.stopes.joined import some_solids
-from geostope.stopes.panels import Panels
-from geostope.stopes.stopes import Selection, Stopes
+from geostope.stopes.panels import NONE, WholeStopes, touching
+from geostope.stopes.solids import Selection
+from geostope.stopes.stopes import Stopes
 
 LOCAL_DECIMALS = 9
 """Corners are rounded to a nanometer, which hides the noise of turning them out of the world."""
 
 
-class Wireframes(Panels):
-    """Closed surfaces, valued exactly as they are.
+class Wireframes(Stopes):
+    """The solids of a file, valued exactly as they are, of which those with corners are stopes.
 
     Parameters
     ----------
@@ -45,7 +45,7 @@ class Wireframes(Panels):
         self.foreign = foreign
         self.solids = solids
         corners, self.regular = _corners_of(solids, grid.stope_shape)
-        Stopes.__init__(self, grid.rock, grid.frame, corners, grid.stope_shape)
+        super().__init__(grid.rock, grid.frame, corners, grid.stope_shape)
 
     @classmethod
     def in_world(cls, grid: EconomicGrid, solids: Shells, *, foreign: bool = False) -> Self:
@@ -54,18 +54,24 @@ class Wireframes(Panels):
         return cls(grid, solids._replace(triangles=triangles), foreign=foreign)
 
     def __getitem__(self, which: Selection) -> Self:
-        chosen = np.atleast_1d(np.arange(len(self))[which])
-        selection = type(self)(self._grid, some_solids(self.solids, chosen), foreign=self.foreign)
-        selection.cuts = self.cuts[chosen]
-        return selection
+        selection = type(self)(self._grid, self.solids.some(which), foreign=self.foreign)
+        return selection.with_cuts(self.cuts[which])
 
-    @cached_property
-    def cuts(self) -> Mask:  # type: ignore[override]
-        """(stopes, 2) whether each wall is a cut: as the shapes suggest, unless it has been set."""
+    def with_likely_cuts(self) -> Self:
+        """Return these solids with the cuts that their shapes suggest."""
         cuts = np.zeros((len(self), 2), dtype=bool)
         regular = self.reshaped(self.local_corners[self.regular])
         cuts[self.regular] = likely_cuts(regular, self._grid.plan.stopes)
-        return cuts
+        return self.with_cuts(cuts)
+
+    def with_left_cuts(self, is_cut: Mask) -> Self:
+        """Return these solids with a cut on the left of some (stopes,), where another touches."""
+        if self._grid.plan.stopes.split is None:
+            return self
+        on_left = touching(self.stope_shape, self.local_corners)[:, LEFT]
+        is_cut = is_cut & (on_left != NONE) & self.regular & self.regular[on_left]
+        pairs = np.column_stack([np.flatnonzero(is_cut), on_left[is_cut]])
+        return self.with_cuts(WholeStopes(pairs.tolist()).cuts(len(self)))
 
     @cached_property
     def refolded(self) -> Mask:

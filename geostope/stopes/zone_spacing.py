@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.box_search import overlapping_pairs
-from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.obstacles.distances import Obstacle
@@ -28,8 +28,7 @@ from geostope.geometry.tolerances import (
 )
 from geostope.plan.schema import Pillars
 from geostope.stopes.constraint import RockConstraint, RockRule
-from geostope.stopes.joined import JoinedStopes, some_solids
-from geostope.stopes.panels import cuts_of
+from geostope.stopes.joined import JoinedStopes
 from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
 
@@ -61,7 +60,7 @@ def with_pillars(stopes: Stopes, pillars: Floats) -> Floats:
     corners = stopes.local_corners.round(CORNER_DECIMALS)
     low, high = shape.outlines(corners)
     outward = pillars[shape.free_axis] * shape.stretch(*shape.slopes(corners)) * [-1, 1]
-    outward[cuts_of(stopes)] = 0
+    outward[stopes.cuts] = 0
     are_boxes = np.ptp(shape.walls(corners), axis=2).max(initial=0) <= SAME_POSITION
 
     spans = []
@@ -78,15 +77,8 @@ def with_pillars(stopes: Stopes, pillars: Floats) -> Floats:
     return np.stack(pieces, axis=1)
 
 
-class Neighbor(NamedTuple):
-    """Another zone's stopes, and the meters (3,) of the pillars between the two zones."""
-
-    stopes: Stopes
-    pillars: Floats
-
-
 class _Ground(NamedTuple):
-    """A neighbor, in the frame of the stopes that keep clear of it."""
+    """Another zone's stopes, in the frame of the stopes that keep clear of them."""
 
     stopes: Obstacle
     with_pillars: Obstacle
@@ -102,12 +94,13 @@ class KeepClear(RockConstraint):
     _grounds: list[_Ground] = PrivateAttr(default_factory=list)
 
     @classmethod
-    def of(cls, neighbors: Sequence[Neighbor], frame: Frame) -> Self:
-        """Return the rule for stopes in a frame."""
+    def of(cls, grid: EconomicGrid, others: Sequence[tuple[EconomicGrid, Stopes]]) -> Self:
+        """Return the rule for one zone's stopes, given the cells and the stopes of other zones."""
         rule = cls()
-        for stopes, pillars in neighbors:
+        for other, stopes in others:
             if len(stopes):
-                seen = stopes.frame.within(frame)
+                pillars = larger_pillars(grid.plan.stopes.pillars, other.plan.stopes.pillars)
+                seen = stopes.frame.within(grid.frame)
                 bare = seen.to_world(stopes.local_corners)
                 grown = seen.to_world(with_pillars(stopes, pillars).reshape(-1, 8, 3))
                 surfaces = Obstacle(Shells.from_corners(grown).triangles)
@@ -202,7 +195,7 @@ def _in_pillars(stopes: JoinedStopes, zone: int, pairs: Integers, pillars: Float
     seen = stopes.frame.within(part.frame)
 
     def reach(own: Integers, others: Integers) -> Mask:
-        solids = some_solids(stopes.solids, others)
+        solids = stopes.solids.some(others)
         return _any_reaches(
             grown[own - start], Obstacle(seen.to_world(solids.triangles)), ZONE_SLACK
         )

@@ -1,4 +1,4 @@
-"""The 3D viewer: stopes, the ore above a cut-off, access, and a plane that cuts them."""
+"""The 3D viewer: stopes, the ore above a cut-off, the steps' shapes, and a plane that cuts them."""
 
 from geostope.viewer.scene import Scene
 from geostope.viewer.window import show, window_kind

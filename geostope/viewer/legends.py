@@ -7,10 +7,10 @@ import pyvista
 
 from geostope.arrays import Floats
 from geostope.errors import InputError, suggest
-from geostope.results.display import figure, titled, whole
+from geostope.plugins.step import Shapes, as_title
+from geostope.results.display import figure, titled
 from geostope.results.table import is_text
-from geostope.steps.access.result import REASONS
-from geostope.viewer.scene import Dropped, Scene
+from geostope.viewer.scene import Scene
 
 INK = "#1d2a36"
 FONT_PIXELS = 15
@@ -123,7 +123,7 @@ def title_of(scene: Scene, name: str) -> str:
     if name in scene.grades:
         return titled(name, scene.grades[name])
     unit = scene.length_unit if name == "floor" else "m" if name.endswith(SIZES) else ""
-    return titled(name[:1].upper() + name[1:].replace("_", " "), unit)
+    return titled(as_title(name), unit)
 
 
 def describe_stope(scene: Scene, place: int) -> str:
@@ -146,12 +146,13 @@ def describe_stope(scene: Scene, place: int) -> str:
     return "\n".join(lines)
 
 
-def describe_dropped(stope: Dropped) -> str:
-    """Return lines that say why a stope is not mined."""
+def describe_solid(name: str, solids: Shapes, place: int) -> str:
+    """Return lines with the name and the figures of one of a step's solids."""
+    own = solids.table["name"][place] if "name" in solids.table else f"{name} {place + 1}"
+    cells = {title: column[place].item() for title, column in solids.shown_table.items()}
     lines = [
-        stope.name,
-        f"Dropped: {REASONS[stope.reason]}",
-        f"Value of its group: {whole(stope.group_value)}",
-        f"Cost of reaching the group: {whole(stope.group_cost)}",
+        f"{title}: {cell if isinstance(cell, str) else figure(cell)}"
+        for title, cell in cells.items()
+        if cell != own
     ]
-    return "\n".join(lines)
+    return "\n".join([str(own), *lines])

@@ -1,9 +1,9 @@
 """What the viewer shows, whether it comes from a layout or from a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyvista
@@ -11,22 +11,11 @@ import pyvista
 from geostope.arrays import Floats
 from geostope.blocks.pyvista_grid import to_pyvista
 from geostope.geometry.shells import Mesh
+from geostope.plugins.step import Shapes, Table
 from geostope.results.datasets import stope_surface
-from geostope.results.table import Table
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
-
-
-class Dropped(NamedTuple):
-    """A stope that was dropped for its access."""
-
-    name: str
-    corners: Floats
-    """(8, 3) in VTK's order."""
-    reason: str
-    group_value: float
-    group_cost: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +34,8 @@ class Scene:
         The unit of each column that is a grade. The ore's cut-off applies to the first.
     strikes : mapping
         Each zone's azimuth in degrees. With none, sections follow the layout's longest direction.
-    links : (links, 2, 3) array
-        The ends of the ramps and drives.
-    dropped : sequence of Dropped
+    shapes : mapping of str to Shapes
+        The steps' lines and solids, such as the access and the dropped stopes.
     length_unit : str
         The unit of the table's `floor`, in which the scale and the cut's position are also given.
     """
@@ -57,30 +45,22 @@ class Scene:
     cells: Any = None
     grades: Mapping[str, str] = field(default_factory=dict)
     strikes: Mapping[str, float] = field(default_factory=dict)
-    links: Floats = field(default_factory=lambda: np.zeros((0, 2, 3)))
-    dropped: Sequence[Dropped] = ()
+    shapes: Mapping[str, Shapes] = field(default_factory=dict)
     length_unit: str = "m"
 
     @classmethod
     def of_layout(cls, layout: "Layout") -> "Scene":
-        """Return the stopes of a layout in meters over its working cells, with any access."""
+        """Return a layout's stopes, in meters, over its working cells, with its steps' shapes."""
         units = {
             column: layout.reported[name].unit for name, column in layout.grade_columns.items()
         }
-        access = layout.access
-        dropped = []
-        if access:
-            rows = access.dropped_table()
-            columns = (rows[name].tolist() for name in ("reason", "group_value", "group_cost"))
-            dropped = list(map(Dropped, access.dropped_names, access.dropped.corners, *columns))
         return cls(
             layout.mesh,
             layout.table(text=True),
             to_pyvista(layout.cells()),
             units,
             {part.zone: part.strike for part in layout.parts},
-            access.segments if access else np.zeros((0, 2, 3)),
-            dropped,
+            layout.shapes,
             layout.plan.report.length_unit,
         )
 
@@ -96,8 +76,9 @@ class Scene:
 
     @cached_property
     def points(self) -> Floats:
-        """(points, 3) of the stopes, mined and dropped, or with none the corners of the cells."""
-        points = np.concatenate([self.mesh.points, *(each.corners for each in self.dropped)])
+        """(points, 3) of the stopes and other solids, or with none the corners of the cells."""
+        others = [at.pieces.reshape(-1, 3) for at in self.shapes.values() if not at.are_lines]
+        points = np.concatenate([self.mesh.points, *others])
         if len(points):
             return points
         return np.eye(3) if self.cells is None else np.array(self.cells.outline().points, float)

@@ -7,8 +7,8 @@ import pyvista
 
 from geostope.arrays import Floats
 from geostope.blocks.conversion import METERS
-from geostope.geometry.hexahedra import TRIANGLES
 from geostope.geometry.shells import Mesh
+from geostope.plugins.step import as_title
 from geostope.results.datasets import stope_surface
 from geostope.viewer import camera, legends
 from geostope.viewer.cuts import as_lines, cut_edges, cut_faces
@@ -17,8 +17,6 @@ from geostope.viewer.scene import Scene
 
 ORE_GRAY = "#8794a1"
 BEYOND_GRAY = "#eceff2"
-LINK_GREEN = "#0b7a55"
-DROPPED_PURPLE = "#7a5ba6"
 PICKED_BLUE = "#0072e5"
 CREASE_ANGLE = 20
 """Degrees by which a surface must bend at an edge for the edge to be drawn."""
@@ -31,7 +29,9 @@ OFF_JOINT = 1e-3
 SQUARE_ON = 0.9999
 """The cosine between the line of sight and the cut's normal from which the view is a section."""
 PLACE = "place"
-"""The cell data that says which stope a triangle belongs to. Dropped ones follow the mined."""
+"""The cell data that says which stope or other solid a triangle belongs to."""
+STEP = "step "
+"""How the name of the actor for a step's shapes begins."""
 
 
 class Viewer:
@@ -78,7 +78,7 @@ class Viewer:
         self.query = legends.add_caption(plotter, (0.012, 0.78), hangs=True)
         self.scale = camera.ScaleBar(plotter, scene.length_unit)
         self._add_stopes()
-        self._add_access()
+        self._add_steps()
         if self._cells is not None:
             self._add("ore", pyvista.PolyData(), color=ORE_GRAY, opacity=0.14)
             grades = self._cells.cell_data[scene.grade]
@@ -115,7 +115,8 @@ class Viewer:
         sight = camera.line_of_sight(view, along, points)
         self.view = view
         if view == "oblique" and self.zone is None:
-            points = np.concatenate([points, self.scene.links.reshape(-1, 3) - self.origin])
+            of_steps = [at.pieces.reshape(-1, 3) - self.origin for at in self.scene.shapes.values()]
+            points = np.concatenate([points, *of_steps])
         camera.aim(self.plotter, sight, points)
         if view == "oblique":
             self.cut(self.position)
@@ -187,13 +188,12 @@ class Viewer:
             self._unpick()
             return
         self.picked = int(self.shapes[name].cell_data[PLACE][picker.GetCellId()])
-        mined = len(self.scene.table["stope"])
-        if self.picked < mined:
+        if name.startswith(STEP):
+            solids, name = self.shapes[name], name.removeprefix(STEP)
+            text = legends.describe_solid(name, self.scene.shapes[name], self.picked)
+        else:
             solids = self.shapes["stopes"]
             text = legends.describe_stope(self.scene, self.picked)
-        else:
-            solids = self.shapes["dropped"]
-            text = legends.describe_dropped(self.scene.dropped[self.picked - mined])
         own = solids.extract_cells(solids.cell_data[PLACE] == self.picked)
         self.shapes["picked"].copy_from(_creases(own.extract_surface(algorithm=None)))
         self.query.input = legends.plain(text)
@@ -208,7 +208,9 @@ class Viewer:
         if clipped:
             mapper.AddClippingPlane(self._plane)
         actor = pyvista.Actor(mapper, pyvista.Property(**look))
-        pickable = name in ("stopes", "faces", "dropped")
+        pickable = name in ("stopes", "faces") or (
+            name.startswith(STEP) and PLACE in shape.cell_data
+        )
         self.plotter.add_actor(actor, name=name, pickable=pickable, render=False)
         self.shapes[name] = shape
         self.actors[name] = actor
@@ -227,18 +229,20 @@ class Viewer:
         self._add("outlines", pyvista.PolyData(), clipped=False, line_width=2.5, **line)
         self._add("picked", pyvista.PolyData(), color=PICKED_BLUE, lighting=False, line_width=6)
 
-    def _add_access(self) -> None:
-        links = as_lines(self.scene.links - self.origin)
-        self._add("links", links, color=LINK_GREEN, lighting=False, line_width=3.5)
-        if not self.scene.dropped:
-            return
-        corners = np.array([each.corners for each in self.scene.dropped]) - self.origin
-        places = np.arange(len(corners))
-        triangles = (TRIANGLES + 8 * places[:, None, None]).reshape(-1, 3)
-        mesh = Mesh(corners.reshape(-1, 3), triangles, np.repeat(places, len(TRIANGLES)))
-        solids = stope_surface(mesh, {PLACE: places + len(self.scene.table["stope"])})
-        self._add("dropped", solids, color=DROPPED_PURPLE, opacity=0.15)
-        self._add("dropped edges", _creases(solids), color=DROPPED_PURPLE, lighting=False)
+    def _add_steps(self) -> None:
+        for name, shapes in self.scene.shapes.items():
+            flat: dict[str, Any] = {"color": shapes.shown_color, "lighting": False}
+            if shapes.are_lines:
+                self._add(
+                    STEP + name, as_lines(shapes.pieces - self.origin), line_width=3.5, **flat
+                )
+                continue
+            mesh = shapes.mesh
+            mesh = mesh._replace(points=mesh.points - self.origin)
+            solids = stope_surface(mesh, {PLACE: np.arange(len(shapes))})
+            opacity = 1 if shapes.edges is None else 0.15
+            self._add(STEP + name, solids, color=shapes.shown_color, opacity=opacity, ambient=0.4)
+            self._add(f"edges of {name}", _creases(solids), **flat)
 
     def _colored(self, mesh: Mesh) -> pyvista.PolyData:
         places = np.arange(len(self._numbers))
@@ -280,10 +284,13 @@ class Viewer:
                 lines[0] += f", cut at {('easting', 'northing', 'elevation')[axis]} {where}"
         if self.cutoff is not None and self.actors["ore"].visibility:
             lines.append(f"Gray: unmined cells with {scene.grade} of {self.cutoff:,.4g} or more")
-        if len(scene.links):
-            lines.append("Green: access, an estimate for choosing stopes and no design")
-        if scene.dropped:
-            lines.append(f"Purple: dropped stopes ({len(scene.dropped):,})")
+        for name, shapes in scene.shapes.items():
+            kind = "lines" if shapes.are_lines else "solids"
+            words = [
+                f"{as_title(name)} ({len(shapes):,} {kind})",
+                shapes.description.split(". ")[0],
+            ]
+            lines.append(": ".join(filter(None, words)))
         return lines
 
 

@@ -9,7 +9,7 @@ import pytest
 import geostope
 from geostope.report import content
 from geostope.report.writer import write_comparison, write_sweep
-from geostope.results.ranking import Bound
+from geostope.results.layout import Bound
 from tests.layouts import (
     GRADES,
     LOWER,

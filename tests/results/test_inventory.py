@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from geostope.results.inventory.zone_stopes import ZoneStopes
 
 import geostope
 from geostope.results.inventory import totals
 from geostope.results.inventory.grouping import inventory_table
-from geostope.results.inventory.zone_stopes import ZoneStopes
 from geostope.testing.samples import inclined
 from tests.inventories import OUNCE, worked_layout, worked_model, worked_plan
 from tests.layouts import box, box_corners, gold_model, layout_of, write_obj

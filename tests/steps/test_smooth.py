@@ -3,13 +3,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+from geostope.steps.pipeline import finish
 
 import geostope
 from geostope.geometry.hexahedra import TRIANGLES
 from geostope.geometry.twisted_walls import gaps_between
 from geostope.jobs.optimize import prepare
 from geostope.steps import pipeline
-from geostope.steps.pipeline import finish
 from geostope.stopes.checker import violations
 from geostope.stopes.verdict import judge
 from geostope.stopes.wireframes import Wireframes

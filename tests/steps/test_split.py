@@ -2,9 +2,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from geostope.steps.pipeline import finish
 
 import geostope
-from geostope.steps.pipeline import finish
 from geostope.stopes.checker import violations
 from geostope.stopes.sequence import sequence
 from tests.mines import box_plan, row_model

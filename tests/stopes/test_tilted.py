@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import geostope
-from geostope.results.table import CORNER_COLUMNS
+from geostope.results.figures import CORNER_COLUMNS
 from tests.layouts import edit_table
 from tests.support import value_model, value_plan
 

@@ -20,14 +20,15 @@ from geostope.arrays import Floats, Integers
 from geostope.formats.length_units import unit_mark
 from geostope.formats.surfaces.dxf_entities import APPLICATION, INTEGER_TAG
 from geostope.plugins.file_format import Writer
+from geostope.plugins.step import Shapes
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
 
 COLORS = (1, 30, 2, 3, 4, 5, 6)
 """AutoCAD's numbers for red, orange, yellow, green, cyan, blue and magenta: one for each level."""
-LINE_COLORS = {"ACCESS": 7, "DROPPED": 8}
-"""Black or white, and gray."""
+STEP_COLOR, GRAY = 7, 8
+"""Black or white for the steps' shapes, and gray for those that are not mined."""
 LEVEL = "LEVEL_"
 LONGEST_PREFIX = 16
 """Letters of a zone's name, so that a layer's has no more than the 31 of DXF R12."""
@@ -50,7 +51,7 @@ class DxfWriter(Writer):
     suffixes = (".dxf",)
 
     def write_layout(self, layout: "Layout", path: Path) -> None:
-        """Write a polyface mesh and a closed polyline for each stope, and any access as lines."""
+        """Write a polyface mesh and a closed polyline for each stope, and the steps' shapes."""
         digits = max(len(str(len(np.unique(layout.levels)))), 2)
         layers = [f"{LEVEL}{level:0{digits}}" for level in layout.levels.tolist()]
         if layout.by_zone:
@@ -62,9 +63,11 @@ class DxfWriter(Writer):
             layer: COLORS[(level - 1) % len(COLORS)]
             for layer, level in sorted(zip(layers, layout.levels.tolist(), strict=True))
         }
-        lines = _access_lines(layout)
-        colors |= {layer: LINE_COLORS[layer] for layer in lines}
-        points = np.concatenate([layout.mesh.points, *(at.reshape(-1, 3) for at in lines.values())])
+        shapes = {name.upper(): each for name, each in layout.shapes.items()}
+        colors |= {name: STEP_COLOR if at.edges is None else GRAY for name, at in shapes.items()}
+        points = np.vstack(
+            [layout.mesh.points, *(at.pieces.reshape(-1, 3) for at in shapes.values())]
+        )
         floors = layout.stopes.corners[:, :4]
         stopes = zip(layout.numbers, layers, layout.mesh.pieces(), floors, strict=True)
         with path.open("w", encoding="utf-8", newline="\r\n") as file:
@@ -76,8 +79,8 @@ class DxfWriter(Writer):
                 file.write(_polyface(layer, label, corners, triangles))
                 if not np.isnan(floor).any():
                     file.write(_outline(layer, label, floor))
-            for layer, segments in lines.items():
-                file.writelines(_line(layer, *ends) for ends in segments.tolist())
+            for layer, each in shapes.items():
+                file.writelines(_step_entities(layer, each.as_written, layout.length_unit))
             file.write("0\nENDSEC\n0\nEOF\n")
         if not "".join(colors).isascii():
             _save_as_unicode(path)
@@ -128,13 +131,13 @@ def _save_as_unicode(path: Path) -> None:
     drawing.saveas(path)
 
 
-def _access_lines(layout: "Layout") -> dict[str, Floats]:
-    """Return the ends (lines, 2, 3) of the links and of the dropped stopes' edges, by layer."""
-    if layout.access is None:
-        return {}
-    edges = layout.access.dropped_edges.reshape(-1, 2, 3)
-    lines = {"ACCESS": layout.access.segments, "DROPPED": edges}
-    return {layer: segments for layer, segments in lines.items() if len(segments)}
+def _step_entities(layer: str, shapes: Shapes, length_unit: str) -> Iterator[str]:
+    """Yield a step's lines, or its solids, whose number of 0 says that they are no stopes."""
+    if shapes.are_lines:
+        yield from (_line(layer, *ends) for ends in shapes.pieces.tolist())
+    else:
+        label = _extended_data(0, length_unit)
+        yield from (_polyface(layer, label, *piece) for piece in shapes.mesh.pieces())
 
 
 def _line(layer: str, start: list[float], end: list[float]) -> str:

@@ -1,30 +1,33 @@
 """layout.omf: the stopes as closed surfaces, the working cells as a volume, and the summary."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers
+from geostope.arrays import Integers
 from geostope.blocks.conversion import METERS
 from geostope.formats.layouts.summary import as_json, summary_to_store
 from geostope.formats.models.omf1 import volume_element
 from geostope.formats.models.omf1_file import write_project
+from geostope.geometry.shells import Mesh
 from geostope.plugins.file_format import Writer
+from geostope.plugins.step import Shapes, Table
+from geostope.results.figures import unlike_any
 from geostope.results.marking import marked_cells
-from geostope.results.table import Table, is_text
-from geostope.steps.access.result import CAVEAT
+from geostope.results.table import is_text
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
 
 MOST_GRADED_CELLS = 4_000_000
 """A larger volume leaves out the grades, each of which would add seconds to the run."""
-STOPE_COLOR = (217, 148, 38)
-LINK_COLOR = (31, 111, 178)
-DROPPED_COLOR = (140, 140, 140)
+STOPES = {
+    "name": "stopes",
+    "description": "A closed surface for each stope, with the stope's figures on its faces",
+    "color": (217, 148, 38),
+}
 
 
 class OmfLayoutWriter(Writer):
@@ -39,8 +42,8 @@ class OmfLayoutWriter(Writer):
 
         elements = []
         if len(layout.stopes):  # OMF has no empty surface.
-            elements.append(_surface_element(layout))
-        elements += _access_elements(layout)
+            elements.append(_surface_element(layout.mesh, layout.table(text=True), **STOPES))
+        elements += [_element(name, each.as_written) for name, each in layout.shapes.items()]
         elements.append(_cells_element(layout.in_meters, layout.length_unit))
         project = omf.Project(
             name="geostope layout",
@@ -51,47 +54,35 @@ class OmfLayoutWriter(Writer):
         write_project(project, path)
 
 
-def _surface_element(layout: "Layout") -> Any:
-    """Return all stopes as one `omf.SurfaceElement`."""
+def _element(name: str, shapes: Shapes) -> Any:
+    """Return a step's lines or solids. The `stope` 0 on solids says that they are no stopes."""
     import omf
 
-    points, triangles, owners = layout.mesh
-    return omf.SurfaceElement(
-        name="stopes",
-        description="A closed surface for each stope, with the stope's figures on its faces",
-        geometry=omf.SurfaceGeometry(vertices=np.ascontiguousarray(points), triangles=triangles),
-        data=[_data(name, column, owners) for name, column in layout.table(text=True).items()],
-        color=STOPE_COLOR,
+    red_green_blue = tuple(bytes.fromhex(shapes.shown_color[1:]))
+    looks = {"name": name, "description": shapes.description, "color": red_green_blue}
+    if not shapes.are_lines:
+        table = {unlike_any(key, ["stope"]): column for key, column in shapes.table.items()}
+        return _surface_element(shapes.mesh, table | {"stope": np.zeros(len(shapes))}, **looks)
+    points = np.ascontiguousarray(shapes.pieces.reshape(-1, 3))
+    segments = np.arange(len(points)).reshape(-1, 2)
+    return omf.LineSetElement(
+        geometry=omf.LineSetGeometry(vertices=points, segments=segments),
+        data=[
+            _data(key, column, shapes.owners, "segments") for key, column in shapes.table.items()
+        ],
+        **looks,
     )
 
 
-def _access_elements(layout: "Layout") -> Iterator[Any]:
-    """Yield the links and the dropped stopes' edges. As lines, none can be taken for a stope."""
-    access = layout.access
-    if access and len(access.links):
-        table = access.link_table(layout.numbers, layout.levels)
-        yield _line_element("access", CAVEAT, access.segments[:, None], table, LINK_COLOR)
-    if access and len(access.dropped):
-        description = "The edges of the stopes that were dropped for their access"
-        table = access.dropped_table()
-        yield _line_element("dropped", description, access.dropped_edges, table, DROPPED_COLOR)
-
-
-def _line_element(
-    name: str, description: str, lines: Floats, table: Table, color: tuple[int, int, int]
-) -> Any:
-    """Return an `omf.LineSetElement` of `lines` (rows, segments, 2, 3), with a table's rows."""
+def _surface_element(mesh: Mesh, table: Table, **looks: Any) -> Any:
+    """Return some solids as one `omf.SurfaceElement`, with each one's figures on its faces."""
     import omf
 
-    points = np.ascontiguousarray(lines.reshape(-1, 3))
-    owners = np.repeat(np.arange(len(lines)), lines.shape[1])
-    segments = np.arange(len(points)).reshape(-1, 2)
-    return omf.LineSetElement(
-        name=name,
-        description=description,
-        geometry=omf.LineSetGeometry(vertices=points, segments=segments),
-        data=[_data(title, column, owners, "segments") for title, column in table.items()],
-        color=color,
+    points, triangles, owners = mesh
+    return omf.SurfaceElement(
+        geometry=omf.SurfaceGeometry(vertices=np.ascontiguousarray(points), triangles=triangles),
+        data=[_data(name, column, owners) for name, column in table.items()],
+        **looks,
     )
 
 

@@ -22,8 +22,8 @@ from geostope.formats.text import read_text
 from geostope.geometry.hexahedra import TRIANGLES
 from geostope.plugins.file_format import Writer
 from geostope.plugins.surface_format import FaceSet, SurfaceFile
-from geostope.plugins.writing import RESULT_FILES
-from geostope.results.table import CORNER_COLUMNS
+from geostope.plugins.writing import INVENTORY
+from geostope.results.figures import CORNER_COLUMNS
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
@@ -36,9 +36,6 @@ SAMPLED_ROWS = 200
 """How many rows are searched for the decimal mark, where the corners do not show it."""
 END_OF_FILE = "\x1a"
 """The mark with which old DOS programs end a text."""
-INVENTORY = "inventory.csv"
-RUN_FILES = (*RESULT_FILES, INVENTORY)
-"""What a search writes. A stored result is whole without the last, which version 0.1 lacked."""
 
 
 class StopeTableWriter(Writer):
@@ -48,7 +45,10 @@ class StopeTableWriter(Writer):
     suffixes = (".csv",)
 
     def write_layout(self, layout: "Layout", path: Path) -> None:
-        """Write `Layout.table()` and the corners in world coordinates."""
+        """Write `Layout.table()` and the corners in world coordinates, or a step's table."""
+        if path.stem in layout.tables:
+            write_columns(layout.tables[path.stem], path)
+            return
         corners = layout.stopes.corners.reshape(-1, len(CORNER_COLUMNS))
         corners = corners.round(CORNER_DECIMALS) + 0.0  # Adding zero turns -0 into 0.
         columns = layout.table(text=True) | dict(zip(CORNER_COLUMNS, corners.T, strict=True))
@@ -242,4 +242,4 @@ class InventoryWriter(Writer):
 
     def write_layout(self, layout: "Layout", path: Path) -> None:
         """Write `Layout.inventory()`, which has no row of totals."""
-        write_columns(layout.inventory(), path)
+        write_columns(layout.tables.get(path.stem) or layout.inventory(), path)

@@ -19,7 +19,7 @@ from geostope.formats.surfaces.reading import Elements, Surfaces, reading, surfa
 from geostope.geometry.shells import Shells
 from geostope.plugins.reading import head_of, read_surface_file
 from geostope.plugins.registry import Plugins
-from geostope.plugins.surface_format import SurfaceFile
+from geostope.plugins.surface_format import FaceSet, SurfaceFile
 from geostope.problem.search import Progress
 from geostope.results.summary import FORMAT_VERSION
 
@@ -112,8 +112,10 @@ class ZoneRecord(SearchRecord):
 
 
 class Summary(SearchRecord):
-    """The keys of `Layout.summary()` that are read back."""
+    """The keys of `Layout.summary()` that are read back. Any others may be a step's."""
 
+    model_config = ConfigDict(extra="allow")
+    net_value: float | None = None
     plan: dict[str, Any]
     model: dict[str, Any]
     zones: list[ZoneRecord] = []
@@ -123,6 +125,13 @@ class Summary(SearchRecord):
     grades: dict[str, float | None] = {}
     files: dict[str, FileRecord] = {}
     """Empty in the results of geostope 0.1.0."""
+
+    @property
+    def net(self) -> float:
+        """The net value, which geostope 0.2.0 stored only under `access`."""
+        if self.net_value is not None:
+            return self.net_value
+        return self.access.net_value if self.access else self.value
 
 
 class Stored(NamedTuple):
@@ -186,6 +195,10 @@ def read_stored(
                     f"{path.name} names no unit, and was read in {unit}, which is the plan's "
                     "report.length_unit. --length-unit gives another."
                 )
+        if ours and suffix != ".csv":
+            faces = faces._replace(
+                face_sets=[at for at in faces.face_sets if not _is_of_a_step(at)]
+            )
         if ours and not faces.face_sets:
             surfaces, figures = _no_stopes()
         else:
@@ -238,6 +251,11 @@ def _unit_of(summary: Summary | None) -> str:
 def _numbers_a_stope(faces: SurfaceFile) -> bool:
     """Whether any face carries a stope's number, as those that geostope writes do."""
     return any(np.isfinite(each.figures.get("stope", np.nan)).any() for each in faces.face_sets)
+
+
+def _is_of_a_step(faces: FaceSet) -> bool:
+    """Whether faces are a step's solids, such as drives, which geostope gives the `stope` 0."""
+    return bool(np.all(np.equal(faces.figures.get("stope", np.nan), 0)))
 
 
 def _no_stopes() -> tuple[Surfaces, dict[str, Floats]]:

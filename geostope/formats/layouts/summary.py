@@ -31,8 +31,8 @@ def summary_to_store(layout: "Layout", path: Path) -> dict[str, Any]:
     # A sweep's worker gets the blocks without their file, and writes into a scratch folder. It
     # cannot know where its results will stay, so readers search for the plan's files instead.
     if layout.plan.model.path is not None and layout.model.path is None:
-        return summarize(layout)
-    return summarize(layout, path.parent.parent)
+        return summarize(layout.in_meters)
+    return summarize(layout.in_meters, path.parent.parent)
 
 
 def as_json(content: object, indent: int | None = None) -> str:

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geostope.plugins.file_format import Writer
+from geostope.plugins.step import BUILT_IN_STEPS, Cell, as_title
+from geostope.results.display import costs_in_words, step_words
 from geostope.results.inventory import sheets
-from geostope.results.inventory.assumptions import access_assumptions, assumptions
-from geostope.steps.access.result import CAVEAT
+from geostope.results.inventory.assumptions import assumptions
 
 if TYPE_CHECKING:
     from geostope.results.layout import Layout
@@ -37,10 +38,11 @@ class WorkbookWriter(Writer):
             _add_table(book, "Zones", sheets.zones_sheet(layout))
         _add_table(book, "Levels", sheets.levels_sheet(layout))
         _add_table(book, "Stopes", sheets.stopes_sheet(layout))
-        if layout.access:
-            _add_table(book, "Access", sheets.access_sheet(layout))
-        if layout.access and len(layout.access.dropped):
-            _add_table(book, "Dropped", sheets.dropped_sheet(layout))
+        for _, result in layout.results:
+            for name, sheet in result.sheets.items():
+                _add_table(book, name, list(sheet))
+        for name, table in layout.tables.items():
+            _add_table(book, as_title(name), sheets.table_sheet(table))
         _add_table(book, "Reconciliation", sheets.reconciliation_sheet(layout))
         _add_assumptions(book, layout)
         book.save(path)
@@ -54,7 +56,7 @@ def _add_table(book: Any, title: str, columns: sheets.Sheet) -> None:
     widths = [max(map(len, [column.title, *column.texts()])) for column in columns]
     sheet = _new_sheet(book, title, titles, widths, [each.decimals is not None for each in columns])
     formats = [_number_format(column.decimals) for column in columns]
-    *rows, totals = zip(*(column.cells for column in columns), strict=True)
+    *rows, totals = list(zip(*(column.cells for column in columns), strict=True)) or [()]
     for row in rows:
         sheet.append([_cell(sheet, *pair) for pair in zip(row, formats, strict=True)])
 
@@ -66,7 +68,7 @@ def _add_table(book: Any, title: str, columns: sheets.Sheet) -> None:
 
 
 def _add_assumptions(book: Any, layout: "Layout") -> None:
-    lines = [*assumptions(layout.zones), *access_assumptions(layout.plan)]
+    lines = assumptions(layout)
     widths = [max(len(line.title) for line in lines), WIDEST_COLUMN // 2, WIDEST_COLUMN // 6]
     sheet = _new_sheet(book, "Assumptions", ("Assumption", "Value", "Unit"), widths, [False] * 3)
     for row in (*lines, *_notes(layout)):
@@ -79,8 +81,18 @@ def _notes(layout: "Layout") -> Iterator[tuple[str, str]]:
     """Yield what a reader must know before quoting the figures."""
     yield "Block model", layout.model.name
     yield "Basis", "A mining inventory, as delivered to the mill. It is not a reserve."
-    if layout.access:
-        yield "Access", f"{CAVEAT}. Values are before its cost, and net {layout.net_value:,.0f}."
+    for record in layout.finishing:
+        if record.figures and record.name not in BUILT_IN_STEPS:
+            yield step_words(layout, record)
+    for step, result in layout.results:
+        if result.note:
+            yield step.title, result.note
+    if layout.costs:
+        costs = costs_in_words(layout)
+        yield (
+            "Net value",
+            f"Values are before the cost of {costs}, and net {layout.net_value:,.0f}.",
+        )
     if layout.violations:
         yield "Broken rules", f"{len(layout.violations):,}, which geostope check lists"
     for warning in layout.warnings:
@@ -107,7 +119,7 @@ def _new_sheet(
     return sheet
 
 
-def _cell(sheet: Any, value: sheets.Cell, number_format: str | None = None) -> Any:
+def _cell(sheet: Any, value: Cell, number_format: str | None = None) -> Any:
     """Return a cell. Text stays text, even if it looks like a formula or an error."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -138,7 +150,7 @@ def _number_format(decimals: int | None) -> str | None:
     return f"#,##0.{'0' * decimals}" if decimals else "#,##0"
 
 
-def _format_for(value: sheets.Cell) -> str | None:
+def _format_for(value: Cell) -> str | None:
     """Return the format of a price or a factor, which shows decimals only if it has some."""
     if value is None or isinstance(value, str):
         return None

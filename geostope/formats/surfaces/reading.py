@@ -1,4 +1,4 @@
-"""Shells, open surfaces and drives in meters, from any file that a `SurfaceReader` takes."""
+"""Solids, open surfaces and drives in meters, from any file that a `SurfaceReader` takes."""
 
 import unicodedata
 from collections import Counter

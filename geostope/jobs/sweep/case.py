@@ -6,29 +6,22 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from importlib import metadata
-from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import geostope
 from geostope.blocks.model import BlockModel
 from geostope.errors import InputError, warnings_held_back
-from geostope.formats.layouts.stope_table import RUN_FILES
-from geostope.jobs.optimize import prepare, solve
+from geostope.jobs.optimize import optimize
+from geostope.jobs.stored_plan import as_written
 from geostope.machine.memory import OUT_OF_MEMORY, is_out_of_memory
-from geostope.mine.solving import solve_mine, zone_optimizers
-from geostope.mine.zones import prepare_mine
 from geostope.options import Options
 from geostope.plan.schema import Plan, apply_changes
 from geostope.plugin_errors import package_of
 from geostope.plugins.registry import Plugins
-from geostope.plugins.writing import write_files
+from geostope.plugins.writing import RUN_FILES, plan_files, write_files
 from geostope.results.layout import Layout
-from geostope.results.plan_files import leaves
-from geostope.stopes.constraint import Constraint
-
-Plugin = TypeVar("Plugin", bound=Options)
 
 NAME_LENGTH = 16
 """The hexadecimal digits of a case's name."""
@@ -50,9 +43,8 @@ class Case:
     table : dict
         The plan as plain data.
     attachments : dict
-        The name and content of each file that a plugin's option names, by "<place>.<option>".
-        The places count the plan's constraints and then its optimizer. The files of zones and of
-        access are under their dotted keys.
+        The path and the content of each file that the plan names, but for the model's, by its
+        dotted key.
     versions : dict
         The versions of geostope and of the packages whose plugins the plan uses.
     """
@@ -63,21 +55,18 @@ class Case:
 
     @classmethod
     def pack(cls, plan: Plan, plugins: Plugins) -> "Case":
-        """Check a plan's constraints and optimizer, and gather what they need."""
-        used: list[Options] = [*plugins.constraints_for(plan), plugins.optimizer_for(plan)]
+        """Check a plan's plugins, and gather what they need."""
+        used = _parts(plan, plugins)
         table = plan.model_dump(mode="json", exclude_unset=True)
-        stated_options = [*table.get("constraints", ()), table.get("optimizer", {})]
-        attachments = {}
-        for place, (plugin, stated) in enumerate(zip(used, stated_options, strict=True)):
-            for option, path in _file_options(plugin).items():
-                attachments[f"{place}.{option}"] = (path.name, _read_attachment(path, plan))
-                if option in stated:
-                    stated[option] = str(path)  # The table travels without the plan's folder.
-        of_zones = _zone_constraints(plan, plugins)
-        for key, path in _mine_files(plan, of_zones).items():
-            attachments[key] = (path.name, _read_attachment(path, plan))
-            apply_changes(table, {key: str(path)})
-        return cls(table, attachments, _versions([*used, *chain(*of_zones)]))
+        files = {
+            key: at for key, at in plan_files(plan, plugins).items() if not key.startswith("model.")
+        }
+        # The table travels without the plan's folder.
+        apply_changes(table, {key: str(path) for key, path in files.items()})
+        attachments = {
+            key: (str(path), _read_attachment(path, plan)) for key, path in files.items()
+        }
+        return cls(table, attachments, _versions(used))
 
     def name(self, model: BlockModel) -> str:
         """Return a name that changes with anything that could change the result.
@@ -111,84 +100,59 @@ def _optimize(case: Case, model: BlockModel, scratch: Path) -> dict[str, bytes]:
     """Unpack a case into a scratch folder, search, and return the result files by name."""
     plan = Plan.model_validate(case.table)
     plugins = Plugins()
-    constraints = plugins.constraints_for(plan)
-    optimizer = plugins.optimizer_for(plan)
-    of_zones = _zone_constraints(plan, plugins)
-    versions = _versions([*constraints, optimizer, *chain(*of_zones)])
+    versions = _versions(_parts(plan, plugins))
     if versions != case.versions:
         raise InputError(
             f"The worker has {versions}, and the sweep {case.versions}. Install the same on both."
         )
 
-    local_constraints = [
-        _with_local_files(constraint, place, case, scratch)
-        for place, constraint in enumerate(constraints)
-    ]
-    local_optimizer = _with_local_files(optimizer, len(constraints), case, scratch)
-    copies = {key: str(_unpacked(key, case, scratch)) for key in _mine_files(plan, of_zones)}
-    local_plan = plan.changed({**copies, "constraints": []})
-    if plan.zones:
-        named = local_optimizer if plan.optimizer.name else None
-        optimizers = zone_optimizers(local_plan, plugins, named)
-        layout = solve_mine(prepare_mine(local_plan, model, plugins, local_constraints), optimizers)
-    else:
-        problem = prepare(local_plan, model, plugins, local_constraints)
-        layout = solve(problem, local_optimizer, plugins)
+    copies = {key: _unpacked(key, case, scratch) for key in case.attachments}
+    layout = optimize(plan.changed(copies), model, plugins=plugins)
     if layout.status == "interrupted":
         raise InputError("The case was interrupted.")
 
     # The stored plan must name the user's files, not the copies in the scratch folder.
-    layout = _with_users_files(replace(layout, constraints=constraints), plan, of_zones)
+    layout = _with_paths(layout, {copies[key]: at for key, (at, _) in case.attachments.items()})
+    names = [*RUN_FILES, *(f"{name}.csv" for name in layout.tables)]
     folder = scratch / "results"
-    write_files(folder, [(name, layout.for_writers) for name in RUN_FILES], [], plugins)
-    return {name: (folder / name).read_bytes() for name in RUN_FILES}
+    write_files(folder, [(name, layout.for_writers) for name in names], [], plugins)
+    return {name: (folder / name).read_bytes() for name in names}
 
 
-def _with_local_files(plugin: Plugin, place: int, case: Case, scratch: Path) -> Plugin:
-    """Write a plugin's attachments into the scratch folder, and return a copy that reads those."""
-    copies = {key: _unpacked(f"{place}.{key}", case, scratch) for key in _file_options(plugin)}
-    return plugin.model_copy(update=copies)
+def _parts(plan: Plan, plugins: Plugins) -> list[Options]:
+    """Build the constraints, the optimizer and the steps that a plan names."""
+    plans = [plan, *map(plan.zone_plan, plan.zones)]
+    constraints = [each for own in plans for each in plugins.constraints_for(own)]
+    return [*constraints, plugins.optimizer_for(plan), *plugins.steps_for(plan)]
 
 
-def _unpacked(key: str, case: Case, scratch: Path) -> Path:
+def _unpacked(key: str, case: Case, scratch: Path) -> str:
     """Write one attachment into a folder of its own, so that it keeps its name."""
-    name, content = case.attachments[key]
-    (scratch / key).mkdir()
-    (scratch / key / name).write_bytes(content)
-    return scratch / key / name
+    original, content = case.attachments[key]
+    path = scratch / key / as_written(original).name
+    path.parent.mkdir()
+    path.write_bytes(content)
+    return str(path.resolve())
 
 
-def _zone_constraints(plan: Plan, plugins: Plugins) -> list[list[Constraint]]:
-    return [plugins.constraints_for(plan.zone_plan(zone)) for zone in plan.zones]
-
-
-def _mine_files(plan: Plan, of_zones: list[list[Constraint]]) -> dict[str, Path]:
-    """Return the files of the zones, of their constraints and of the access, by dotted key."""
-    zones = [
-        {"surface": zone.surface, "constraints": list(map(_file_options, constraints))}
-        for zone, constraints in zip(plan.zones, of_zones, strict=True)
-    ]
-    tables = {"zones": zones, "access": plan.access}
-    return {key: value for key, value in leaves(tables) if isinstance(value, Path)}
-
-
-def _with_users_files(layout: Layout, plan: Plan, of_zones: list[list[Constraint]]) -> Layout:
-    """Return a layout whose zones and access name the files that a plan does."""
-    zones = tuple(
-        solved.model_copy(update={"surface": given.surface})
-        for solved, given in zip(layout.plan.zones, plan.zones, strict=True)
-    )
-    grid = copy(layout.grid)
-    grid.plan = layout.plan.model_copy(update={"zones": zones, "access": plan.access})
-    by_zone = {
-        part.zone: replace(part, constraints=[*own, *part.constraints[len(own) :]])
-        for part, own in zip(layout.by_zone.values(), of_zones, strict=True)
-    }
-    return replace(layout, grid=grid, by_zone=by_zone)
-
-
-def _file_options(plugin: Options) -> dict[str, Path]:
-    return {option: value for option, value in plugin if isinstance(value, Path)}
+def _with_paths(node: Any, paths: Mapping[str, str]) -> Any:
+    """Return a layout, or any part of its settings, with some paths in the place of others."""
+    if isinstance(node, Layout):
+        grid = copy(node.grid)
+        grid.plan = _with_paths(node.plan, paths)
+        keys = ("constraints", "steps", "by_zone", "details")
+        return replace(
+            node, grid=grid, **{key: _with_paths(getattr(node, key), paths) for key in keys}
+        )
+    if isinstance(node, Options):
+        return node.model_copy(update=_with_paths(dict(node), paths))
+    if isinstance(node, dict):
+        return {key: _with_paths(each, paths) for key, each in node.items()}
+    if type(node) in (list, tuple):
+        return type(node)(_with_paths(each, paths) for each in node)
+    if isinstance(node, str | Path) and str(node) in paths:
+        return type(node)(paths[str(node)])
+    return node
 
 
 def _read_attachment(path: Path, plan: Plan) -> bytes:

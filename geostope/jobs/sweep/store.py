@@ -7,10 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geostope.formats.layouts.stope_table import RUN_FILES
 from geostope.machine.files import check_targets
 from geostope.machine.result_folder import save_results
-from geostope.plugins.writing import RESULT_FILES
+from geostope.plugins.writing import RESULT_FILES, RUN_FILES
 
 FIGURES = ("value", "upper_bound", "gap", "stopes", "tonnes")
 

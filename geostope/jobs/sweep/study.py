@@ -21,7 +21,7 @@ from geostope.plan.schema import Plan
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
 from geostope.plugins.writing import plan_inputs
-from geostope.results.table import with_unused_name
+from geostope.results.figures import with_unused_name
 
 CLOSING_COLUMNS = ("status", "case", "message")
 

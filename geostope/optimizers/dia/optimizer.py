@@ -17,6 +17,7 @@ class DualInterchange(Optimizer):
     """A particle swarm and a genetic algorithm that exchange layouts. It proves nothing."""
 
     name = "dia"
+    thread_safe = bounds_unseen_candidates = True
     layouts: int = Field(
         25, ge=2, le=10_000, description="how many layouts the swarm and the GA hold"
     )

@@ -26,6 +26,7 @@ class Exact(Optimizer):
     """Boxes in any framework, to within a proved gap of the best possible."""
 
     name = "exact"
+    thread_safe = bounds_unseen_candidates = True
     gap: float = Field(
         0.001, ge=0, lt=1, description="the share of the bound within which to stop, from 0 to 1"
     )

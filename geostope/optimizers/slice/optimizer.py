@@ -40,6 +40,7 @@ class Slice(Optimizer):
     """Stopes on a grid, each wall with its own dip and turn, chosen for their diluted value."""
 
     name = "slice"
+    thread_safe = bounds_unseen_candidates = True
     gap: float = Field(
         0.001, ge=0, lt=1, description="the share of the bound within which to stop, from 0 to 1"
     )

@@ -95,13 +95,13 @@ function drawConvergence() {
   });
 }
 
-// Each optimizer's value net of access, and on top of it what the access costs.
+// Each optimizer's value net of the steps' costs, and on top of it those costs.
 function drawNetValues() {
   const y = data.net_values.map(([optimizer]) => escaped(optimizer));
   const bars = { type: "bar", orientation: "h", y, hovertemplate: "%{x:,.0f}" };
   const traces = [
     { ...bars, name: "Net value", x: data.net_values.map(([, net]) => net) },
-    { ...bars, name: "Access", x: data.net_values.map(([, net, value]) => value - net) },
+    { ...bars, name: data.cost_titles.join(" and "), x: data.net_values.map(([, net, value]) => value - net) },
   ];
   draw("net-values", traces, {
     xaxis: axis("Value"),

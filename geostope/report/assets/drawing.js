@@ -123,10 +123,10 @@ function clickedPoint(plot, event) {
 }
 
 // Draws shapes over other traces. The zoom is kept for as long as the rulers are the same.
-function drawStopes(id, { zone, rulers, north, beneath, shapes, linkPath = [] }) {
+function drawStopes(id, { zone, rulers, north, beneath, shapes, linkPaths }) {
   const plot = byId(id);
   const isPicked = ({ stope }) => stope === picked;
-  const mined = shapes.filter(({ stope }) => !isDropped(stope));
+  const mined = shapes.filter(({ stope }) => !isExtra(stope));
   const traces = [
     ...beneath,
     shapesTrace(shapes.filter(({ stope }) => isSecondary(stope)), {
@@ -135,18 +135,15 @@ function drawStopes(id, { zone, rulers, north, beneath, shapes, linkPath = [] })
       fill: "toself",
       fillpattern: HATCHING,
     }),
-    shapesTrace(shapes.filter(({ stope }) => isDropped(stope)), {
-      name: "dropped",
-      line: { color: DROPPED_COLOR, width: 2, dash: "dot" },
+    ...solidSets.map((set) => {
+      const line = { color: set.color, width: 2, dash: set.is_mined ? "solid" : "dot" };
+      return shapesTrace(shapes.filter(({ stope }) => setOf(stope) === set), { name: set.name, line });
     }),
     shapesTrace(mined, { name: "outlines", line: { color: INK, width: 1.1 } }),
-    {
-      name: "links",
-      mode: "lines",
-      ...xy(linkPath),
-      line: { color: LINK_COLOR, width: 2 },
-      hoverinfo: "skip",
-    },
+    ...linkPaths.map((path, at) => {
+      const line = { color: lineSets[at].color, width: 2 };
+      return { name: "links", mode: "lines", ...xy(path), line, hoverinfo: "skip" };
+    }),
     shapesTrace(shapes.filter(isPicked), {
       name: "picked",
       line: { color: PICKED_COLOR, width: 4 },

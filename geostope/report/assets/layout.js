@@ -14,14 +14,14 @@ function showStopes() {
   const telling = [...new Set([...first, ...columns.keys()])].filter(isTelling);
   const shown = telling.map((name) => columns.get(name));
   const mark = sortableTable("stopes", shown, ROWS_PER_PAGE, pick);
-  whenPicked.push(() => mark(isDropped(picked) ? null : picked));
+  whenPicked.push(() => mark(isExtra(picked) ? null : picked));
 }
 
 // Offers the first grade, as it has the break-even grade to be judged by, and then the rest.
 function offerColors() {
   const sizes = ["width", "true_width", "height"];
   const more = ["tonnes", ...sizes, "level", "zone", "sequence", "absent_share", "chance"];
-  for (const name of [...gradeTitles.keys(), "value", ...more].filter(isTelling)) {
+  for (const name of [...gradeTitles.keys(), "value", ...more, ...data.step_columns].filter(isTelling)) {
     byId("color").add(new Option(columns.get(name).title, name));
   }
 }
@@ -36,13 +36,15 @@ function setUpPickedBar() {
   });
   for (const button of document.querySelectorAll("[data-shows]")) {
     button.onclick = () => {
-      const isDroppedRow = button.dataset.shows === "stopes" && isDropped(picked);
-      byId(isDroppedRow ? "dropped" : button.dataset.shows).closest("section").scrollIntoView();
+      const isExtraRow = button.dataset.shows === "stopes" && isExtra(picked);
+      const target = isExtraRow ? tableOf(setOf(picked)) : byId(button.dataset.shows);
+      target?.closest("section").scrollIntoView();
     };
   }
   byId("unpick").onclick = () => pick(null);
 }
 
+solidSets.filter(tableOf).forEach(showSolids);
 offerColors();
 setUpPickedBar();
 setUpSections();
@@ -52,6 +54,5 @@ if (stopes.length) {
   drawLevels();
   showStopes();
 }
-if (dropped.length) showDropped();
 if (byId("net-values")) drawNetValues();
 setTimeout(setUpScene); // The rest of the page shows while WebGL starts.

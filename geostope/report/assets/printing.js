@@ -60,7 +60,7 @@ function removePrinted() {
 // All are added before any is drawn, as a plot takes the size that the page then gives it.
 beforePrinting.push(() => {
   removePrinted();
-  const withStopes = zones.filter((zone) => zone.stopes.length || zone.dropped.length);
+  const withStopes = zones.filter((zone) => zone.stopes.length || zone.extras.length);
   for (const drawSeries of withStopes.flatMap(addZone)) drawSeries();
 });
 addEventListener("afterprint", removePrinted);

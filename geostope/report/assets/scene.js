@@ -157,13 +157,15 @@ function pickOnClick(plot) {
 function setUpScene() {
   const plot = byId("solids");
   const ore = triples(data.ore);
-  const linkPath = pathNear(links.map(({ ends }) => ends), points);
-  const scene = sceneAround([...points, ...ore, ...linkPath.filter(Boolean)], plot);
+  const paths = lineSets.map(({ links }) => pathNear(links.map(({ ends }) => ends), points));
+  const scene = sceneAround([...points, ...ore, ...paths.flat().filter(Boolean)], plot);
   const mined = solidsTrace(stopes);
-  const access = [
-    { ...linesTrace(linkPath, { color: LINK_COLOR, width: 5 }), name: "links" },
-    solidsTrace(dropped, { name: "dropped", color: DROPPED_COLOR, opacity: 0.2 }),
-    linesTrace(edgesOf(dropped), { color: DROPPED_COLOR, width: 2 }),
+  const ofSteps = [
+    ...lineSets.map(({ color }, at) => ({ ...linesTrace(paths[at], { color, width: 5 }), name: "links" })),
+    ...solidSets.flatMap(({ name, color, members, is_mined: isMined }) => [
+      solidsTrace(members, { name, color, opacity: isMined ? 1 : 0.2 }),
+      linesTrace(edgesOf(members), { color: isMined ? INK : color, width: 2 }),
+    ]),
   ];
   const outlined = stopes.length <= MOST_OUTLINED ? stopes : [];
   const edges = linesTrace(edgesOf(outlined), { color: INK, width: 1.5 });
@@ -178,7 +180,7 @@ function setUpScene() {
       edges,
       { ...blocks, visible: byId("show-ore").checked },
       pickedTrace(picked, scene.zaxis.range[1]),
-      ...(links.length || dropped.length ? access : []),
+      ...ofSteps,
     ];
     const margin = { l: 0, r: 0, t: 0, b: 0 };
     // A constant uirevision keeps the camera where the user has turned it.

@@ -42,14 +42,16 @@ function looking(zone, view) {
   return `looking ${COMPASS.at(eighths)}`;
 }
 
-// Returns the path of the links to some of a zone's stopes, as a view's axes number it.
-function linkPathTo(group, zone, view) {
+// Returns each set's path of the lines beside some of a zone's stopes, as a view's axes number it.
+function linkPathsTo(group, zone, view) {
   const reached = new Set(group);
-  const own = links.filter(({ stope }) => reached.has(stope));
-  if (!own.length) return [];
-  const segments = own.map(({ ends }) => ends.map((end) => inFrameOf(zone, end)));
-  const corners = zone.stopes.flatMap(cornersOf).map((point) => localPoints[point]);
-  return pathNear(segments, corners).map((point) => point && onPage(zone, view, point));
+  return lineSets.map(({ links }) => {
+    const own = links.filter(({ stope }) => reached.has(stope));
+    if (!own.length) return [];
+    const segments = own.map(({ ends }) => ends.map((end) => inFrameOf(zone, end)));
+    const corners = zone.stopes.flatMap(cornersOf).map((point) => localPoints[point]);
+    return pathNear(segments, corners).map((point) => point && onPage(zone, view, point));
+  });
 }
 
 // ---- The projection
@@ -69,7 +71,7 @@ function drawProjection(id, zone, layer) {
   const scale = stopeScale(byId("color").value, [zone]);
   function outline(stope) {
     const corners = cornersOf(stope).map((point) => onPage(zone, view, localPoints[point]));
-    const isDark = !isDropped(stope) && !scale.labels && scale.shareOf(stope) > DARK_SHARE;
+    const isDark = !isExtra(stope) && !scale.labels && scale.shareOf(stope) > DARK_SHARE;
     return { stope, loops: [convexHull(corners)], isFilled: true, isDark };
   }
   const all = zone.stopes.map(outline);
@@ -83,8 +85,8 @@ function drawProjection(id, zone, layer) {
   drawStopes(id, {
     ...bearingsOf(zone, view),
     beneath: [others, ...fillTraces(shapes, scale)],
-    shapes: [...zone.dropped.map(outline), ...shapes],
-    linkPath: linkPathTo(zone.stopes, zone, view),
+    shapes: [...zone.extras.map(outline), ...shapes],
+    linkPaths: linkPathsTo(zone.stopes, zone, view),
   });
   showKey(`${id}-key`, scale);
 }
@@ -175,7 +177,7 @@ function cutChoices(zone, normal, groups) {
   return offered.map(([name, group]) => {
     const positions = group.map((stope) => middles[stope][normal]).sort((a, b) => a - b);
     const median = positions[Math.floor((group.length - 1) / 2)];
-    const weight = tonnesOf(group.filter((stope) => !isDropped(stope)));
+    const weight = tonnesOf(group.filter((stope) => !isExtra(stope)));
     return { position: median, text: name ?? place(median), weight };
   });
 }
@@ -193,7 +195,7 @@ const CUTS = [
       const { normal } = zone.flat ? LONG_SECTION : PLAN;
       const middleAt = (stope) => Math.round(middles[stope][normal]);
       const mined = new Set(zone.stopes.map(middleAt));
-      const left = sortedGroups(zone.dropped, middleAt).filter(([middle]) => !mined.has(middle));
+      const left = sortedGroups(zone.extras, middleAt).filter(([middle]) => !mined.has(middle));
       return [...levels, ...left.map(([, group]) => [null, group]).reverse()];
     },
   },
@@ -202,7 +204,7 @@ const CUTS = [
     selector: "section",
     viewOf: () => CROSS_SECTION,
     groupsOf(zone) {
-      const both = [...zone.stopes, ...zone.dropped];
+      const both = [...zone.stopes, ...zone.extras];
       const sections = sortedGroups(both, (stope) => Math.round(middles[stope][LENGTH]));
       return sections.map(([, group]) => [null, group]);
     },
@@ -210,15 +212,15 @@ const CUTS = [
 ];
 
 function drawCut(id, zone, view, position) {
-  const both = [...zone.dropped, ...zone.stopes];
+  const both = [...zone.extras, ...zone.stopes];
   const met = both.filter((stope) => isCut(stope, view.normal, position));
   const shapes = met.map((stope) => {
     const loops = cutLoops(stope, view.normal, position);
     return { stope, loops: loops.map((loop) => loop.map((point) => onPage(zone, view, point))) };
   });
   const beneath = cellTraces(zone, view, position);
-  const linkPath = view === CROSS_SECTION ? [] : linkPathTo(met, zone, view);
-  drawStopes(id, { ...bearingsOf(zone, view), beneath, shapes, linkPath });
+  const linkPaths = view === CROSS_SECTION ? [] : linkPathsTo(met, zone, view);
+  drawStopes(id, { ...bearingsOf(zone, view), beneath, shapes, linkPaths });
   showKey(`${id}-key`, cellScale(zone));
   showWasteKey(`${id}-key`, zone, new Set(beneath[1]?.z.flat()));
 }
@@ -283,7 +285,7 @@ function followPicked() {
       byId("zone").value = data.zone_of[picked];
       offerZone();
     }
-    if (!isDropped(picked)) byId("layer").value = data.layers[picked];
+    if (!isExtra(picked)) byId("layer").value = data.layers[picked];
     for (const cut of CUTS) cutThrough(picked, cut);
   }
   drawSections();

@@ -30,11 +30,17 @@ function inFrameOf(zone, point) {
 }
 
 const stopes = range(table.stope.length);
-// Dropped stopes are numbered on from the mined ones. They have shapes, but no row in the table.
-const dropped = data.dropped.name.map((_, row) => stopes.length + row);
-const isDropped = (stope) => stope >= stopes.length;
-const solids = [...stopes, ...dropped];
-const names = [...data.names, ...data.dropped.name];
+// The steps' solids are numbered on from the stopes. They have shapes, but no row in the table.
+const names = [...data.names];
+const solidSets = data.solid_sets;
+for (const set of solidSets) {
+  set.members = set.names.map((_, row) => names.length + row);
+  for (const name of set.names) names.push(name);
+}
+const solids = range(names.length);
+const extras = solids.slice(stopes.length);
+const isExtra = (solid) => solid >= stopes.length;
+const setOf = (solid) => solidSets.findLast((set) => set.members[0] <= solid);
 const points = triples(data.points);
 const triangles = triples(data.triangles);
 const facesOf = solids.map(() => []);
@@ -58,7 +64,7 @@ const levelLabels = new Map(data.levels);
 
 for (const zone of zones) {
   zone.stopes = stopes.filter((stope) => zoneOf(stope) === zone);
-  zone.dropped = dropped.filter((stope) => zoneOf(stope) === zone);
+  zone.extras = extras.filter((stope) => zoneOf(stope) === zone);
   for (const ruler of zone.rulers) ruler.at = (meters) => ruler.start + ruler.per_meter * meters;
 }
 
@@ -89,7 +95,7 @@ const isSecondary = (stope) => table.sequence?.[stope] === "secondary";
 
 // Returns a few lines of plain text about a stope.
 function describe(stope) {
-  if (isDropped(stope)) return describeDropped(stope - stopes.length);
+  if (isExtra(stope)) return describeExtra(stope);
   const level = `${zoneOf(stope).flat ? "row" : "level"} ${levelLabels.get(table.level[stope])}`;
   const place = [`Stope ${table.stope[stope]}`, level, table.sequence?.[stope]].filter(Boolean);
   const figures = ["value", "tonnes", ...gradeTitles.keys()].map((name) => {
@@ -100,14 +106,15 @@ function describe(stope) {
   return [place.join(", "), ...figures, `${sizes.join(" x ")} m`];
 }
 
-function describeDropped(row) {
-  const { reason, value, group_value: groupValue, group_cost: groupCost } = data.dropped;
-  return [
-    `Dropped: ${reason[row]}`,
-    `Value: ${whole(value[row])}`,
-    `Group's value: ${whole(groupValue[row])}`,
-    `Group's access: ${whole(groupCost[row])}`,
-  ];
+function describeExtra(solid) {
+  const set = setOf(solid);
+  set.formats ??= set.columns.map(([, values]) => formatFor(values));
+  const lines = set.columns.map(([title, values], column) => {
+    const cell = values[solid - set.members[0]];
+    const text = typeof cell === "number" ? set.formats[column](cell) : cell;
+    return text && text !== names[solid] && `${title}: ${text}`;
+  });
+  return lines.filter(Boolean);
 }
 
 // What shows when the pointer is on a stope.

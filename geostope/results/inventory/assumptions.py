@@ -1,11 +1,11 @@
 """The prices, costs and modifying factors that an inventory rests on, as a report states them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from geostope.economics.rock import Rock
-from geostope.plan.schema import Economics, Metal, Plan
-from geostope.results.inventory.zone_stopes import ZoneStopes
+from geostope.plan.schema import Economics, Metal
+from geostope.results.figures import LayoutFigures
 from geostope.stopes.stopes import Stopes
 
 COST_TITLES = {
@@ -23,8 +23,9 @@ class Assumption(NamedTuple):
     unit: str = ""
 
 
-def assumptions(zones: Sequence[ZoneStopes]) -> list[Assumption]:
-    """Return what all zones assume alike, and then what each assumes for itself."""
+def assumptions(layout: LayoutFigures) -> list[Assumption]:
+    """Return what all zones assume alike, what each assumes for itself, and what steps do."""
+    zones = layout.parts
     each_zones = [list(_of_stopes(zone.stopes)) for zone in zones]
     shared = [line for line in each_zones[0] if all(line in lines for lines in each_zones)]
     own = [
@@ -33,18 +34,10 @@ def assumptions(zones: Sequence[ZoneStopes]) -> list[Assumption]:
         for line in lines
         if line not in shared
     ]
-    return shared + own
-
-
-def access_assumptions(plan: Plan) -> list[Assumption]:
-    """Return the gradient and the costs of a plan's access, if it has any."""
-    if plan.access is None:
-        return []
-    unit = _money_per("m", plan.economics)
     return [
-        Assumption("Ramps fall 1 in", plan.access.gradient),
-        Assumption("Ramp cost", plan.access.ramp_cost, unit),
-        Assumption("Drive cost", plan.access.drive_cost, unit),
+        *shared,
+        *own,
+        *(Assumption(*at) for _, each in layout.results for at in each.assumptions),
     ]
 
 

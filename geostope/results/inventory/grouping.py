@@ -9,10 +9,10 @@ from geostope.arrays import Floats, Integers
 from geostope.blocks.selection import group_blocks
 from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
 from geostope.plan.report_table import STOPE_GROUPS
-from geostope.results.inventory.zone_stopes import ZoneStopes, grades_of
-from geostope.results.marking import per_tonne
-from geostope.results.table import Table, grade_columns, with_unused_name
-from geostope.stopes.stopes import MEAN_DIGITS, TOTAL_DIGITS, to_digits
+from geostope.plugins.step import Table
+from geostope.results.figures import LayoutFigures, grade_columns, with_unused_name
+from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, per_tonne, to_digits
+from geostope.stopes.stopes import Stopes
 
 BLANK = "(blank)"
 ABSENT_ROCK = "(absent rock)"
@@ -42,18 +42,19 @@ class _Rows(NamedTuple):
     """(rows,) the value, the tonnes, and then the tonnes times each grade."""
 
 
-def inventory_table(zones: Sequence[ZoneStopes], by: Sequence[str]) -> Table:
+def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     """Return the columns of inventory.csv. The rows are disjoint, and sum to the layout."""
-    grades = grades_of(zones)
-    groups = [_group(zones, name) for name in by]
+    grades = layout.reported
+    groups = [_group(layout, name) for name in by]
     has_field = any(group.block_codes is not None for group in groups)
     if not has_field:
         # Other rock is labeled where a field's value would be. One that all blocks share stands in.
-        groups.append(_Group("", [""], np.zeros(len(zones[0].stopes.rock.model), dtype=np.int8)))
+        groups.append(_Group("", [""], np.zeros(len(layout.model), dtype=np.int8)))
+    zones = zip(layout.zone_stopes, layout.each_zones(layout.levels), strict=True)
     parts = [
         _summed(rows)
-        for number, zone in enumerate(zones)
-        for rows in _zone_rows(zone, number, groups, list(grades))
+        for number, (stopes, levels) in enumerate(zones)
+        for rows in _zone_rows(stopes, number, levels, groups, list(grades))
     ]
     codes, (value, tonnes, *metals) = _without_slivers(_summed(_joined(parts)))
 
@@ -76,23 +77,22 @@ def inventory_table(zones: Sequence[ZoneStopes], by: Sequence[str]) -> Table:
     return labels | figures
 
 
-def _group(zones: Sequence[ZoneStopes], name: str) -> _Group:
+def _group(layout: LayoutFigures, name: str) -> _Group:
     if name == "zone":
-        return _Group(name, [zone.zone for zone in zones])
+        return _Group(name, [part.zone for part in layout.parts])
     if name == "level":
-        highest = max(int(zone.levels.max(initial=0)) for zone in zones)
+        highest = int(layout.levels.max(initial=0))
         return _Group(name, [str(level) for level in range(1, highest + 1)])
-    codes, labels = group_blocks(zones[0].stopes.rock.model, name)
+    codes, labels = group_blocks(layout.model, name)
     return _Group(name, [label or BLANK for label in labels], codes)
 
 
 def _zone_rows(
-    zone: ZoneStopes, number: int, groups: list[_Group], fields: list[str]
+    stopes: Stopes, number: int, levels: Integers, groups: list[_Group], fields: list[str]
 ) -> list[_Rows]:
     """Return a row for each piece of a block, and for each stope's absent rock and dilution."""
-    stopes = zone.stopes
     stope, block, _ = stopes.block_overlaps
-    own_codes = {"zone": np.full(len(stopes), number), "level": zone.levels - 1}
+    own_codes = {"zone": np.full(len(stopes), number), "level": levels - 1}
     in_blocks = [
         own_codes[group.name][stope] if group.block_codes is None else group.block_codes[block]
         for group in groups
@@ -107,9 +107,9 @@ def _zone_rows(
         ]
 
     rows = [
-        _Rows(in_blocks, _block_amounts(zone, fields)),
-        _Rows(labeled(ABSENT_ROCK), _absent_amounts(zone, fields)),
-        _Rows(labeled(DILUTION), _dilution_amounts(zone, fields)),
+        _Rows(in_blocks, _block_amounts(stopes, fields)),
+        _Rows(labeled(ABSENT_ROCK), _absent_amounts(stopes, fields)),
+        _Rows(labeled(DILUTION), _dilution_amounts(stopes, fields)),
     ]
     # Each delivered tonne of a stope bears a like share of its fixed cost. Air has no tonnes.
     fixed_cost = np.full(len(stopes), stopes.rock.stope_cost)
@@ -120,28 +120,26 @@ def _zone_rows(
     return rows
 
 
-def _block_amounts(zone: ZoneStopes, fields: list[str]) -> list[Floats]:
-    stopes = zone.stopes
+def _block_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
     value = stopes.pieces(VALUE)
-    if zone.dilution:
+    if stopes.rock.economics.dilution:
         value -= stopes.pieces(ADDED_VALUE)
-    in_place = [stopes.pieces(TONNES), *map(zone.metal_pieces, fields)]
-    return [value, *(amounts * zone.kept for amounts in in_place)]
+    in_place = [stopes.pieces(TONNES), *map(stopes.metal_pieces, fields)]
+    return [value, *(amounts * (1 - stopes.rock.economics.loss) for amounts in in_place)]
 
 
-def _absent_amounts(zone: ZoneStopes, fields: list[str]) -> list[Floats]:
-    rock = zone.stopes.rock
-    volume = zone.stopes.total(ABSENT)
+def _absent_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
+    rock = stopes.rock
+    volume = stopes.total(ABSENT)
     value = volume * (rock.absent_value - rock.absent_rate(ADDED_VALUE))
-    tonnes = volume * rock.absent_density * zone.kept
+    tonnes = volume * rock.absent_density * (1 - stopes.rock.economics.loss)
     return [value, tonnes, *(np.zeros(len(volume)) for _ in fields)]
 
 
-def _dilution_amounts(zone: ZoneStopes, fields: list[str]) -> list[Floats]:
-    stopes = zone.stopes
-    value = stopes.total(ADDED_VALUE) if zone.dilution else np.zeros(len(stopes))
-    tonnes = stopes.tonnes * zone.dilution * zone.kept
-    return [value, tonnes, *(zone.added_metal(field) * zone.kept for field in fields)]
+def _dilution_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
+    value = stopes.total(ADDED_VALUE) if stopes.rock.economics.dilution else np.zeros(len(stopes))
+    tonnes = stopes.tonnes * stopes.rock.economics.dilution * (1 - stopes.rock.economics.loss)
+    return [value, tonnes, *(tonnes * stopes.rock.dilution_grade(field) for field in fields)]
 
 
 def _summed(rows: _Rows) -> _Rows:

@@ -1,6 +1,9 @@
-"""What a whole layout sends to the mill, and the steps that lead there from the model."""
+"""What a whole layout sends to the mill, and the steps that lead there from the model.
 
-from collections.abc import Mapping, Sequence
+The functions here take each zone's stopes, which share one `Rock`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ from geostope.arrays import Floats, Mask
 from geostope.economics.grades import Grade
 from geostope.economics.quantities import TONNES, Quantity
 from geostope.economics.rock import Rock
-from geostope.results.inventory.zone_stopes import ZoneStopes, grades_of
+from geostope.stopes.stopes import Stopes
 
 STEPS = {
     "paying_blocks": "Blocks that pay",
@@ -28,48 +31,66 @@ ROUNDING = 1e-9
 """A step with less than this share of the stopes' amount is what rounding leaves of nothing."""
 
 
-def delivered(zones: Sequence[ZoneStopes], grades: Mapping[str, Grade]) -> dict[str, Any]:
+def grades_of(zones: Iterable[Stopes]) -> dict[str, Grade]:
+    """Return the grades that any zone reports, each in the units of the first that sells it."""
+    grades: dict[str, Grade] = {}
+    for zone in zones:
+        for name, grade in zone.rock.reported.items():
+            if name not in grades or (grade.sold and not grades[name].sold):
+                grades[name] = grade
+    return grades
+
+
+def mean_grades(parts: Sequence[Stopes], names: Iterable[str]) -> dict[str, float | None]:
+    """Return the tonnage-weighted mean of each named grade, or None if there are no tonnes."""
+    total = sum(stopes.tonnes.sum() for stopes in parts)
+    if not total:
+        return dict.fromkeys(names)
+    return {
+        name: float(sum(stopes.mean(name) @ stopes.tonnes for stopes in parts) / total)
+        for name in names
+    }
+
+
+def delivered(zones: Sequence[Stopes], grades: Mapping[str, Grade]) -> dict[str, Any]:
     """Return the summary's `delivered`: tonnes, grades, and contained and recovered metal."""
-    tonnes = sum(zone.stopes.delivered_tonnes.sum() for zone in zones)
+    tonnes = sum(zone.delivered_tonnes.sum() for zone in zones)
     metals = [sum(zone.delivered_metal(name).sum() for zone in zones) for name in grades]
     # A zone that is valued by nsr or block_value says nothing of what its mill recovers.
-    is_known = all(zone.stopes.rock.economics.metals for zone in zones if len(zone.stopes))
+    is_known = all(zone.rock.economics.metals for zone in zones if len(zone))
     recovered = {
-        name: float(sum(zone.recovered_metal(name).sum() for zone in zones)) * grade.metal_per_grade
+        name: float(sum(zone.total(Quantity("recovered", name)).sum() for zone in zones))
+        * grade.metal_per_grade
         for name, grade in grades.items()
         if grade.sold and is_known
     }
     return {**described(np.array([tonnes, *metals]), grades), "recovered_metal": recovered}
 
 
-def money(zones: Sequence[ZoneStopes]) -> dict[str, float | None]:
+def money(zones: Sequence[Stopes]) -> dict[str, float | None]:
     """Return the `revenue` and the `cost`, or None for both if a zone knows only its value."""
-    revenue = 0.0
-    for zone in zones:
-        if zone.revenue is None:
-            return {"revenue": None, "cost": None}
-        revenue += float(zone.revenue.sum())
-    value = sum(float(zone.stopes.value.sum()) for zone in zones)
+    if not all(zone.rock.has_revenue for zone in zones):
+        return {"revenue": None, "cost": None}
+    revenue = sum(float(zone.revenue.sum()) for zone in zones)
+    value = sum(float(zone.value.sum()) for zone in zones)
     return {"revenue": revenue, "cost": revenue - value}
 
 
-def reconciliation(
-    zones: Sequence[ZoneStopes], unzoned: tuple[Rock, Mask] | None = None
-) -> dict[str, dict[str, Any]]:
+def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[str, dict[str, Any]]:
     """Return the tonnes, grades and metal of each of `STEPS`. What is taken away is negative.
 
-    `unzoned` is the rock under the plan's own economics, and the blocks that are in no zone. A
-    block that pays counts once, however many zones share it.
+    `rock` is under the plan's own economics, which value the `unzoned` blocks (blocks,). A block
+    that pays counts once, however many zones share it.
     """
     grades = grades_of(zones)
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
-    counted = np.zeros(len(zones[0].stopes.rock.model), dtype=bool)
-    rocks = [(zone.stopes.rock, ~counted) for zone in zones]
+    counted = np.zeros(len(zones[0].rock.model), dtype=bool)
+    rocks = [(zone.rock, ~counted) for zone in zones]
     uncredited = _share_mined_as_waste(zones)
     paying, as_waste = np.zeros((2, len(quantities)))
-    for rock, blocks in [*rocks, *([unzoned] if unzoned else [])]:
-        pays = np.flatnonzero((rock.value > 0) & blocks & ~counted)
-        amounts = np.array([rock.amounts(each)[pays] for each in quantities])
+    for own, blocks in [*rocks, (rock, unzoned)] if unzoned.any() else rocks:
+        pays = np.flatnonzero((own.value > 0) & blocks & ~counted)
+        amounts = np.array([own.amounts(each)[pays] for each in quantities])
         paying += amounts.sum(axis=1)
         as_waste += amounts @ uncredited[pays]
         counted[pays] = True
@@ -82,13 +103,13 @@ def reconciliation(
     return {key: described(amounts, grades) for key, amounts in steps.items()}
 
 
-def _share_mined_as_waste(zones: Sequence[ZoneStopes]) -> Floats:
+def _share_mined_as_waste(zones: Sequence[Stopes]) -> Floats:
     """Return the share of each block (blocks,) in the design of stopes that it earns nothing."""
-    shares = np.zeros(len(zones[0].stopes.rock.model))
+    shares = np.zeros(len(zones[0].rock.model))
     for zone in zones:
-        barren = zone.stopes.rock.barren
+        barren = zone.rock.barren
         if barren is not None:
-            _, block, share = zone.stopes.undiluted.block_overlaps
+            _, block, share = zone.undiluted.block_overlaps
             np.add.at(shares, block, share * barren[block])
     return shares
 
@@ -113,13 +134,13 @@ def described(amounts: Floats, grades: Mapping[str, Grade]) -> dict[str, Any]:
     }
 
 
-def _steps(zone: ZoneStopes, fields: list[str], pays: Mask) -> Floats:
+def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
     """Return (5, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
 
     `pays` (blocks,) are those that pay in any zone.
     """
-    rock = zone.stopes.rock
-    designed = zone.stopes.undiluted
+    rock = zone.rock
+    designed = zone.undiluted
     quantities = [TONNES, *(Quantity("metal", field) for field in fields)]
     if rock.barren is not None:
         pays = pays & ~rock.barren
@@ -128,9 +149,9 @@ def _steps(zone: ZoneStopes, fields: list[str], pays: Mask) -> Floats:
     pieces = np.array([designed.pieces(each) for each in quantities])
     paying_mined = (pieces * piece_pays).sum(axis=1)
     as_designed = np.array([designed.tonnes.sum(), *pieces[1:].sum(axis=1)])
-    tonnes = zone.stopes.tonnes.sum()
-    in_place = np.array([tonnes, *(zone.metal_in_place(field).sum() for field in fields)])
-    added = np.array([tonnes * zone.dilution, *(zone.added_metal(field).sum() for field in fields)])
+    tonnes = zone.tonnes.sum()
+    in_place = np.array([tonnes, *(zone.metal_pieces(field).sum() for field in fields)])
+    added = tonnes * rock.economics.dilution * np.array([1, *map(rock.dilution_grade, fields)])
 
     steps = np.array(
         [
@@ -138,7 +159,7 @@ def _steps(zone: ZoneStopes, fields: list[str], pays: Mask) -> Floats:
             as_designed - paying_mined,
             in_place - as_designed,
             added,
-            (in_place + added) * (zone.kept - 1),
+            (in_place + added) * -rock.economics.loss,
         ]
     )
     return np.where(np.abs(steps) <= ROUNDING * np.abs(in_place), 0.0, steps)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,12 @@ import numpy as np
 from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
 from geostope.geometry.shells import Mesh
-from geostope.results.length_unit import in_unit
-from geostope.results.table import Table
+from geostope.plugins.step import EDGES, Table
+from geostope.results.layout import in_unit
+from geostope.results.table import records
 from geostope.steps.access.links import ENTRANCE, AccessTotals, DroppedGroup, Links
 from geostope.stopes.stopes import Stopes
 
-REASONS = {
-    "access": "its group does not pay for its access",
-    "value": "its group loses money even with no access",
-    "limit": "its group would pay, but would break a limit",
-}
-EDGES = np.array(
-    [[0, 1], [1, 2], [2, 3], [3, 0], [4, 5], [5, 6], [6, 7], [7, 4], [0, 4], [1, 5], [2, 6], [3, 7]]
-)
-"""The corners at the ends of a hexahedron's edges."""
-CAVEAT = "An estimate for choosing stopes, and no development design"
 CORNER_DECIMALS = 9
 
 
@@ -35,7 +25,7 @@ class LayoutAccess(AccessTotals):
     Attributes
     ----------
     links : Links
-        One for each mined stope. Under `stopes.split`, touching panels share the link of the
+        One for each mined stope. Under `stopes.split`, the panels of a stope share the link of the
         first. `stope` and `parent` are positions in the layout's `stopes`, or -1 for the entrance.
         `start` and `end` (links, 3) are world coordinates in `length_unit`.
     value : float
@@ -78,12 +68,10 @@ class LayoutAccess(AccessTotals):
         """(dropped, 12, 2, 3) the ends of each dropped stope's edges, in world coordinates."""
         return self.dropped.corners[:, EDGES]
 
-    @cached_property
+    @property
     def dropped_mesh(self) -> Mesh:
         """The dropped stopes' surfaces in world coordinates. Its `owners` count in `dropped`."""
-        local = Mesh.from_triangles(*self.dropped.solids)
-        points = self.dropped.frame.to_world(local.points)
-        return local._replace(points=points / METERS[self.length_unit])
+        return self.dropped.mesh
 
     def dropped_table(self) -> Table:
         """Return a row for each dropped stope.
@@ -155,9 +143,3 @@ class LayoutAccess(AccessTotals):
             "levels": records(self.level_table(levels)),
             "dropped_stopes": records(self.dropped_table() | {"corners": corners}),
         }
-
-
-def records(columns: Table) -> list[dict[str, Any]]:
-    """Turn a table's columns into its rows."""
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -1,144 +1,247 @@
-"""[access] on a whole layout: keeping the stopes that pay for it, or pricing it for given ones."""
+"""The step for [access]: keeping the stopes that pay for it, or pricing it for given ones."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from geostope.arrays import Floats, Integers
-from geostope.economics.working.grid import EconomicGrid
-from geostope.formats.layouts.stored import DroppedRecord
-from geostope.mine.outcome import status_warnings
-from geostope.plugins.registry import Plugins
-from geostope.problem.search import Listener, Progress, Search, in_stage, interrupts_end
+from geostope.plugins.step import Column, Shapes, Step, StepResult
+from geostope.problem.search import Search
+from geostope.results.display import counted, titled, whole, with_unit
+from geostope.results.inventory import sheets
 from geostope.results.layout import Layout
-from geostope.results.selecting import after_step, limits_on_runs, only, run_numbers
+from geostope.results.selecting import dropping, only, whole_figures, with_parts
 from geostope.steps.access.links import ENTRANCE, DroppedGroup, Links
 from geostope.steps.access.result import LayoutAccess
-from geostope.stopes.joined import JoinedStopes
-from geostope.stopes.panels import Runs
+from geostope.stopes.constraint import Limit
+from geostope.stopes.panels import WholeStopes
 from geostope.stopes.stopes import Stopes
-
-if TYPE_CHECKING:
-    from geostope.steps.access.entrance import Entrance
 
 FLOOR_SHARE = 0.05
 """The lowest share of its height that is taken for the floor of a solid of any other shape."""
+SAME_NET_VALUE = 1e-7
+"""The share of the value within which stopes are those that a bound was proved for."""
+CAVEAT = "An estimate for choosing stopes, and no development design"
+NOTE = (
+    f"{CAVEAT}. Links are straight lines between the centers of floors, and a ramp that has to "
+    "wind is longer than its line. A link counts on the level of the stope that it reaches. "
+    "mining_cost should leave this development out, or it is paid for twice."
+)
+DROPPED = (
+    "Stopes that the optimizer chose, and that were dropped for their access. They are in no "
+    "figure of the layout. Neighbors form a group, whose access is the cost of joining all of it "
+    "to the mine."
+)
+REASONS = {
+    "access": "its group does not pay for its access",
+    "value": "its group loses money even with no access",
+    "limit": "its group would pay, but would break a limit",
+}
+DROPPED_TITLES = {
+    "name": "Name",
+    "zone": "Zone",
+    "tonnes": "Tonnes in place",
+    "value": "Value",
+    "group": "Group",
+    "group_value": "Group's value",
+    "group_cost": "Group's access",
+    "why": "Why",
+}
 
 
-def entrance_of(grid: EconomicGrid, plugins: Plugins) -> tuple["Entrance | None", list[str]]:
-    """Return where a plan's development starts, if it has [access], and the warnings it logged."""
-    if grid.plan.access is None:
-        return None, []
-    from geostope.steps.access.reading import read_entrance
+class Access(Step):
+    """Keep the stopes that pay for their ramps and drives, under [access]."""
 
-    return read_entrance(grid.plan.access, grid.rock.model, plugins)
+    name = "access"
+    after_access = True  # It is the first of those.
+    _table: Any = PrivateAttr(None)
+    _entrance: Any = PrivateAttr(None)
 
+    @property
+    def time_limit(self) -> float:
+        """Seconds for choosing."""
+        return float(self._table.time_limit)
 
-def with_access(layout: Layout, entrance: "Entrance | None", progress: Listener | None) -> Layout:
-    """Keep the finished stopes that give the most value net of access. Warnings are not logged."""
-    table = layout.plan.access
-    if table is None or entrance is None:
-        return layout
-    from geostope.steps.access.choice import choose
+    def prepare(self, layout: Layout) -> Sequence[str]:
+        """Read where development starts."""
+        from geostope.steps.access.reading import read_entrance
 
-    listener = in_stage(progress, "access")
-    listener(Progress(0.0, layout.value, None))
-    runs = run_numbers(layout)
-    values = np.bincount(runs, layout.stopes.value).astype(float)
-    limits = limits_on_runs(layout, runs)
-    search = Search(table.time_limit, listener)
-    search.interrupted = layout.status == "interrupted"
-    with interrupts_end(search):
-        choice = choose(_floors(layout), values, table, entrance, limits, search)
+        self._table = layout.plan.access
+        self._entrance, warnings = read_entrance(self._table, layout.model, layout.plugins)
+        return warnings
 
-    kept = choice.kept[runs]
-    mined = after_step("access", layout, kept, {"dropped": int((~kept).sum())})
-    dropped = only(layout, ~kept)
-    names = np.array(layout.names, dtype=str)[~kept]
-    group = choice.group[runs[~kept]]
-    access = LayoutAccess(
-        _on_stopes(choice.links, runs[kept]),
-        mined.value,
-        dropped.stopes,
-        [f"{name}_dropped" for name in names],
-        dropped.zone_names,
-        [
+    def run(self, layout: Layout, search: Search) -> StepResult:
+        """Keep the whole stopes that give the most value net of access."""
+        from geostope.steps.access.choice import choose
+
+        wholes = layout.whole_stopes
+        values, uses, ceilings = whole_figures(layout)
+        limits = list(map(Limit, uses, ceilings))
+        search.interrupted |= layout.status == "interrupted"
+        choice = choose(_floors(layout), values, self._table, self._entrance, limits, search)
+        search.timed_out &= choice.status != "done"
+
+        kept = choice.kept[wholes]
+        mined, dropped = only(layout, kept), only(layout, ~kept)
+        group = choice.group[wholes[~kept]]
+        groups = [
             each._replace(stopes=np.flatnonzero(group == at))
             for at, each in enumerate(choice.dropped)
+        ]
+        names = [f"{name}_dropped" for name in np.array(layout.names, dtype=str)[~kept]]
+        links = _on_stopes(choice.links, wholes[kept])
+        access = LayoutAccess(links, mined.value, dropped.stopes, names, dropped.zone_names, groups)
+        access = replace(access, net_bound=max(choice.net_bound or 0.0, access.net_value))
+        result = _outputs(mined, access, dropping(layout, kept))
+        if len(kept) and not kept.any() and choice.status == "done":
+            warning = (
+                f"None of the {len(kept):,} stopes, which are worth {layout.value:,.0f}, pays for "
+                "its access. Check where [access] starts, and its costs."
+            )
+            return replace(result, warnings=[warning])
+        return result
+
+    def review(
+        self, layout: Layout, search: Search, earlier: Mapping[str, Any] | None
+    ) -> StepResult:
+        """Give the cheapest links that reach all the stopes, and what was dropped in their run."""
+        from geostope.steps.access.choice import price
+
+        wholes = layout.whole_stopes
+        values = np.bincount(wholes, layout.stopes.value).astype(float)
+        links = price(_floors(layout), values, self._table, self._entrance).links
+        access = LayoutAccess(_on_stopes(links, wholes), layout.value, layout.stopes[:0])
+        if earlier:
+            access = _with_dropped(layout, access, earlier["dropped_stopes"])
+            change = abs(access.net_value - earlier["net_value"])
+            if earlier["net_bound"] is not None and change <= SAME_NET_VALUE * abs(layout.value):
+                access = replace(access, net_bound=max(earlier["net_bound"], access.net_value))
+        return _outputs(layout, access, StepResult())
+
+    def describe(self, figures: Mapping[str, Any]) -> str:
+        """Count the stopes."""
+        return f"{figures['dropped']:,} stopes were dropped"
+
+
+def _outputs(layout: Layout, access: LayoutAccess, result: StepResult) -> StepResult:
+    """Add to a result all that the files, the report and the terminal show of a layout's access."""
+    table, currency = layout.plan.access, layout.plan.economics.currency
+    assert table is not None
+    per_meter = f"{currency}/m" if currency else "per m"
+    links = access.link_table(layout.numbers, layout.levels)
+    dropped = access.dropped_table()
+    dropped["why"] = np.array([REASONS[reason] for reason in dropped["reason"]], dtype=str)
+    shown = {key: title for key, title in DROPPED_TITLES.items() if key != "zone" or layout.by_zone}
+    left = Shapes.of(access.dropped, dropped, mined=False, description=DROPPED, titles=shown)
+    both_sheets = {
+        "Access": _levels_sheet(layout, access),
+        "Dropped": _dropped_sheet(layout, access),
+    }
+    return replace(
+        result,
+        cost=access.cost,
+        summary=access.to_table(layout.levels),
+        lines={"access": Shapes.of(access.segments, links, description=CAVEAT)},
+        solids={"dropped": left},
+        sheets={name: at for name, at in both_sheets.items() if name == "Access" or len(left)},
+        headline=_headline(access, layout.value_unit),
+        assumptions=[
+            ("Ramps fall 1 in", table.gradient, ""),
+            ("Ramp cost", table.ramp_cost, per_meter),
+            ("Drive cost", table.drive_cost, per_meter),
         ],
+        note=NOTE,
+        details=access,
     )
-    assert choice.net_bound is not None
-    access = replace(access, net_bound=max(choice.net_bound, access.net_value))
 
-    warnings = list(layout.warnings)
-    warnings += [
-        each for each in status_warnings(choice.status, "access.time_limit") if each not in warnings
+
+def _headline(access: LayoutAccess, unit: str) -> dict[str, str]:
+    """Give the cost, the value net of it, and the stopes that were dropped."""
+    meters = f"{access.ramp_meters:,.0f} m of ramp and {access.drive_meters:,.0f} m of drive"
+    rows = {"Access": f"{with_unit(whole(access.cost), unit)} for {meters}"}
+    if access.gap is not None:
+        proof = f"no choice among the optimizer's stopes passes {whole(access.net_bound)}"
+        rows["Net gap"] = f"{access.gap:.3%} ({proof})"
+    if len(access.dropped):
+        stopes, groups = counted(len(access.dropped), "stope"), counted(len(access.groups), "group")
+        rows["Dropped"] = f"{stopes} in {groups}, worth {whole(access.dropped.value.sum())}"
+    return rows
+
+
+def _levels_sheet(layout: Layout, access: LayoutAccess) -> sheets.Sheet:
+    """Return the meters and the cost of the links to each level."""
+    table = access.level_table(layout.levels)
+    return [
+        *sheets.level_columns(layout),
+        sheets.summed("Ramp (m)", table["ramp_meters"], 0),
+        sheets.summed("Drive (m)", table["drive_meters"], 0),
+        sheets.money_column(layout, "Cost", table["cost"]),
     ]
-    if len(kept) and not kept.any() and choice.status == "done":
-        warnings.append(
-            f"None of the {len(kept):,} stopes, which are worth {layout.value:,.0f}, pays for its "
-            "access. Check where [access] starts, and its costs."
-        )
-    status = layout.status if choice.status == "done" else choice.status
-    return replace(mined, access=access, status=status, warnings=warnings)
 
 
-def with_priced_access(layout: Layout, entrance: "Entrance | None") -> Layout:
-    """Give a layout the cheapest links that reach all its stopes."""
-    if layout.plan.access is None or entrance is None:
-        return layout
-    from geostope.steps.access.choice import price
+def _dropped_sheet(layout: Layout, access: LayoutAccess) -> sheets.Sheet:
+    """Return the dropped stopes, group by group, and why."""
+    table = access.dropped_table()
+    order = np.argsort(table["group"], kind="stable")
+    table = {name: column[order] for name, column in table.items()}
+    of_group = [
+        Column(titled(DROPPED_TITLES[key], layout.value_unit), [*table[key].tolist(), None], 0)
+        for key in ("group_value", "group_cost")
+    ]
+    return [
+        sheets.text_column("Name", table["name"].tolist(), has_total=True),
+        sheets.text_column("Zone", table["zone"].tolist()),
+        sheets.summed("Tonnes in place", table["tonnes"], 0),
+        sheets.money_column(layout, "Value", table["value"]),
+        Column("Group", [*table["group"].tolist(), None]),
+        *of_group,
+        sheets.text_column("Reason", table["reason"].tolist()),
+    ]
 
-    runs = run_numbers(layout)
-    values = np.bincount(runs, layout.stopes.value).astype(float)
-    links = price(_floors(layout), values, layout.plan.access, entrance).links
-    access = LayoutAccess(_on_stopes(links, runs), layout.value, layout.stopes[:0])
-    return replace(layout, access=access)
 
-
-def with_stored_choice(
-    layout: Layout, records: Sequence[DroppedRecord], net_bound: float | None
-) -> Layout:
-    """Give an unchanged layout back its dropped stopes, and what was proved of its net value."""
-    if layout.access is None:
-        return layout
+def _with_dropped(
+    layout: Layout, access: LayoutAccess, records: Sequence[Mapping[str, Any]]
+) -> LayoutAccess:
+    """Give access back the dropped stopes that its summary lists."""
     parts = []
-    ordered: list[DroppedRecord] = []
+    ordered: list[Mapping[str, Any]] = []
     for part in layout.parts:
-        own = [record for record in records if record.zone == part.zone]
-        corners = np.array([record.corners for record in own]).reshape(-1, 8, 3)
-        parts.append(Stopes.from_corners(part.grid, part.grid.frame.to_local(corners)))
+        own = [record for record in records if record["zone"] == part.zone]
+        corners = np.array([record["corners"] for record in own]).reshape(-1, 8, 3)
+        stopes = Stopes.from_corners(part.grid, part.grid.frame.to_local(corners))
+        parts.append(replace(part, stopes=stopes))
         ordered += own
-    numbers = np.array([record.group for record in ordered])
+    numbers = np.array([record["group"] for record in ordered])
     groups = [
-        DroppedGroup(np.flatnonzero(numbers == number), one.group_value, one.group_cost, one.reason)
-        for number, one in sorted({record.group: record for record in ordered}.items())
+        DroppedGroup(
+            np.flatnonzero(numbers == at), one["group_value"], one["group_cost"], one["reason"]
+        )
+        for at, one in sorted({record["group"]: record for record in ordered}.items())
     ]
-    access = replace(
-        layout.access,
-        dropped=JoinedStopes(layout.grid, parts) if layout.by_zone else parts[0],
-        dropped_names=[record.name for record in ordered],
-        dropped_zones=[record.zone for record in ordered],
+    return replace(
+        access,
+        dropped=with_parts(layout, parts).stopes,
+        dropped_names=[record["name"] for record in ordered],
+        dropped_zones=[record["zone"] for record in ordered],
         groups=groups,
-        net_bound=None if net_bound is None else max(net_bound, layout.access.net_value),
     )
-    return replace(layout, access=access)
 
 
 def _floors(layout: Layout) -> Floats:
-    """Return the world coordinates (runs, 3) of the center of each whole stope's floor."""
+    """Return the world coordinates (wholes, 3) of the center of each whole stope's floor."""
     floors = [np.zeros((0, 3))]
     for part in filter(lambda part: len(part.stopes), layout.parts):
         stopes = part.stopes
-        runs = Runs.among(stopes)
-        centers = runs.wholes(stopes).local_corners[:, :4].mean(axis=1)
+        wholes = WholeStopes.among(stopes)
+        centers = wholes.wholes(stopes).local_corners[:, :4].mean(axis=1)
         is_irregular = np.isnan(stopes.corners[:, 0, 0])
-        for run, (first, *others) in enumerate(runs.members):
+        for place, (first, *others) in enumerate(wholes.members):
             if is_irregular[first] and not others:
                 start, stop = stopes.solids.starts[first : first + 2]
-                centers[run] = _lowest_part(stopes.solids.triangles[start:stop].reshape(-1, 3))
+                centers[place] = _lowest_part(stopes.solids.triangles[start:stop].reshape(-1, 3))
         floors.append(stopes.frame.to_world(centers))
     return np.concatenate(floors)
 
@@ -151,9 +254,9 @@ def _lowest_part(points: Floats) -> Floats:
     )
 
 
-def _on_stopes(links: Links, runs: Integers) -> Links:
-    """Return links between runs as links between their first stopes. `runs` is each stope's."""
-    mined, firsts = np.unique(runs, return_index=True)
+def _on_stopes(links: Links, wholes: Integers) -> Links:
+    """Return links between whole stopes as links between their first panels."""
+    mined, firsts = np.unique(wholes, return_index=True)
     parents = firsts[np.searchsorted(mined, links.parent)]
     return replace(
         links,

@@ -7,6 +7,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.working.grid import EconomicGrid
+from geostope.problem.search import Search
 from geostope.steps.smoothing.audit import Audit
 from geostope.steps.smoothing.joints import CORNERS, FLUSH, are_flush, find_joints, nodes_of
 from geostope.steps.smoothing.margins import Margins
@@ -27,12 +28,13 @@ RINGS = 2
 
 
 def smooth_stopes(
-    stopes: Stopes, grid: EconomicGrid, constraints: Sequence[Constraint] = ()
+    stopes: Stopes, grid: EconomicGrid, constraints: Sequence[Constraint], search: Search
 ) -> tuple[Stopes, dict[str, float]]:
     """Make neighbors share the corners that are within `walls.smooth` of each other, as mined.
 
     No corner moves further than that. The stopes must keep the plan's rules and the constraints,
     and so do the results. A stope that paid still pays. A joint that cannot be closed stays open.
+    If the search is interrupted, KeyboardInterrupt is raised.
 
     Returns
     -------
@@ -48,7 +50,7 @@ def smooth_stopes(
     joints = find_joints(shape, stopes.local_corners, reach)
     walls = start
     if not are_flush(joints, start).all():
-        smoothing = _Smoothing(stopes, grid, constraints, joints)
+        smoothing = _Smoothing(stopes, grid, constraints, joints, search)
         walls = smoothing.run()
         if (walls != start).any():
             stopes = stopes.reshaped(smoothing.margins.corners(walls))
@@ -73,7 +75,9 @@ class _Smoothing:
         grid: EconomicGrid,
         constraints: Sequence[Constraint],
         joints: Integers,
+        search: Search,
     ) -> None:
+        self._search = search
         self.margins = Margins(stopes, grid.plan)
         self._joints = joints
         self._reach = grid.plan.walls.smooth
@@ -106,6 +110,8 @@ class _Smoothing:
         nodes = nodes_of(self._joints[are_flush(self._joints, walls)], len(walls))
         passes = max(math.ceil(math.log2(self._reach / FINEST_SPAN)), LEAST_PASSES)
         for number in range(passes + MOST_REPAIRS):
+            if self._search.interrupted:
+                raise KeyboardInterrupt
             if number >= passes and not self.margins.missed(walls).any():
                 break
             rules = self._rules(walls, loose)

@@ -10,7 +10,8 @@ from geostope.economics.quantities import Quantity
 from geostope.economics.tolerances import TIE
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces, WallPlanes, sum_right_of_walls
-from geostope.stopes.stopes import Selection, Stopes
+from geostope.stopes.solids import Selection
+from geostope.stopes.stopes import Stopes
 
 
 class SectionStopes(Stopes):

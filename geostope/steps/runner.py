@@ -1,0 +1,234 @@
+"""Running a layout's steps, and the one rule for what each leaves of its bound."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from geostope.economics.tolerances import TWO_ROUTES
+from geostope.errors import REPORT_BUG, InputError
+from geostope.plan.schema import Plan
+from geostope.plugin_errors import name_of, plugin_error, wrap_plugin_errors
+from geostope.plugins.registry import Plugins
+from geostope.plugins.step import BUILT_IN_STEPS, FinishingStep, Step, StepResult
+from geostope.problem.search import (
+    Listener,
+    Progress,
+    Search,
+    in_stage,
+    interrupts_end,
+    status_warnings,
+)
+from geostope.results.layout import Layout
+from geostope.results.selecting import with_parts
+from geostope.stopes.checker import described, likely_cuts
+from geostope.stopes.joined import JoinedStopes
+from geostope.stopes.panels import WholeStopes
+from geostope.stopes.stopes import Stopes
+
+FINISHING = ("smooth", "split", "limits")
+"""The steps whose progress has the stage "finishing". Any other's has its name."""
+
+
+def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[Step]:
+    """Return the steps that a plan's keys ask for, its [[steps]] and some more, as they run."""
+    zones = plan.zone_plans
+    asked = {
+        "smooth": any(each.walls.smooth for each in zones),
+        "split": any(each.stopes.split for each in zones),
+        "limits": len(zones) > 1,
+        "access": plan.access is not None,
+    }
+    steps = [plugins.named("step", name)() for name in asked if asked[name]]
+    for step in (*plugins.steps_for(plan), *more):
+        if not isinstance(step, Step):
+            raise plugin_error(step, "is not an instance of a subclass of geostope.Step")
+        if name_of(step) in BUILT_IN_STEPS:
+            raise InputError(
+                f'{plan.where}: "{step.name}" is no entry of [[steps]]. The built-in steps run '
+                "when the plan has walls.smooth, stopes.split or [access]."
+            )
+        steps.append(step)
+    return sorted(steps, key=lambda step: step.after_access)
+
+
+def run_steps(
+    layout: Layout, progress: Listener | None = None, stop: Event | None = None
+) -> Layout:
+    """Run a layout's steps in turn, and then the checker. No warning is logged."""
+    movers = []
+    for step in layout.steps:
+        name = name_of(step)
+        listener = in_stage(progress, "finishing" if name in FINISHING else name)
+        search = _search_for(step, listener, stop)
+        with interrupts_end(search):
+            listener(Progress(layout.seconds, layout.value, layout.upper_bound))
+            result, stopes = _asked(step, partial(step.run, layout, search), layout)
+            if result is not None:
+                before = layout
+                layout = _recorded(layout, step, result, stopes)
+                if _differ(before.stopes, layout.stopes):
+                    movers.append(step)
+                    layout = _carried_over(layout, before)
+                layout = _with_result(layout, step, result)
+        if search.status != "done" and layout.status != "interrupted":
+            warnings = [*layout.warnings, *status_warnings(search.status, f"{name}.time_limit")]
+            layout = replace(layout, status=search.status, warnings=warnings)
+    _require_rules_kept(layout, movers)
+    return layout
+
+
+def review_steps(layout: Layout, earlier: Mapping[str, Any]) -> Layout:
+    """Give stopes that must stay as they are their steps' outputs.
+
+    `earlier` is the summary of their run, or empty if they have changed since.
+    """
+    for step in layout.steps:
+        layout = _reviewed(layout, step, earlier.get(name_of(step)))
+    return layout
+
+
+def _search_for(step: Step, listener: Listener | None = None, stop: Event | None = None) -> Search:
+    return Search(getattr(step, "time_limit", math.inf), listener, stop)
+
+
+def _reviewed(layout: Layout, step: Step, earlier: Mapping[str, Any] | None) -> Layout:
+    result, stopes = _asked(step, partial(step.review, layout, _search_for(step), earlier), layout)
+    if result is None:
+        return layout
+    if not any(map(_differ, stopes, (part.stopes for part in layout.parts))):
+        return _with_result(layout, step, result)
+    warning = (
+        f'The step "{name_of(step)}" would change these stopes, so its columns, tables, shapes and '
+        "any cost are left out."
+    )
+    return replace(layout, warnings=[*layout.warnings, warning])
+
+
+def _asked(
+    step: Step, ask: Callable[[], object], layout: Layout
+) -> tuple[StepResult | None, list[Stopes]]:
+    """Call a step, and return its result in plain forms with each zone's stopes."""
+    with wrap_plugin_errors(step):
+        result = ask()
+        if result is None:
+            return None, []
+        if not isinstance(result, StepResult):
+            raise plugin_error(step, "must return a geostope.StepResult, or None")
+        stopes = _each_zones(layout, step, result.stopes)
+        checked = result.checked(sum(map(len, stopes)))
+    if isinstance(result.stopes, JoinedStopes):  # A layout has one zone's stopes after another's.
+        by_zone = np.argsort(result.stopes.order)
+        checked = replace(
+            checked, columns={key: at[by_zone] for key, at in checked.columns.items()}
+        )
+    return checked, stopes
+
+
+def _each_zones(layout: Layout, step: Step, given: object) -> list[Stopes]:
+    """Return the stopes that a step gave, zone by zone, each in its own zone's rock."""
+    names = [part.zone for part in layout.parts]
+    if isinstance(given, JoinedStopes):
+        given = dict(zip(names, given.parts, strict=True))
+    elif isinstance(given, Stopes) and len(names) == 1:
+        given = {names[0]: given}
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(
+        name in names and isinstance(each, Stopes) for name, each in given.items()
+    ):
+        forms = "layout.stopes[mask], layout.stopes.reshaped(corners) or a dict of them by zone"
+        raise plugin_error(step, f"must give its stopes as {forms}")
+    return [_in_zone(part, given.get(part.zone, part.stopes)) for part in layout.parts]
+
+
+def _in_zone(part: Layout, stopes: Stopes) -> Stopes:
+    """Return stopes in a zone's rock and frame, with a cut only where two panels meet."""
+    grid = part.grid
+    if stopes.rock is not grid.rock or stopes.frame is not grid.frame:
+        stopes = Stopes.from_corners(grid, grid.frame.to_local(stopes.corners))
+    if stopes is part.stopes or not part.stopes.cuts.any():
+        return stopes
+    if stopes.cuts.any():
+        return stopes.with_cuts(WholeStopes.among(stopes).cuts(len(stopes)))
+    return stopes.with_cuts(likely_cuts(stopes, part.plan.stopes))
+
+
+def _differ(one: Stopes, other: Stopes) -> bool:
+    return one is not other and not np.array_equal(one.corners, other.corners, equal_nan=True)
+
+
+def _recorded(layout: Layout, step: Step, result: StepResult, stopes: list[Stopes]) -> Layout:
+    """Return a layout with a step's stopes, and the step in its record and in its zones'."""
+    parts = []
+    for part, own in zip(layout.parts, stopes, strict=True):
+        after = replace(part, stopes=own)
+        if layout.by_zone and (part.zone in result.zones or _differ(part.stopes, own)):
+            after = _with_record(part, after, step, result.zones.get(part.zone, {}))
+        parts.append(after)
+    return _with_record(layout, with_parts(layout, parts), step, result.figures)
+
+
+def _with_record(before: Layout, after: Layout, step: Step, figures: Mapping[str, Any]) -> Layout:
+    """Add a step to a record, and settle the bound.
+
+    The proof was for the optimizer's own stopes. Moved walls may pass it, and the gap to it would
+    count stopes that were dropped on purpose as a shortfall of the search.
+    """
+    bound = before.upper_bound
+    if bound is None or (_differ(before.stopes, after.stopes) and not step.keeps_bound):
+        bound = None
+    elif math.isclose(bound, after.value, rel_tol=TWO_ROUTES):
+        bound = after.value
+    elif bound < after.value:
+        raise plugin_error(step, f"keeps the bound {bound:,.2f}, but gave {after.value:,.2f}")
+    record = FinishingStep(
+        name_of(step), before.value, before.upper_bound, before.gap, after.value, figures
+    )
+    return replace(after, upper_bound=bound, finishing=[*before.finishing, record])
+
+
+def _with_result(layout: Layout, step: Step, result: StepResult) -> Layout:
+    warnings = list(dict.fromkeys([*layout.warnings, *result.warnings]))
+    return replace(layout, results=[*layout.results, (step, result)], warnings=warnings)
+
+
+def _carried_over(layout: Layout, before: Layout) -> Layout:
+    """Bring the earlier steps' results up to date with stopes that have changed.
+
+    A stope keeps its cells if its corners are the same, or if all stopes are still in their places.
+    """
+    known = {corners.tobytes(): place for place, corners in enumerate(before.stopes.corners)}
+    places = np.array([known.get(each.tobytes(), -1) for each in layout.stopes.corners], dtype=int)
+    if before.zone_names == layout.zone_names:
+        places = np.where(places < 0, np.arange(len(places)), places)
+
+    def carried(column: Any) -> Any:
+        blank = "" if column.dtype.kind == "U" else np.nan
+        return (np.append(column, blank) if (places < 0).any() else column)[places]
+
+    layout = replace(layout, results=())
+    for step, result in before.results:
+        if result.cost is not None or result.summary:
+            layout = _reviewed(layout, step, result.summary)
+        else:
+            columns = {name: carried(column) for name, column in result.columns.items()}
+            layout = _with_result(layout, step, replace(result, columns=columns))
+    return layout
+
+
+def _require_rules_kept(layout: Layout, movers: Sequence[Step]) -> None:
+    """Raise if steps or the joining of zones have made sound stopes break a rule."""
+    broken = layout.violations if movers or layout.by_zone else []
+    if not broken:
+        return
+    of_plugins = [step for step in movers if name_of(step) not in BUILT_IN_STEPS]
+    if of_plugins:
+        raise plugin_error(of_plugins[-1], f"left the layout with {described(broken)}")
+    raise InputError(
+        f"{layout.plan.where}: finishing left the layout with {described(broken)}. The "
+        f"optimizer's own stopes keep every rule. {REPORT_BUG}"
+    )
