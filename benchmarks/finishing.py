@@ -6,11 +6,11 @@ python benchmarks/finishing.py
 import time
 
 import numpy as np
-from geostope.steps.pipeline import finish
 from lenses import smooth_noise
 
 import geostope
-from geostope.jobs.optimize import prepare
+from geostope.mine.zones import prepare_mine
+from geostope.steps.runner import run_steps
 from geostope.stopes.checker import violations
 
 SEED = 3
@@ -56,13 +56,13 @@ def measure(name: str, model: geostope.BlockModel, keys: dict, finishing: dict) 
     """Optimize without finishing, and then time the finishing alone."""
     plan = PLAN.changed(keys)
     stopes = geostope.optimize(plan, model).stopes
-    problem = prepare(plan.changed(finishing), model, geostope.Plugins())
-    finish(problem, stopes[:40])  # Loads the libraries and the compiled code.
+    mine = prepare_mine(plan.changed(finishing), model, geostope.Plugins())
+    run_steps(mine.holding([stopes[:40]]))  # Loads the libraries and the compiled code.
     start = time.process_time()
-    finished = finish(problem, stopes)
+    finished = run_steps(mine.holding([stopes]))
     seconds = time.process_time() - start
-    broken = len(violations(finished.stopes, problem.grid))
-    (step,) = finished.steps
+    broken = len(violations(finished.stopes, finished.grid))
+    (step,) = finished.finishing
     print(
         f"{name}: {len(model):,} blocks, {len(stopes):,} stopes, {finishing}: {step.figures}, "
         f"cost {step.cost / step.value:.2%}, {seconds:.1f} s of CPU, {broken} broken rules",

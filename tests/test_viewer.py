@@ -10,7 +10,6 @@ from geostope.jobs.view import read_scene
 from geostope.viewer import window
 from geostope.viewer.controls import Controls
 from geostope.viewer.cuts import cut_edges, cut_faces
-from geostope.viewer.scene import Dropped
 from geostope.viewer.state import Viewer
 from tests.layouts import GRADES, LOWER, SIZES, UTM, box_corners, box_value, saved_run
 
@@ -48,8 +47,9 @@ def test_a_layout_plots_itself(opengl, tmp_path):
 
 def test_the_keys_the_mouse_and_the_sliders(opengl, tmp_path):
     layout = saved_run(tmp_path)
-    corners = box_corners(np.add([[30.0, 4, 0]], UTM), SIZES[:1])[0]
-    scene = replace(read_scene(tmp_path), dropped=[Dropped("$far$", corners, "limit", 5, 4)])
+    corners = box_corners(np.add([[30.0, 4, 0]], UTM), SIZES[:1])
+    far = geostope.Shapes.of(corners, {"name": ["$far$"]}, mined=False, description="Dropped")
+    scene = replace(read_scene(tmp_path), shapes={"dropped": far})
     plotter = pyvista.Plotter(off_screen=True, window_size=[400, 300])
     view = Viewer(plotter, scene)
     controls = Controls(view)

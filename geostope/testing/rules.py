@@ -15,7 +15,15 @@ from geostope.plugin_errors import wrap_plugin_errors
 from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.results.layout import Layout
-from geostope.stopes.constraint import Constraint, allowed_by, limits_of
+from geostope.stopes.constraint import (
+    SAME_SUM,
+    Constraint,
+    RockConstraint,
+    RockRule,
+    allowed_by,
+    limits_of,
+    require_true_terms,
+)
 from geostope.stopes.stopes import Stopes
 from geostope.testing.samples import checking, inclined, require, small_model, small_plan
 
@@ -48,7 +56,8 @@ def check_constraint(
     """Check that a constraint's answers have the right form and depend on each stope alone.
 
     It is tried on no stopes, on candidates, on the same shapes valued from the source blocks, and
-    on inclined and turned stopes.
+    on inclined and turned stopes. What a `RockConstraint` says of the rock must hold for each stope
+    that it allows.
 
     Parameters
     ----------
@@ -201,6 +210,29 @@ def _check_batches(
     for batch in [*shuffled, last_alone]:
         same = _agree(_answers(constraint, stopes[batch]).rows, whole.rows[:, batch])
         require(same, constraint, "gave a stope another answer in another batch")
+    if isinstance(constraint, RockConstraint):
+        require_true_terms(constraint, stopes)
+        _check_shortcuts(constraint, stopes[whole.rows[0] > 0])
+
+
+def _check_shortcuts(constraint: RockConstraint, allowed: Stopes) -> None:
+    """Require that nothing which a search may use in place of `allows` bars an allowed stope."""
+    with wrap_plugin_errors(constraint):
+        kept = {
+            "rock_rules": all(_keep(allowed, rule) for rule in constraint.rock_rules(allowed)),
+            "allows_walls": constraint.allows_walls(allowed).all(),
+            "forbids_ground": not constraint.forbids_ground(allowed, allowed.local_corners).any(),
+        }
+    for method, is_kept in kept.items():
+        require(is_kept, constraint, f"bars in {method}() a stope that it allows")
+
+
+def _keep(stopes: Stopes, rule: RockRule) -> bool:
+    """Whether all of some stopes keep a rule, but for rounding."""
+    stope, block, share = stopes.block_overlaps
+    in_blocks = np.bincount(stope, share * rule.excess[block], len(stopes))
+    parts = np.array([in_blocks, rule.absent_rate * stopes.volume])
+    return bool((parts.sum(axis=0) + rule.allowance >= -SAME_SUM * np.abs(parts).sum(axis=0)).all())
 
 
 def _plan_for(optimizer: Optimizer, changes: Mapping[str, Any]) -> Plan | None:

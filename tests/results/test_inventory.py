@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from geostope.results.inventory.zone_stopes import ZoneStopes
 
 import geostope
 from geostope.results.inventory import totals
 from geostope.results.inventory.grouping import inventory_table
+from geostope.results.selecting import with_parts
 from geostope.testing.samples import inclined
 from tests.inventories import OUNCE, worked_layout, worked_model, worked_plan
 from tests.layouts import box, box_corners, gold_model, layout_of, write_obj
@@ -179,14 +179,14 @@ def test_the_rows_of_any_grouping_are_distinct_and_sum_to_the_layout(seed):
 def test_zones_with_their_own_economics_add_up():
     first = worked_layout()
     second = worked_layout({"economics.dilution": 0, "economics.metals.0.price_unit": "kg"})
-    zones = [
-        ZoneStopes("East", first.stopes[:2], first.levels[:2]),
-        ZoneStopes("West", second.stopes[2:], second.levels[2:]),
-    ]
-    rows = inventory_table(zones, ["zone", "CLASS"])
+    zones = {"East": replace(first, zone="East"), "West": replace(second, zone="West")}
+    east, west = zones.values()
+    parts = [replace(east, stopes=east.stopes[:2]), replace(west, stopes=west.stopes[2:])]
+    layout = with_parts(replace(first, by_zone=zones), parts)
+    rows = inventory_table(layout, ["zone", "CLASS"])
     assert rows["zone"].tolist() == ["East"] * 4 + ["West"] * 2
     assert rows["AU_metal"] == pytest.approx([13200, 0, 0, 600, 2000, 0])
-    delivered = totals.delivered(zones, first.reported)
+    delivered = totals.delivered(layout.zone_stopes, first.reported)
     assert delivered["tonnes"] == pytest.approx(4840 + 1760 + 1800)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import geostope
 from geostope.geometry.hexahedra import box_corners
 from geostope.jobs.optimize import prepare
+from geostope.steps.runner import run_steps, steps_for
 
 RIGHT, LEFT = [0, 1, 4, 5], [3, 2, 7, 6]
 
@@ -68,3 +69,11 @@ def steps_between(stopes):
                 for a, b in shared:
                     steps[one, other, a] = abs(corners[one, a, 1] - corners[other, b, 1])
     return np.array(list(steps.values()))
+
+
+def finish(problem, stopes, upper_bound=None):
+    """The layout that the plan's steps make of some stopes."""
+    numbers = np.arange(1, len(stopes) + 1)
+    steps = steps_for(problem.plan, geostope.Plugins(installed=False))
+    given = {"steps": steps, "upper_bound": upper_bound}
+    return run_steps(geostope.Layout(stopes, problem.grid, numbers, problem.constraints, **given))

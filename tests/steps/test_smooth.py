@@ -3,17 +3,16 @@ from functools import cache
 
 import numpy as np
 import pytest
-from geostope.steps.pipeline import finish
 
 import geostope
 from geostope.geometry.hexahedra import TRIANGLES
 from geostope.geometry.twisted_walls import gaps_between
 from geostope.jobs.optimize import prepare
-from geostope.steps import pipeline
+from geostope.steps import split
 from geostope.stopes.checker import violations
 from geostope.stopes.verdict import judge
 from geostope.stopes.wireframes import Wireframes
-from tests.steps.bodies import LEFT, RIGHT, placed, plan_of, steps_between, vein, widths
+from tests.steps.bodies import LEFT, RIGHT, finish, placed, plan_of, steps_between, vein, widths
 
 WALLS = {"dip": [55, 90], "max_turn": 12}
 SMOOTH = {**WALLS, "smooth": 1}
@@ -33,7 +32,7 @@ def smoothed(constraints=(), stopes=None):
     assert violations(stopes, problem.grid, problem.constraints) == []
     finished = finish(problem, stopes)
     assert violations(finished.stopes, problem.grid, problem.constraints) == []
-    return finished.stopes, finished.steps[0].figures
+    return finished.stopes, finished.finishing[0].figures
 
 
 def between_triangles(corners, along, up):
@@ -88,7 +87,7 @@ def test_a_joint_that_cannot_close_stays_open():
     finished = finish(problem, stopes)
     assert violations(finished.stopes, problem.grid) == []
     assert (steps_between(finished.stopes) == 0).sum() == 8
-    assert finished.steps[0].figures == {"joints": 12, "flush_before": 0, "flush": 8}
+    assert finished.finishing[0].figures == {"joints": 12, "flush_before": 0, "flush": 8}
 
 
 def test_a_layout_with_nothing_to_join_keeps_its_bound():
@@ -141,7 +140,7 @@ def test_true_widths_hold_on_moved_walls():
         normal = np.cross(wall[:, 3] - wall[:, 0], wall[:, 2] - wall[:, 1])
         square = np.abs(normal[:, 1]) / np.linalg.norm(normal, axis=1)
         assert 4 - 2e-4 <= (widths(finished.stopes.undiluted) * square[:, None]).min() < 4.01
-    assert finished.steps[0].figures["flush"] > 0.9 * finished.steps[0].figures["joints"]
+    assert finished.finishing[0].figures["flush"] > 0.9 * finished.finishing[0].figures["joints"]
 
 
 def test_walls_stop_at_excluded_ground():
@@ -211,7 +210,7 @@ def test_a_rule_that_allows_hardly_any_move_still_holds():
     assert np.isin(finished.stopes.volume, rough().stopes.volume).all()
     before, after = steps_between(rough().stopes), steps_between(finished.stopes)
     assert not after[before == 0].any()
-    assert finished.steps[0].figures["flush"] == (after == 0).sum()
+    assert finished.finishing[0].figures["flush"] == (after == 0).sum()
 
 
 @pytest.mark.parametrize("name", ["stopes.csv", "layout.omf", "stopes.dxf", "rounded.csv"])
@@ -300,7 +299,7 @@ def test_a_fault_in_finishing_is_not_laid_on_the_optimizer(monkeypatch):
     def doubled(stopes, *_):
         return stopes[np.r_[0, : len(stopes)]], {}
 
-    monkeypatch.setattr(pipeline, "split_stopes", doubled)
+    monkeypatch.setattr(split, "split_stopes", doubled)
     with pytest.raises(geostope.InputError, match=r"finishing left .* not in the optimizer"):
         geostope.optimize(plan_of({**KEYS, "split": 20}), NARROW)
 

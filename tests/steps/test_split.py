@@ -2,13 +2,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from geostope.steps.pipeline import finish
 
 import geostope
 from geostope.stopes.checker import violations
 from geostope.stopes.sequence import sequence
 from tests.mines import box_plan, row_model
-from tests.steps.bodies import LEFT, RIGHT, placed, plan_of, vein, widths
+from tests.steps.bodies import LEFT, RIGHT, finish, placed, plan_of, vein, widths
 
 INCLINED = {"dip": [50, 90]}
 PILLAR = {"pillars": {"width": 4}}
