@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import pyvista
 
-from geostope import viewer
+from geostope import Shapes, viewer
 from geostope.geometry.shells import Mesh
 from geostope.jobs.view import read_scene
 from geostope.viewer import window
@@ -48,7 +48,7 @@ def test_a_layout_plots_itself(opengl, tmp_path):
 def test_the_keys_the_mouse_and_the_sliders(opengl, tmp_path):
     layout = saved_run(tmp_path)
     corners = box_corners(np.add([[30.0, 4, 0]], UTM), SIZES[:1])
-    far = geostope.Shapes.of(corners, {"name": ["$far$"]}, mined=False, description="Dropped")
+    far = Shapes.of(corners, {"name": ["$far$"]}, mined=False, description="Dropped")
     scene = replace(read_scene(tmp_path), shapes={"dropped": far})
     plotter = pyvista.Plotter(off_screen=True, window_size=[400, 300])
     view = Viewer(plotter, scene)

@@ -8,6 +8,7 @@ layouts until the limits hold, and each zone is solved again within what the oth
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from geostope.problem.pricing import Pricing
 from geostope.problem.problem import Problem
 from geostope.results.layout import Layout
 from geostope.results.selecting import best_within_limits, only, whole_figures, within_the_rest
-from geostope.stopes.constraint import terms_of
+from geostope.stopes.constraint import require_true_terms, terms_of
 from geostope.stopes.zone_spacing import KeepClear
 
 MOST_PRICES = 12
@@ -97,7 +98,9 @@ def _refilled(solver: Solver, layout: Layout, place: int, free: ZonesApart) -> L
 
 def _terms(layout: Layout) -> list[dict[Quantity, float]]:
     """Return each of the plan's limits as a sum of quantities. It is empty if it is not known."""
-    stopes = layout.parts[0].stopes
+    for constraint, stopes in product(layout.constraints, layout.zone_stopes):
+        require_true_terms(constraint, stopes)
+    stopes = layout.zone_stopes[0]
     return [terms or {} for each in layout.constraints for terms in terms_of(each, stopes)]
 
 

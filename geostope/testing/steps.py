@@ -13,7 +13,6 @@ from geostope.errors import warnings_held_back
 from geostope.jobs.check import read_layout
 from geostope.jobs.optimize import optimize
 from geostope.plan.schema import Plan
-from geostope.plugins.registry import Plugins
 from geostope.plugins.step import Step
 from geostope.results.layout import Layout
 from geostope.testing.samples import checking, require, small_model, small_plan
@@ -27,7 +26,7 @@ CASES: Mapping[str, Mapping[str, Any]] = {
     "zones": {"zones": ZONES},
     "panels": {"stopes.split": 6},
     "smoothing": {"walls.smooth": 1, "walls.dip": [60, 90], "walls.step": 2.5},
-    "access": {"access": {"drive_cost": 5000, "ramp_cost": 5000}},
+    "access": {"access": {"portal": [0, 0, 35], "drive_cost": 5000, "ramp_cost": 5000}},
     "feet": {"report.length_unit": "ft"},
     "no stope that pays": {"economics.mining_cost": 1e5},
 }
@@ -66,19 +65,16 @@ def check_step(step: Step, model: BlockModel | None = None, plan: Plan | None = 
     AssertionError: With the small plan: ... the column 'order' has the shape...
     """
     plans = {"this plan": plan} if plan else {case: small_plan(CASES[case]) for case in CASES}
-    given: dict[str, Any] = {
-        "model": small_model() if model is None else model,
-        "plugins": Plugins(),
-    }
+    model = small_model() if model is None else model
     for case, each in plans.items():
         with checking(case), warnings_held_back(), TemporaryDirectory() as folder:
-            run = partial(optimize, each, steps=[step], **given)
+            run = partial(optimize, each, model, steps=[step])
             layout, again = run(), run()
             is_same = repr(_outputs(layout)) == repr(_outputs(again))
             otherwise = "gave two results for one plan. Seed its random numbers"
             require(is_same or "time_limit" in (layout.status, again.status), step, otherwise)
             layout.save(folder, also=["results.xlsx"])
-            read = read_layout(Path(folder, "layout.omf"), each, **given)
+            read = read_layout(Path(folder, "layout.omf"), each, model)
             otherwise = "gave stopes that are worth something else once they are saved and read"
             require(isclose(read.value, layout.value, rel_tol=TWO_ROUTES), step, otherwise)
 

@@ -278,3 +278,14 @@ def test_a_sweep_spares_an_input_that_it_could_not_read(command):
     varied = ("--vary", "model.path=out/sweep.csv,absent.csv")
     assert "sweep.csv is an input" in command("sweep", "plan.toml", "--out", "out", *varied).err
     assert files("out") == {"sweep.csv": b"mine"}
+
+
+def test_one_call_from_python_saves_what_the_command_does(command, tmp_path):
+    more = ["--also", "stopes.obj", "--blocks", "blocks.csv"]
+    assert command("optimize", "plan.toml", "--out", "one", *more).status == 0
+    paths = geostope.optimize("plan.toml").save("two", also=["stopes.obj"], blocks="blocks.csv")
+    one, two = tmp_path / "one", tmp_path / "two"
+    assert files(one).keys() == files(two).keys()
+    assert {path.name for path in paths} == {path.name for path in two.glob("[!.]*")}
+    for name in ("stopes.csv", "inventory.csv", "stopes.obj", "blocks.csv"):
+        assert (one / name).read_bytes() == (two / name).read_bytes()

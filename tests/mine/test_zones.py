@@ -6,7 +6,7 @@ from itertools import product
 import numba
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, lsq_linear, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, lsq_linear, milp
 
 import geostope
 from tests.mines import COST, DENSITY, box_plan, crossing_plan, crossing_veins, row_model, zone
@@ -85,7 +85,11 @@ def test_an_inventory_by_zone_sums_to_each_zone():
 
 
 def best_of_all_boxes(model, limit, least_value):
-    """Return the optimum over both zones' boxes of one to three blocks across."""
+    """Return the optimum over both zones' boxes of one to three blocks across, and a bound.
+
+    The bound is the least that any price proves. With shares of boxes, it is the optimum when the
+    limit may be passed at the highest price: for a blend, that at which waste would nearly pay.
+    """
     shape = (12, 4)
     nsr, zones, arsenic = (model.fields[name].reshape(shape) for name in ("NSR", "ZONE", "AS"))
     values, uses, taken = [], [], []
@@ -102,7 +106,10 @@ def best_of_all_boxes(model, limit, least_value):
     ceiling = limit["max"] if limit["name"] == "max_tonnes" else 0
     rows = [LinearConstraint(np.transpose(taken), ub=1), LinearConstraint([uses], ub=ceiling)]
     found = milp(-np.array(values), constraints=rows, integrality=1, bounds=Bounds(0, 1))
-    return -found.fun
+    highest_price = 1e9 if limit["name"] == "max_tonnes" else 0.99 * COST * TONNES / limit["max"]
+    matrix = np.block([[np.transpose(taken), np.zeros((48, 1))], [np.array([*uses, -1])]])
+    relaxed = linprog([*np.negative(values), highest_price], matrix, [*np.ones(48), ceiling])
+    return -found.fun, -relaxed.fun
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -122,12 +129,43 @@ def test_limits_hold_over_all_zones_near_the_best_and_under_a_true_bound(seed, l
         constraints=[limit, {"name": "min_value", "min": least_value}],
     )
     layout = geostope.optimize(plan, model)
-    best = best_of_all_boxes(model, limit, least_value)
+    best, bound = best_of_all_boxes(model, limit, least_value)
     assert layout.violations == []
-    # A blend's price stops where waste would pay by thinning the arsenic, short of the best one.
-    least, most = (0.98, 1.04) if limit["name"] == "blend" else (0.999, 1.001)
-    assert least * best <= layout.value <= layout.upper_bound <= most * best
-    assert layout.upper_bound >= best * (1 - 1e-4)
+    assert layout.upper_bound == pytest.approx(bound, rel=2e-4)
+    # Prices cannot reach every layout. In this one case the best is not among theirs.
+    reached = 0.9902 if (seed, limit["name"]) == (0, "blend") else 1
+    assert reached * best * (1 - 1e-4) <= layout.value <= best * (1 + 1e-9)
+
+
+class MostArsenic(geostope.RockConstraint):
+    """A plugin's limit of tonnes times arsenic."""
+
+    name = "most_arsenic"
+    most: float
+    states_terms: float = 1
+
+    def limits(self, stopes):
+        return [geostope.Limit(stopes.tonnes * stopes.mean("AS"), self.most)]
+
+    def limit_terms(self):
+        return [{geostope.Quantity("metal", "AS"): self.states_terms}] if self.states_terms else []
+
+
+def test_a_plugins_limit_is_priced_across_zones():
+    # By itself each zone takes its dirty block too, and only one such stope would fit.
+    nsr, zones = [[[200], [60]], [[190], [60]]], [[[1], [1]], [[2], [2]]]
+    model = row_model(nsr, zones, AS=[[[1], [4]], [[1], [4]]])
+    plan = box_plan([zone("A", 1), zone("B", 2)], {"stopes.width": [10, 20]})
+
+    def run(**keys):
+        return geostope.optimize(plan, model, constraints=[MostArsenic(most=2 * TONNES, **keys)])
+
+    priced = run()
+    assert (priced.stopes.value / TONNES).tolist() == [150, 140]
+    assert priced.upper_bound == pytest.approx(290 * TONNES, rel=2e-4)
+    assert run(states_terms=0).upper_bound == pytest.approx(310 * TONNES)
+    with pytest.raises(geostope.PluginError, match="do not add up"):
+        run(states_terms=3)
 
 
 class FewStopes(geostope.Constraint):

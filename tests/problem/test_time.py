@@ -1,6 +1,8 @@
 """The time limit, on a clock that the tests move by hand."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -10,6 +12,7 @@ import geostope
 from geostope.machine import compiling
 from geostope.problem import candidates, search
 from geostope.problem.highs import Rows, maximize
+from tests.mines import zone
 from tests.support import value_model, value_plan
 
 
@@ -105,3 +108,26 @@ def test_an_interrupted_integer_program_keeps_its_choice_and_its_bound(capfd):
     assert 0 < value[choice].sum() < bound < value.sum() / 2
     assert threading.active_count() == threads
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("zones", [[], [zone("A", 0), zone("B", 1)]])
+def test_another_thread_stops_a_search_and_its_best_layout_is_kept(zones):
+    started, stop = threading.Event(), threading.Event()
+
+    def progress(point):
+        if point.value > 0:
+            started.set()
+
+    plan, model = long_case(1e6, "dia")
+    model = replace(model, fields={**model.fields, "ZONE": (model.centers[:, 0] > 80) * 1.0})
+    endless = {"optimizer.iterations": 10**9, "zones": zones}
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(
+            geostope.optimize, plan.changed(endless), model, progress=progress, stop=stop
+        )
+        run.add_done_callback(lambda _: started.set())
+        started.wait()
+        stop.set()
+    layout = run.result()
+    assert (layout.status, layout.violations) == ("interrupted", [])
+    assert layout.value >= max(point.value for point in layout.history) - 1e-6 > 0

@@ -35,6 +35,7 @@ CONSTRAINTS = {
     "max_tonnes": [{"max": 10_000}],
     "blend": [{"field": "AS", "min": 200, "max": 400}],
 }
+TONNES = geostope.Quantity("tonnes")
 QUICK = {"dia": {"layouts": 4, "iterations": 3}}
 
 
@@ -220,3 +221,55 @@ def test_faulty_readers_are_caught(tmp_path):
         check_reader(Trusting(), tmp_path / "a.xyz", geostope.BlockModel([[1, 2, 3]], [2, 2, 2]))
     with pytest.raises(AssertionError, match=r"With an empty file.*ValueError"):
         check_reader(Trusting(), tmp_path / "a.xyz")
+
+
+@pytest.mark.parametrize(
+    ("method", "answer"),
+    [
+        ("rock_rules", lambda at: geostope.RockRule.of_terms(at.rock, {TONNES: 1}, -3000)),
+        ("allows_walls", lambda at: np.zeros((len(at), 2), dtype=bool)),
+        ("forbids_ground", lambda _, boxes: boxes[:, 0, 0] > 20),
+        ("limit_terms", lambda: [{TONNES: 1.01}]),
+    ],
+)
+def test_a_rock_constraint_may_not_bar_more_than_it_says(method, answer):
+    class Large(geostope.RockConstraint):
+        def allows(self, stopes):
+            return stopes.tonnes >= 2000
+
+        def limits(self, stopes):
+            return [geostope.Limit(stopes.tonnes, 1e4)]
+
+    check_constraint(Large())
+    setattr(Large, method, staticmethod(answer))
+    with pytest.raises(AssertionError, match=method):
+        check_constraint(Large())
+
+
+def test_slice_holds_a_plugins_rock_rule_as_it_does_a_built_in_one():
+    asked = []
+
+    class MinGrade(geostope.RockConstraint):
+        states_rules: bool
+
+        def allows(self, stopes):
+            asked.append(len(stopes))
+            return stopes.mean("AU") >= 5.5
+
+        def rock_rules(self, stopes):
+            terms = {geostope.Quantity("metal", "AU"): 1, TONNES: -5.5}
+            return geostope.RockRule.of_terms(stopes.rock, terms) if self.states_rules else []
+
+    plan = small_plan({"walls.dip": [50, 90], "walls.max_turn": 20, "walls.step": 1})
+    rule = {"name": "head_grade", "field": "AU", "min": 5.5}
+    built_in = geostope.optimize(plan.changed({"constraints": [rule]}), small_model())
+    counts = []
+    for states_rules in (True, False):
+        asked.clear()
+        own = geostope.optimize(
+            plan, small_model(), constraints=[MinGrade(states_rules=states_rules)]
+        )
+        assert own.value == pytest.approx(built_in.value, rel=1e-3)
+        assert (own.optimizer, own.gap < 1e-3) == ("slice", True)
+        counts.append(sum(asked))
+    assert counts[0] < counts[1] / 10
