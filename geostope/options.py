@@ -74,9 +74,12 @@ class Options(BaseModel):
             at_fault = f"{key}.{key_at_fault(cls, error)}".strip(".")
             raise OptionError(f"{where}: {explain(cls, error, key)}", at_fault) from None
 
-    def files(self) -> list[Path]:
-        """Return the files that these options name."""
-        return [value for _, value in self if isinstance(value, Path)]
+
+def refuse_without(table: Options, needed: str, *keys: str) -> None:
+    """Raise ValueError if a table has any of some keys, but not the one that they go with."""
+    for key in keys:
+        if getattr(table, key) is not None and getattr(table, needed) is None:
+            raise ValueError(f"{key} goes only with {needed}. Remove it")
 
 
 def from_home(path: Path) -> Path:
@@ -178,7 +181,7 @@ def _locate(
 
 def _advice_on_unknown(name: str, owner: type[BaseModel], root: type[BaseModel]) -> str:
     """Name another table that has this key, or else the closest key of this table."""
-    tables = _tables_of(root)
+    tables = list(_tables_of(root))
     tables += [inner for key, _, table in tables for inner in _tables_of(table, f"{key}.")]
     for _, heading, table in tables:
         # Many tables have a "name" or a "field", so those keys are no clue.
@@ -187,15 +190,15 @@ def _advice_on_unknown(name: str, owner: type[BaseModel], root: type[BaseModel])
     return suggest(name, owner.model_fields)
 
 
-def _tables_of(owner: type[BaseModel], prefix: str = "") -> list[tuple[str, str, type[BaseModel]]]:
-    """Return the dotted key, the heading and the class of each table within a table."""
-    found = []
+def _tables_of(
+    owner: type[BaseModel], prefix: str = ""
+) -> Iterator[tuple[str, str, type[BaseModel]]]:
+    """Yield the dotted key, the heading and the class of each table within a table."""
     for name, field in owner.model_fields.items():
         if table := table_in(field.annotation):
             key = prefix + name
             is_list = typing.get_origin(field.annotation) is tuple
-            found.append((key, f"[[{key}]]" if is_list else f"[{key}]", table))
-    return found
+            yield key, f"[[{key}]]" if is_list else f"[{key}]", table
 
 
 def _reason(mistake: ErrorDetails, key: str) -> str:
@@ -235,11 +238,7 @@ def table_in(annotation: Any) -> type[BaseModel] | None:
     if typing.get_origin(annotation) is None:
         is_table = isinstance(annotation, type) and issubclass(annotation, BaseModel)
         return annotation if is_table else None
-    for argument in typing.get_args(annotation):
-        table = table_in(argument)
-        if table:
-            return table
-    return None
+    return next(filter(None, map(table_in, typing.get_args(annotation))), None)
 
 
 def leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:

@@ -55,6 +55,11 @@ class Attitude(NamedTuple):
         return angle_between(_dip_directions(self.normals) + 90, azimuth)
 
 
+def azimuth_of(direction: Floats) -> float:
+    """Return the degrees clockwise from north, from -180 to 180, of a vector in the world."""
+    return float(np.degrees(np.arctan2(direction[0], direction[1])))
+
+
 def angle_between(strike: Floats | float, other: float) -> Floats:
     """Return the degrees, from 0 to 90, between lines with these azimuths."""
     return np.asarray(np.abs((np.subtract(strike, other) + 90) % 180 - 90))
@@ -89,8 +94,7 @@ def attitude_of(model: BlockModel, chosen: Mask) -> Attitude | None:
     strike = dip_direction + 90
     is_sheet = best_flatness < MASSIVE
     if not is_sheet:
-        east, north = np.linalg.eigh(np.cov(points[:, :2].T))[1][:, -1]
-        strike = float(np.degrees(np.arctan2(east, north)))
+        strike = azimuth_of(np.linalg.eigh(np.cov(points[:, :2].T))[1][:, -1])
     return Attitude(strike % 180, float(_dips(normal)), dip_direction, thickness, is_sheet, normals)
 
 

@@ -35,14 +35,6 @@ ODD_BITS = 8.0
 SIGNS = "°²³µ±·\xd7§ºª€£©®«»¿¡№‰…“”„\u2018\u2019\u2013—\xa0"
 
 
-class Guess(NamedTuple):
-    """A code page, whether it is a weak guess, and a word that it gives, to show the user."""
-
-    encoding: str
-    weak: bool
-    example: str
-
-
 class Language(NamedTuple):
     """A code page, the bits that choosing it costs, and the price of a word in it."""
 
@@ -51,8 +43,11 @@ class Language(NamedTuple):
     price: Callable[[str], float]
 
 
-def guess_code_page(content: bytes) -> Guess:
-    """Return the likeliest code page of text that holds bytes beyond ASCII."""
+def guess_code_page(content: bytes) -> tuple[str, bool, str]:
+    """Return the likeliest code page of text that holds bytes beyond ASCII.
+
+    With it come whether it is a weak guess, and a word that it gives, to show the user.
+    """
     words = _sample_words(content)
     readings = []
     for language in LANGUAGES:
@@ -62,11 +57,11 @@ def guess_code_page(content: bytes) -> Guess:
     readings.sort(key=lambda reading: reading[0])
 
     for bits, language, decoded in readings:
-        if not _decodes(content, language.encoding):
+        if not decodes(content, language.encoding):
             continue
         rival = min((other for other, _, text in readings if text != decoded), default=math.inf)
         fits = bits - language.bits <= POOR_FIT * sum(map(len, words)) + SIGN_BITS
-        return Guess(language.encoding, rival - bits < CLEAR_LEAD or not fits, decoded[0])
+        return language.encoding, rival - bits < CLEAR_LEAD or not fits, decoded[0]
     raise AssertionError("cp866 decodes any bytes")
 
 
@@ -78,7 +73,8 @@ def _sample_words(content: bytes) -> list[bytes]:
     return list(dict.fromkeys(WORD.findall(content, start, start + SAMPLE_BYTES)))[:MOST_WORDS]
 
 
-def _decodes(content: bytes, encoding: str) -> bool:
+def decodes(content: bytes, encoding: str) -> bool:
+    """Whether some bytes are valid text in an encoding."""
     try:
         content.decode(encoding)
     except UnicodeDecodeError:

@@ -61,11 +61,7 @@ def in_meters(model: BlockModel, unit: str) -> BlockModel:
     scale = METERS[unit]
     sizes = model.sizes[0] if model.uniform else model.sizes
     edges = model.edges
-    if edges is not None:
-        edges = (edges[0] * scale, edges[1] * scale, edges[2] * scale)
     system = model.coordinate_system
-    if system:
-        system += f", converted from {unit} to meters"
     warning = (
         f"The model's lengths are in {unit} and were multiplied by {scale:.10g}. The plan's sizes "
         "and the results are in meters, but shapes follow report.length_unit. Fields were not "
@@ -77,8 +73,8 @@ def in_meters(model: BlockModel, unit: str) -> BlockModel:
         sizes=sizes * scale,
         frame=Frame(model.frame.origin * scale, model.frame.axes),
         parent_size=None if model.parent_size is None else model.parent_size * scale,
-        edges=edges,
-        coordinate_system=system,
+        edges=None if edges is None else (edges[0] * scale, edges[1] * scale, edges[2] * scale),
+        coordinate_system=f"{system}, converted from {unit} to meters" if system else "",
         converted_from=unit,
         warnings=[*model.warnings, warning],
     )

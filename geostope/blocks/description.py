@@ -49,9 +49,8 @@ def describe(
     """
     lines = [f"model name: {json.dumps(model.name)}", *_grid_lines(model)]
     if model.coordinate_system:
-        lines.append(f"coordinate system: {json.dumps(model.coordinate_system)}")
-        # Without this line, a reader would take the unit from the coordinate system.
-        lines.append("length unit: m")
+        # Without the second line, a reader would take the unit from the coordinate system.
+        lines += [f"coordinate system: {json.dumps(model.coordinate_system)}", "length unit: m"]
     for name in model.fields:
         details: dict[str, Any] = {}
         if name in model.units:

@@ -25,6 +25,15 @@ def about(source: str) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
+@contextmanager
+def prefixed(where: str) -> Iterator[None]:
+    """Start each input error with the plan or the key that it comes from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
 def quoted(text: object) -> str:
     """Put text from a file in quotes for a message, cut short and with no control characters."""
     start = str(text)[:LONGEST_QUOTE]
@@ -49,6 +58,6 @@ def row_list(noun: str, numbers: Sequence[int]) -> str:
     return f"{noun}{plural} {listing(numbers)}"
 
 
-def numbered(noun: str, first: int = 1) -> RowNamer:
-    """Return a way to name rows that counts from `first`."""
-    return lambda places: row_list(noun, [int(place) + first for place in places])
+def numbered(noun: str) -> RowNamer:
+    """Return a way to name rows that counts from 1."""
+    return lambda places: row_list(noun, [int(place) + 1 for place in places])

@@ -162,9 +162,7 @@ class BlockModel:
     @property
     def files(self) -> list[Path]:
         """All files that the model was read from."""
-        if self.path is None:
-            return list(self.companions)
-        return [self.path, *self.companions]
+        return [path for path in (self.path, *self.companions) if path is not None]
 
     @cached_property
     def uniform(self) -> bool:
@@ -234,7 +232,7 @@ class BlockModel:
         columns: dict[str, Any] = dict(zip(PLACE, place.T, strict=True))
         for name, values in self.fields.items():
             column = name
-            while column.strip().casefold() in PLACE or column in columns:
+            while folded(column) in PLACE or column in columns:
                 column = f"source_{column}"
             if name in self.categories:
                 labels = np.array([*self.categories[name], None], dtype=object)
@@ -279,8 +277,7 @@ class BlockModel:
         """Return the model's own spelling of a name, which may differ in case and outer spaces."""
         if name in self.fields:
             return name
-        wanted = name.strip().casefold()
-        matches = [own for own in self.fields if own.strip().casefold() == wanted]
+        matches = [own for own in self.fields if folded(own) == folded(name)]
         if len(matches) != 1:
             raise InputError(
                 f'The model "{self.name}" has no field "{name}". {suggest(name, self.fields)}'
@@ -328,6 +325,11 @@ def look_up(table: ArrayLike, codes: Floats) -> Floats:
     """Return the entry of `table` at each code, and NaN for a blank code."""
     places = np.nan_to_num(codes, nan=-1).astype(np.intp)
     return np.asarray(np.append(table, np.nan)[places])
+
+
+def folded(name: str) -> str:
+    """Return a name as it is compared: without its case or the spaces around it."""
+    return name.strip().casefold()
 
 
 def is_number(text: str) -> bool:

@@ -1,7 +1,6 @@
 """What a user can state about a model file where the file itself is silent."""
 
 import codecs
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -173,22 +172,21 @@ class ReadOptions(Options):
         >>> geostope.ReadOptions().encoding_of("Золото Плотность".encode("cp1251"))[0]
         'cp1251'
         """
-        from geostope.blocks.code_pages import guess_code_page
+        from geostope.blocks.code_pages import decodes, guess_code_page
 
         if self.encoding:
             return self.encoding, [], []
-        with suppress(UnicodeDecodeError):
-            text.decode()
+        if decodes(text, "utf-8"):
             return "utf-8", [], []
-        guess = guess_code_page(text)
-        read_as = f"The text is not UTF-8 and was read as {guess.encoding}"
-        if not guess.weak:
-            return guess.encoding, [f"{read_as}. model.encoding states another."], []
+        encoding, is_weak, example = guess_code_page(text)
+        read_as = f"The text is not UTF-8 and was read as {encoding}"
+        if not is_weak:
+            return encoding, [f"{read_as}. model.encoding states another."], []
         warning = (
-            f"{read_as}, which is a weak guess. If {quoted(guess.example)} or other names and "
+            f"{read_as}, which is a weak guess. If {quoted(example)} or other names and "
             "labels are wrong, state model.encoding, or save the file as UTF-8."
         )
-        return guess.encoding, [], [warning]
+        return encoding, [], [warning]
 
     def allow_only(self, source: str, *keys: str) -> None:
         """Refuse the keys that a source would not use, as ignoring one could misplace the model.

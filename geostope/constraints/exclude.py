@@ -1,5 +1,6 @@
 """Keeping stopes out of ground that must not be mined."""
 
+from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 from weakref import WeakKeyDictionary
@@ -19,10 +20,12 @@ from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.obstacles.raster import Raster
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, CORNER_DECIMALS
+from geostope.options import refuse_without
 from geostope.plan.schema import Distance
 from geostope.plan.zone_table import Elements
 from geostope.plugins.registry import UsesPlugins
 from geostope.stopes.constraint import RockConstraint, RockRule
+from geostope.stopes.screening import paying_blocks_in
 from geostope.stopes.stopes import Stopes
 
 GRAZING_SHARE = 0.005
@@ -62,9 +65,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
             raise ValueError(
                 "give exactly one of field, absent = true and surface. Use a table for each"
             )
-        for key in ("side", "element", "length_unit"):
-            if getattr(self, key) is not None and self.surface is None:
-                raise ValueError(f"{key} goes only with surface. Remove it")
+        refuse_without(self, "surface", "side", "element", "length_unit")
         return self
 
     def allows(self, stopes: Stopes) -> Mask:
@@ -106,7 +107,8 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         if self.field is not None:
             excluded = rock.amounts(self._quantity)
         if self._needs_distances:
-            excluded = np.where(self._wholly_inside(stopes), rock.model.volumes, excluded)
+            holds = partial(self._raster(stopes).obstacle.holds, distance=self.standoff)
+            excluded = np.where(paying_blocks_in(holds, stopes), rock.model.volumes, excluded)
         return [RockRule(-excluded, self.tolerance, _most_in_slack(stopes))]
 
     def forbids_ground(self, stopes: Stopes, boxes: Floats) -> Mask:
@@ -132,18 +134,6 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         if self.surface is not None:
             return np.zeros(len(stopes))
         return stopes.share_of(self._quantity)
-
-    def _wholly_inside(self, stopes: Stopes) -> Mask:
-        """Return paying blocks that lie wholly within the excluded ground or its stand-off."""
-        rock, model = stopes.rock, stopes.rock.model
-        paying = np.flatnonzero(rock.value > 0)
-        lowest = model.centers[paying] - model.sizes[paying] / 2
-        corners = model.frame.within(stopes.frame).to_world(
-            box_corners(lowest, model.sizes[paying])
-        )
-        inside = np.zeros(len(model), dtype=bool)
-        inside[paying] = self._raster(stopes).obstacle.holds(corners, self.standoff)
-        return inside
 
     def _raster(self, stopes: Stopes) -> Raster:
         """Return the excluded ground in the stopes' frame. It is prepared once for a run."""

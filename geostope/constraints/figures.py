@@ -4,9 +4,10 @@ import numpy as np
 from pydantic import Field
 
 from geostope.arrays import Mask
-from geostope.constraints.ranges import GradeRange, Share, between, share_at_most
+from geostope.constraints.ranges import GradeRange, between, share_at_most
 from geostope.economics.quantities import TONNES, VALUE, WASTE, Quantity
 from geostope.economics.tolerances import FIGURE_ROUNDING
+from geostope.plan.ranges import Share
 from geostope.stopes.constraint import Constraint, Limit, RockConstraint, RockRule
 from geostope.stopes.stopes import Stopes
 

@@ -1,6 +1,6 @@
 """Comparing figures with limits, so that a stope on a limit passes however it was summed."""
 
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,8 +15,6 @@ from geostope.stopes.stopes import Stopes
 
 SHARE_ROUNDING = 0.6 * 10.0**-SHARE_DECIMALS
 """A little more than stopes round their shares by."""
-
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Ranged(RockConstraint):

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from geostope.arrays import Floats, Mask
 from geostope.constraints.ranges import Ranged
+from geostope.geometry.hexahedra import FACES
 from geostope.geometry.tolerances import CONSTRAINT_SLACK
 from geostope.plan.schema import Positive
 from geostope.stopes.constraint import RockConstraint
@@ -82,7 +83,7 @@ class HydraulicRadius(RockConstraint):
 
 def _radius(stopes: Stopes, face: str) -> Floats:
     """Return the area over the perimeter of one face of each stope, as its two triangles."""
-    corners = stopes.stope_shape.face(stopes.local_corners, face)
+    corners = stopes.local_corners[:, list(FACES[face])]
     first, second, third, fourth = corners = np.ascontiguousarray(corners.transpose(1, 2, 0))
     halves = (np.cross(third - first, corner - first, axis=0) for corner in (second, fourth))
     area = sum(np.linalg.norm(half, axis=0) for half in halves) / 2

@@ -8,7 +8,8 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from geostope.arrays import Floats, Mask
-from geostope.blocks.model import BlockModel
+from geostope.blocks.messages import prefixed
+from geostope.blocks.model import BlockModel, folded
 from geostope.blocks.selection import BlockSelection
 from geostope.errors import InputError, listing
 from geostope.plan.schema import Economics, Metal
@@ -29,6 +30,8 @@ class Fields:
         The blocks that count as having no grade: those that were given, those of
         economics.as_waste, and both together.
     warnings : list of str
+    assumptions : list of str
+        What was assumed of the rock beyond the model.
     """
 
     def __init__(
@@ -40,15 +43,16 @@ class Fields:
     ) -> None:
         self.model = model
         self.warnings: list[str] = []
+        self.assumptions: list[str] = []
         self.missing: dict[str, int] = {}
         self._money = [name for name in (economics.nsr, economics.block_value) if name]
         self.simulated = {
-            _key(metal.name): self._realizations_of(metal)
+            folded(metal.name): self._realizations_of(metal)
             for metal in economics.metals
             if metal.realizations
         }
         # All zones report every grade, also one that only another zone's pattern defines.
-        known = {*map(_key, model.fields), *self.simulated}
+        known = {*map(folded, model.fields), *self.simulated}
         borrowed = [each for each in other_metals if each.realizations and each.key not in known]
         self._patterns = {each.key: self._realizations_of(each) for each in borrowed}
         self._patterns |= self.simulated
@@ -66,14 +70,14 @@ class Fields:
 
     def spelling(self, field: str) -> str:
         """Return the model's own spelling of a field, or the plan's of a simulated metal."""
-        return self._simulated_names.get(_key(field)) or self.model.field_name(field)
+        return self._simulated_names.get(folded(field)) or self.model.field_name(field)
 
     def numbers(self, field: str, realization: int | None = None) -> Floats:
         """Return a field (blocks,) with NaN where it is missing.
 
         A simulated metal gives the grade of one `realization`, or else its expected grade.
         """
-        names = self._patterns.get(_key(field))
+        names = self._patterns.get(folded(field))
         if names is None:
             return self.model.numbers(field, signed=self._is_money(field))
         if realization is not None:
@@ -104,19 +108,15 @@ class Fields:
 
     def select(self, key: str, selection: BlockSelection) -> Mask:
         """Return the blocks that a plan's `key` selects, and warn of values that match none."""
-        try:
+        with prefixed(key):
             selected, warnings = selection.select(self.model, self.numbers)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
         self.warnings += [f"{key}: {warning}" for warning in warnings]
         return selected
 
     def read(self, key: str, field: str, if_missing: str) -> Floats:
         """Return the field that a plan's `key` names, and warn what becomes of its blanks."""
-        try:
+        with prefixed(key):
             values = self.numbers(field)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
         count = int(np.isnan(values).sum())
         if count:
             self.missing[field] = count
@@ -183,7 +183,3 @@ class Fields:
                 "Give each the same number, since they are paired in order."
             )
         return max(counts.values(), default=0)
-
-
-def _key(name: str) -> str:
-    return name.strip().casefold()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from geostope.blocks.messages import prefixed
 from geostope.economics.fields import Fields
 from geostope.errors import InputError
 from geostope.plan.schema import MASS_FRACTIONS, TONNES_PER_PRICE_UNIT, Economics, Metal
@@ -48,10 +49,8 @@ def reported_grades(
         grades[name] = _unpriced(name, fields.model.units.get(name, ""))
 
     for field, unit in more.items():
-        try:
+        with prefixed("report.fields"):
             name = fields.spelling(field)
-        except InputError as error:
-            raise InputError(f"report.fields: {error}") from None
         if name not in grades:
             fields.read("report.fields", name, "count as zero in its reported grade")
             grades[name] = _unpriced(name, unit or fields.model.units.get(name, ""))

@@ -5,6 +5,8 @@ would round away every ordinary block after it. So such outliers are summed apar
 like sign and magnitude, and a band adds exactly nothing to a stope that holds none of it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from geostope.arrays import Floats, Mask
@@ -40,18 +42,16 @@ def find_outliers(amounts: Floats, volumes: Floats, typical: float) -> Mask:
     return np.asarray(np.abs(amounts) > most * volumes)
 
 
-def in_bands(amounts: Floats, outliers: Mask) -> list[Floats]:
-    """Return the outliers' amounts as one array (blocks,) for each band, with zeros elsewhere."""
+def in_bands(amounts: Floats, outliers: Mask) -> Iterator[Floats]:
+    """Yield the outliers' amounts as one array (blocks,) for each band, with zeros elsewhere."""
     blocks = np.flatnonzero(outliers)
     magnitudes = np.abs(amounts[blocks])
     rank = np.log(magnitudes / magnitudes.min(initial=np.inf)) // np.log(OUTLIER_RATIO)
     keys = np.sign(amounts[blocks]) * (rank + 1)
-    bands = []
     for key in np.unique(keys):
         band = np.zeros(len(amounts))
         band[blocks[keys == key]] = amounts[blocks[keys == key]]
-        bands.append(band)
-    return bands
+        yield band
 
 
 def band_noise(band: Floats) -> float:

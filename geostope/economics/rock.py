@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geostope.arrays import Floats, Mask
+from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.blocks.selection import group_blocks, select_among, select_between
 from geostope.economics.fields import Fields
@@ -15,7 +16,7 @@ from geostope.economics.outliers import find_outliers, in_bands, typical_rate
 from geostope.economics.quantities import MILLED, VALUE, Quantity
 from geostope.economics.tonnage import weigh
 from geostope.economics.valuation import Valuation
-from geostope.errors import InputError, log
+from geostope.errors import log
 from geostope.plan.report_table import STOPE_GROUPS
 from geostope.plan.schema import Economics, Metal, ModelTable, Plan, Report
 
@@ -55,6 +56,15 @@ class Rock:
     economics : Economics
     reported : dict of str to Grade
         The grades that results report, by name: those that give the value, and then the rest.
+    missing : dict of str to int
+        How many blocks lack each field that the economics use.
+    simulated : dict of str to list of str
+        The fields of each simulated metal.
+    realizations : int
+        How many orebodies are simulated, or 0.
+    barren, as_waste, outside_zone : (blocks,) arrays of bool, or None
+        The blocks that count as having no grade and no revenue, those of them that
+        economics.as_waste selects, and those that are not the zone's.
     warnings : list of str
     assumptions : list of str
         What was assumed of the rock beyond the model. It matters only if some is mined.
@@ -66,7 +76,7 @@ class Rock:
         weights: ModelTable,
         economics: Economics,
         *,
-        report: Report | None = None,
+        report: Report,
         barren: Mask | None = None,
         other_metals: Sequence[Metal] = (),
         confined: bool = False,
@@ -76,23 +86,30 @@ class Rock:
         self.where = where
         self.economics = economics
         self.stope_cost = economics.stope_cost
-        report = report or Report.model_validate({})
-        try:
+        with prefixed(where):
             self._fields = Fields(model, economics, barren, other_metals)
             tonnage = weigh(self._fields, weights)
             self._valuation = Valuation(self._fields, tonnage, economics, confined=confined)
             self.reported: dict[str, Grade] = reported_grades(
                 self._fields, economics, report.fields
             )
-            _require_groups(model, report.by)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+            with prefixed("report.by"):  # Refuse a field that is not there, or has too many values.
+                for name in report.by:
+                    if name not in STOPE_GROUPS:
+                        group_blocks(model, name)
+
         self.volumes = tonnage.volumes
         self.tonnes = tonnage.tonnes
         self.value = self._valuation.value
         self.absent_density = tonnage.absent_density
         self.absent_value = self._valuation.absent_value
-        self.assumptions = [*tonnage.assumptions, *self._valuation.assumptions]
+        self.assumptions = self._fields.assumptions
+        self.missing = self._fields.missing
+        self.simulated = self._fields.simulated
+        self.realizations = self._fields.realizations
+        self.barren = self._fields.barren
+        self.as_waste = self._fields.as_waste
+        self.outside_zone = self._fields.outside_zone
         self._typical_rates: dict[Quantity, float] = {}
         self.warnings = self._fields.warnings
         self.warnings += outlier_warnings(self.value[self.outliers(VALUE, self.value)])
@@ -118,26 +135,6 @@ class Rock:
         )
 
     @property
-    def missing(self) -> dict[str, int]:
-        """How many blocks lack each field that the economics use."""
-        return self._fields.missing
-
-    @property
-    def simulated(self) -> dict[str, list[str]]:
-        """The fields of each simulated metal."""
-        return self._fields.simulated
-
-    @property
-    def realizations(self) -> int:
-        """How many orebodies are simulated, or 0."""
-        return self._fields.realizations
-
-    @property
-    def grade_fields(self) -> list[str]:
-        """The fields whose means the results report."""
-        return list(self.reported)
-
-    @property
     def break_even(self) -> dict[str, float]:
         """The least of each grade in place that pays the costs by itself, in any block."""
         return {name: least for name, (least, _) in self._valuation.break_even.items()}
@@ -146,21 +143,6 @@ class Rock:
     def highest_break_even(self) -> dict[str, float]:
         """The same where the costs are highest. It differs only if a cost is a field."""
         return {name: most for name, (_, most) in self._valuation.break_even.items()}
-
-    @property
-    def barren(self) -> Mask | None:
-        """The blocks (blocks,) that count as having no grade and no revenue, if any do."""
-        return self._fields.barren
-
-    @property
-    def as_waste(self) -> Mask | None:
-        """Those of them that economics.as_waste selects."""
-        return self._fields.as_waste
-
-    @property
-    def outside_zone(self) -> Mask | None:
-        """Those of them that are not the zone's."""
-        return self._fields.outside_zone
 
     @property
     def has_revenue(self) -> bool:
@@ -298,13 +280,3 @@ class Rock:
         """Return the priced metal whose grade a field is, if there is one."""
         grade = self.reported.get(self._fields.spelling(field))
         return grade.sold if grade else None
-
-
-def _require_groups(model: BlockModel, by: tuple[str, ...]) -> None:
-    """Refuse a field of report.by that is not there, or that has too many values."""
-    try:
-        for name in by:
-            if name not in STOPE_GROUPS:
-                group_blocks(model, name)
-    except InputError as error:
-        raise InputError(f"report.by: {error}") from None

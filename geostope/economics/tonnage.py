@@ -28,12 +28,10 @@ class Tonnage(NamedTuple):
     """t/m3 of absent rock."""
     has_holes: bool
     """Whether some rock within the model's bounding box is absent."""
-    assumptions: list[str]
-    """What was assumed of the rock beyond the model."""
 
 
 def weigh(fields: Fields, table: ModelTable) -> Tonnage:
-    """Work out the blocks' tonnes from the [model] table. Warnings go to `fields`."""
+    """Work out the blocks' tonnes from the [model] table. Remarks go to `fields`."""
     model = fields.model
     volumes = _described_volumes(fields, table)
     low, high = model.bounds
@@ -42,7 +40,6 @@ def weigh(fields: Fields, table: ModelTable) -> Tonnage:
     given = table.tonnes or table.density
     unit = table.density_unit
     default = table.default_density and float(_in_metric(table.default_density, unit))
-    assumptions = []
     if isinstance(given, str):
         tonnes = _read_tonnes(fields, key, given, volumes, unit)
     else:
@@ -57,13 +54,13 @@ def weigh(fields: Fields, table: ModelTable) -> Tonnage:
                 f"costs. Add model.default_density, in {unit}."
             )
         default = _mean_density(model, tonnes)
-        assumptions.append(
+        fields.assumptions.append(
             f"Rock beyond the model was given the model's mean density, {default:.3f} t/m3. "
             "Set model.default_density to choose it."
         )
     tonnes = np.where(np.isnan(tonnes), default * volumes, tonnes)
     fields.warnings += density_warnings(key, tonnes / np.maximum(volumes, TINY), default)
-    return Tonnage(volumes, tonnes, default, has_holes, assumptions)
+    return Tonnage(volumes, tonnes, default, has_holes)
 
 
 def _described_volumes(fields: Fields, table: ModelTable) -> Floats:

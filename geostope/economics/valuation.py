@@ -1,7 +1,6 @@
 """What each block is worth."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,35 +19,18 @@ NEVER = (np.inf, np.inf)
 """The break-even grades of a metal that earns nothing."""
 
 
-class Costs(NamedTuple):
-    """The costs of a tonne, in money or, under a cut-off, in grade."""
+def _read_cost(fields: Fields, tonnage: Tonnage, keys: CostKeys) -> tuple[Floats | float, float]:
+    """Return one cost of a tonne in the blocks, and in absent rock. Under a cut-off it is a grade.
 
-    blocks: Floats | float
-    """(blocks,), or one number for all."""
-    absent: float
-    assumptions: list[str]
-    """What was assumed of the rock beyond the model."""
-
-
-def read_costs(fields: Fields, tonnage: Tonnage, economics: Economics) -> Costs:
-    """Add up the costs that a plan gives as numbers and as fields. Warnings go to `fields`."""
-    parts = [_read_cost(fields, tonnage, keys) for keys in economics.cost_keys]
-    return Costs(
-        blocks=sum((part.blocks for part in parts), 0.0),
-        absent=sum((part.absent for part in parts), 0.0),
-        assumptions=[text for part in parts for text in part.assumptions],
-    )
-
-
-def _read_cost(fields: Fields, tonnage: Tonnage, keys: CostKeys) -> Costs:
+    That of the blocks is (blocks,), or one number for all.
+    """
     key, given, default_key, default = keys
     if not isinstance(given, str):
-        return Costs(given, given if default is None else default, [])
+        return given, (given if default is None else default)
 
     costs = fields.read(key, given, f"take {default_key}")
     is_rock = tonnage.tonnes > 0
     _check_signs(fields, keys, costs[is_rock])
-    assumptions = []
     if default is None:
         blanks = np.count_nonzero(np.isnan(costs[is_rock]))
         if blanks:
@@ -62,11 +44,11 @@ def _read_cost(fields: Fields, tonnage: Tonnage, keys: CostKeys) -> Costs:
                 f"free. Add {default_key}, which that rock will take."
             )
         default = _highest(costs[is_rock])
-        assumptions.append(
+        fields.assumptions.append(
             f'Rock beyond the model was given the highest "{given}" in the model, {default:,.4g}. '
             f"Set {default_key} to choose it."
         )
-    return Costs(np.where(np.isnan(costs), default, costs), default, assumptions)
+    return np.where(np.isnan(costs), default, costs), default
 
 
 def _check_signs(fields: Fields, keys: CostKeys, costs: Floats) -> None:
@@ -94,7 +76,7 @@ def _highest(costs: Floats) -> float:
 
 
 class Valuation:
-    """Net money, after dilution and loss. Warnings go to `fields`.
+    """Net money, after dilution and loss. Warnings and assumptions go to `fields`.
 
     A tonne in place is worth::
 
@@ -119,8 +101,6 @@ class Valuation:
         Of one m3 of absent rock: zero or less.
     absent_revenue, absent_added_value : float
         What the dilution that comes with one m3 of absent rock earns, and what it is worth.
-    assumptions : list of str
-        What was assumed of the rock beyond the model.
     """
 
     def __init__(
@@ -129,15 +109,18 @@ class Valuation:
         self._fields = fields
         self._tonnage = tonnage
         self._economics = economics
-        self._costs = read_costs(fields, tonnage, economics)
-        self.assumptions = list(self._costs.assumptions)
+        self._revenue_field = economics.cutoff.field if economics.cutoff else economics.nsr
+        """The field that is itself the revenue per tonne, if there is one."""
+        costs = [_read_cost(fields, tonnage, keys) for keys in economics.cost_keys]
+        self._costs: Floats | float = sum((in_blocks for in_blocks, _ in costs), 0.0)
+        absent_cost = sum((absent for _, absent in costs), 0.0)
         fields.warnings += input_warnings.dilution_warnings(economics)
 
         kept = tonnage.absent_density * (1 - economics.loss)
-        dilution_cost = economics.dilution * self._costs.absent
+        dilution_cost = economics.dilution * absent_cost
         self.absent_revenue = float(self._dilution_revenue(absent=True)) * kept
         self.absent_added_value = self.absent_revenue - dilution_cost * kept
-        self.absent_value = self.absent_added_value - self._costs.absent * kept
+        self.absent_value = self.absent_added_value - absent_cost * kept
         if self.absent_value > 0:
             raise InputError(
                 "at this dilution_grade, barren rock would pay by the dilution that comes with it, "
@@ -150,8 +133,7 @@ class Valuation:
             self._check_fields()
             revenue = self._rock_revenue()
             if economics.metals:
-                costs = self._costs.blocks
-                fields.warnings += input_warnings.revenue_warnings(economics, revenue, costs)
+                fields.warnings += input_warnings.revenue_warnings(economics, revenue, self._costs)
             self.value = self._net(revenue)
         if economics.as_waste:
             pays = self.value > 0
@@ -167,7 +149,7 @@ class Valuation:
 
     def added_value(self) -> Floats:
         """Return the value of the dilution that comes with each block."""
-        cost = self._economics.dilution * self._costs.blocks
+        cost = self._economics.dilution * self._costs
         return self._after_loss(self._dilution_revenue() - cost)
 
     def recovered(self, metal: Metal) -> Floats:
@@ -188,7 +170,7 @@ class Valuation:
         Each is given at the lowest and at the highest costs of any block.
         """
         economics = self._economics
-        costs = np.asarray(self._costs.blocks)
+        costs = np.asarray(self._costs)
         is_rock = self._tonnage.tonnes > 0
         if costs.ndim and is_rock.any():
             costs = costs[is_rock]
@@ -207,15 +189,9 @@ class Valuation:
             for name, rate in earned.items()
         }
 
-    @property
-    def _revenue_field(self) -> str | None:
-        """The field that is itself the revenue per tonne, if there is one."""
-        economics = self._economics
-        return economics.cutoff.field if economics.cutoff else economics.nsr
-
     def _net(self, revenue: Floats) -> Floats:
         """Turn the rock's own revenue per tonne into net money per block."""
-        cost = self._costs.blocks * (1 + self._economics.dilution)
+        cost = self._costs * (1 + self._economics.dilution)
         margin = revenue - (cost - self._dilution_revenue())
         margin[np.abs(margin) <= TIE * cost] = 0  # Break-even is not ore or waste by rounding.
         return self._after_loss(margin)
@@ -274,7 +250,7 @@ class Valuation:
         fields = self._fields
         grade = np.nan_to_num(fields.read(f"{key}.field", metal.name, IF_MISSING))
         fields.warnings += input_warnings.grade_warnings(key, metal, grade, fields.model)
-        cost = float(np.min(self._costs.blocks))
+        cost = float(np.min(self._costs))
         fields.warnings += input_warnings.price_warnings(key, metal, float(grade.max()), cost)
         if isinstance(metal.recovery, str):
             fields.read_shares(f"{key}.recovery", metal.recovery, IF_MISSING)
@@ -290,7 +266,7 @@ class Valuation:
         tonnage = self._tonnage
         given = self._read_money("economics.block_value", field)
         blank = np.isnan(given)
-        as_waste = -self._costs.blocks * tonnage.tonnes
+        as_waste = -self._costs * tonnage.tonnes
         values = np.where(blank, as_waste, given)
         barren = self._fields.barren
         if barren is not None:
@@ -308,7 +284,7 @@ class Valuation:
                 "stopes can reach rock that has no block_value, and that rock is never free. "
                 "Add economics.mining_cost and processing_cost, which only it will pay."
             )
-        self.assumptions.append(
+        self._fields.assumptions.append(
             "Rock beyond the model was valued like the model's worst block, at "
             f"{self.absent_value:,.2f} per m3. "
             "Set economics.mining_cost and processing_cost to choose its cost."

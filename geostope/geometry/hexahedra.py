@@ -31,9 +31,3 @@ def box_corners(lower: Floats, sizes: Floats) -> Floats:
 def mean_edges(corners: Floats) -> Floats:
     """Return each solid's mean extent (solids, 3) along the three axes."""
     return np.asarray(np.einsum("nca,ca->na", corners - corners[:, :1], UNIT_CORNERS * 2 - 1) / 4)
-
-
-def cone_volumes(triangles: Floats) -> Floats:
-    """Return the signed volume between each triangle (..., 3, 3) and the origin."""
-    normals = np.cross(triangles[..., 1, :], triangles[..., 2, :])
-    return np.asarray((triangles[..., 0, :] * normals).sum(axis=-1) / 6)

@@ -10,7 +10,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, leaf_overlaps, next_leaf
 from geostope.geometry.clipping import clip, new_polygon, twice_plan_area, volume_under
-from geostope.geometry.shells import Shells
+from geostope.geometry.shells import Shells, normals_of
 from geostope.geometry.vectors import Vector, corner_of, minus, row
 from geostope.machine.compiling import compiled, inlined
 
@@ -28,7 +28,7 @@ def shared_volumes(solids: Shells, first: Integers, second: Integers) -> Floats:
     """
     if not len(first):
         return np.zeros(0)
-    sloping = np.abs(_twice_plan_areas(solids.triangles)) >= _NO_COLUMN
+    sloping = np.abs(normals_of(solids.triangles)[:, 2]) >= _NO_COLUMN
     triangles = solids.triangles[sloping]
     owners = solids.owners()[sloping]
     starts = np.searchsorted(owners, np.arange(len(solids.starts)))
@@ -117,13 +117,6 @@ def _store_volumes_in_boxes(
         solid = which[box]
         surface = triangles[starts[solid] : starts[solid + 1]]
         volumes[box] = volume_in_box(surface, row(low, box), row(high, box), polygon)
-
-
-def _twice_plan_areas(triangles: Floats) -> Floats:
-    """Return twice the signed m2 (triangles,) of each triangle in plan."""
-    u = triangles[:, 1] - triangles[:, 0]
-    v = triangles[:, 2] - triangles[:, 0]
-    return np.asarray(u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0])
 
 
 @compiled

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geostope.arrays import Floats, Integers
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.frame import Frame
-from geostope.geometry.hexahedra import TRIANGLES, cone_volumes
+from geostope.geometry.hexahedra import TRIANGLES
 from geostope.geometry.tolerances import TOUCHING
 
 FEW_TRIANGLES = 100
@@ -86,7 +86,8 @@ class Shells(NamedTuple):
         """Return the m3 (solids,) of each."""
         # Cones from a corner of the solid itself lose no digits far from the origin.
         apexes = self.triangles[self.starts[:-1], :1]
-        cones = cone_volumes(self.triangles - apexes[self.owners()])
+        first, second, third = (self.triangles - apexes[self.owners()]).transpose(1, 0, 2)
+        cones = (first * np.cross(second, third)).sum(axis=-1) / 6
         return np.add.reduceat(cones, self.starts[:-1])
 
 
@@ -119,11 +120,13 @@ class Mesh(NamedTuple):
         """Return each solid's own points (points, 3), and its triangles as positions in them."""
         if not len(self.owners):
             return []
-        pieces = []
-        for triangles in np.split(self.triangles, np.flatnonzero(np.diff(self.owners)) + 1):
-            first = triangles.min()
-            pieces.append((self.points[first : triangles.max() + 1], triangles - first))
-        return pieces
+        solids = np.split(self.triangles, np.flatnonzero(np.diff(self.owners)) + 1)
+        return [(self.points[own.min() : own.max() + 1], own - own.min()) for own in solids]
+
+
+def normals_of(triangles: Floats) -> Floats:
+    """Return vectors (triangles, 3) square to the triangles, each twice as long as its area."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
 
 
 def distinct_rows(rows: NDArray[Any]) -> tuple[Integers, Integers]:
@@ -161,7 +164,7 @@ def _convex_parts(solid: Floats, near: Floats) -> Iterator[tuple[int, Floats, Fl
     Each is a sign, and a point and an outward normal (planes, 3) for each of its planes. A solid
     that is not convex is the columns under its triangles, less those under the ones that face down.
     """
-    normals = np.cross(solid[:, 1] - solid[:, 0], solid[:, 2] - solid[:, 0])
+    normals = normals_of(solid)
     if len(solid) <= FEW_TRIANGLES:
         heights = np.einsum("tpa,ta->tp", solid.reshape(1, -1, 3) - solid[:, :1], normals)
         if (heights.max(axis=1) <= TOUCHING * np.linalg.norm(normals, axis=1)).all():

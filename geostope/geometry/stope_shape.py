@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from geostope.arrays import Floats, Mask
 from geostope.geometry.frame import Frame
-from geostope.geometry.hexahedra import FACES, mean_edges
-from geostope.geometry.shells import Shells
+from geostope.geometry.hexahedra import mean_edges
 from geostope.geometry.tolerances import RULE_SLACK, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT, WallAxes
 
@@ -103,9 +102,7 @@ class StopeShape(WallAxes):
     @cached_property
     def leans(self) -> bool:
         """Whether a wall may lean away from the side of a box."""
-        if self.dip is None:
-            return False
-        return self.dip[0] < 90 or not self.allows_boxes
+        return self.dip is not None and (self.dip[0] < 90 or not self.allows_boxes)
 
     @property
     def sloping(self) -> bool:
@@ -251,15 +248,3 @@ class StopeShape(WallAxes):
     def box_growth(self) -> Floats:
         """(3,) meters that dilution adds to a box's sizes."""
         return np.asarray(sum(self.box_dilution) * np.eye(3)[self.free_axis])
-
-    # Faces
-
-    @staticmethod
-    def face(corners: Floats, name: str) -> Floats:
-        """Return the corners (stopes, 4, 3) of the floor, roof, right, left, start or end."""
-        return corners[:, list(FACES[name])]
-
-    @staticmethod
-    def solids(corners: Floats) -> Shells:
-        """Return closed surfaces. Each face is two triangles that share its first corner."""
-        return Shells.from_corners(corners)

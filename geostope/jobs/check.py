@@ -1,6 +1,6 @@
 """The way back: a layout from a file, valued again against any plan and model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -152,9 +152,16 @@ def read_layout(
     layout = review_steps(layout, earlier)
 
     of_ground = labeled(layout, [ground_warnings(part) for part in layout.parts])
-    warnings = [*stored.warnings, *warnings, *of_ground, *_layout_warnings(layout)]
-    warnings += [*air_warnings(layout), *uncounted_warnings(layout)]
-    warnings += [*_file_warnings(layout, stored, path), *layout.warnings]
+    warnings = [
+        *stored.warnings,
+        *warnings,
+        *of_ground,
+        *_layout_warnings(layout),
+        *air_warnings(layout),
+        *uncounted_warnings(layout),
+        *_file_warnings(layout, stored, path),
+        *layout.warnings,
+    ]
     for warning in warnings:
         log.warning(warning)
     return replace(layout, warnings=[*mine.warnings(), *warnings])
@@ -169,53 +176,49 @@ def _stored_plan(stored: Stored, path: Path) -> StoredPlan:
     return StoredPlan(stored.summary, path.with_name(stored.summary_file))
 
 
-def _layout_warnings(layout: Layout) -> list[str]:
-    """Return what a user must know of the stopes before trusting their value."""
-    warnings = []
+def _layout_warnings(layout: Layout) -> Iterator[str]:
+    """Yield what a user must know of the stopes before trusting their value."""
     overlaps = [each.stopes for each in layout.violations if each.rule == "overlap"]
     if overlaps:
         numbers = sorted({number for stopes in overlaps for number in stopes})
-        warnings.append(
+        yield (
             f"Stopes overlap ({listing(numbers)}), so the value and the tonnes count some rock "
             "twice."
         )
     outside = layout.stopes.absent_share == 1
     if outside.any():
-        warnings.append(
+        yield (
             f"{_some_stopes(layout, outside)} touch no block of the model, and are valued as "
             "waste. Check that the layout and the model use the same coordinates."
         )
     if any(_hides_overbreak(part) for part in layout.parts):
-        warnings.append(
+        yield (
             "Some stopes have no walls from which the plan's overbreak can be taken. All are "
             "valued as they are drawn, but the dilution and the undiluted figures leave it out."
         )
     if layout.unchecked:
-        warnings.append(
+        yield (
             f"{_some_stopes(layout, ~_has_corners(layout))} are not eight-cornered solids square "
             "to the plan's strike. They are valued exactly and checked for overlap, but not for "
             f"these rules: {', '.join(layout.unchecked)}."
         )
-    return warnings
 
 
-def _file_warnings(layout: Layout, stored: Stored, path: Path) -> list[str]:
-    """Return warnings that a file may not mean what was read from it."""
-    warnings = []
+def _file_warnings(layout: Layout, stored: Stored, path: Path) -> Iterator[str]:
+    """Yield warnings that a file may not mean what was read from it."""
     if stored.foreign and stored.surfaces.unit is None and was_in_feet(layout.model):
-        warnings.append(
+        yield (
             f"{path.name} was read in meters, while the model was converted from feet. If it is in "
             "feet too, say so with --length-unit or with report.length_unit."
         )
     if path.suffix.lower() == ".csv":
         contradicted = layout.numbers[_contradicts_corners(layout, stored)]
         if len(contradicted):
-            warnings.append(
+            yield (
                 f"{path.name}: the length, width or height of stope {listing(contradicted)} is "
                 "not what its corners give. Only the corners, x0 to z7, count: edit them to "
                 "change a stope."
             )
-    return warnings
 
 
 def _some_stopes(layout: Layout, which: Mask) -> str:

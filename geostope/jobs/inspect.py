@@ -1,7 +1,7 @@
 """What a model holds, for people who want to see that it was understood."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -113,8 +113,7 @@ def inspect_model(
     low, high = model.bounds
     numbers = _numbers(model)
     fields = {name: _field_overview(model, name, numbers) for name in model.fields}
-    unit_warnings = [_unit_warning(name, field) for name, field in fields.items()]
-    warnings = [*model.warnings, *filter(None, unit_warnings), *_kept_code_warnings(numbers)]
+    warnings = [*model.warnings, *_unit_warnings(fields), *_kept_code_warnings(numbers)]
     warnings += proportion_warnings(model)
     volume = float(model.volumes.sum())
     classes = class_field(model, fields)
@@ -190,11 +189,11 @@ def _field_overview(model: BlockModel, name: str, numbers: Mapping[str, Floats])
     return overview | {"min": float(values.min()), "max": float(values.max()), "mean": float(mean)}
 
 
-def _unit_warning(name: str, field: dict[str, Any]) -> str | None:
-    """Return a warning if a field's highest value contradicts what its name says that it is."""
-    most = field.get("max") or 0
-    if PERCENT.search(f"{name} {field['unit']}") and most > 100:
-        return f"{quoted(name)} reaches {most:,.6g}, which is over 100%. Check its unit."
-    if DENSITY.search(name) and most > DENSEST:
-        return f"{quoted(name)} reaches {most:,.6g}, which no rock has in t/m3. Check its unit."
-    return None
+def _unit_warnings(fields: Mapping[str, Any]) -> Iterator[str]:
+    """Warn of each field whose highest value contradicts what its name says that it is."""
+    for name, field in fields.items():
+        most = field.get("max") or 0
+        if PERCENT.search(f"{name} {field['unit']}") and most > 100:
+            yield f"{quoted(name)} reaches {most:,.6g}, which is over 100%. Check its unit."
+        elif DENSITY.search(name) and most > DENSEST:
+            yield f"{quoted(name)} reaches {most:,.6g}, which no rock has in t/m3. Check its unit."

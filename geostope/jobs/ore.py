@@ -122,7 +122,7 @@ def _zonings(model: BlockModel, ore: Mask, names: list[str]) -> Iterator[dict[st
             groups = group_blocks(model, name)
         except InputError:  # It has many values outside the ore.
             continue
-        lies = _group_lies(model, ore, groups)
+        lies = list(_group_lies(model, ore, groups))
         if any(_differ(*pair) for pair in combinations(lies, 2)):
             yield {"field": name, "groups": lies}
 
@@ -135,18 +135,16 @@ def _has_few_values(model: BlockModel, name: str, among: Mask | slice = slice(No
     return 1 < len(distinct) <= MOST_GROUPS and bool((distinct % 1 == 0).all())
 
 
-def _group_lies(model: BlockModel, ore: Mask, groups: Groups) -> list[dict[str, Any]]:
-    """Return the figures of each group that holds enough ore, with the largest first."""
+def _group_lies(model: BlockModel, ore: Mask, groups: Groups) -> Iterator[dict[str, Any]]:
+    """Yield the figures of each group that holds enough ore, with the largest first."""
     volumes = np.bincount(groups.codes[ore], model.volumes[ore])
     shares = volumes / volumes.sum()
-    lies = []
     for code in np.argsort(-shares, kind="stable"):
         if shares[code] < LEAST_ZONE or groups.labels[code] == BLANK:
             continue
         if attitude := attitude_of(model, ore & (groups.codes == code)):
             share = round(float(shares[code]), 3)
-            lies.append({"value": groups.labels[code], "share": share, **_lie(attitude, model)})
-    return lies
+            yield {"value": groups.labels[code], "share": share, **_lie(attitude, model)}
 
 
 def _differ(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:

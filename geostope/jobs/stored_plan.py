@@ -258,10 +258,8 @@ def existing(paths: Iterable[Path]) -> list[Path]:
     """Return those of some paths that exist, resolved, each once and in their order."""
     found = []
     for path in paths:
-        try:
+        with suppress(OSError, ValueError, RuntimeError):  # Absent, forbidden, malformed or a loop.
             found.append(path.resolve(strict=True))
-        except (OSError, ValueError, RuntimeError):  # Absent, forbidden, malformed, or a loop.
-            continue
     return list(dict.fromkeys(found))
 
 

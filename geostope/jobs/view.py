@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geostope.arrays import Integers
+from geostope.blocks.attitude import azimuth_of
 from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.blocks.pyvista_grid import to_pyvista
@@ -31,8 +32,7 @@ def read_scene(path: Path) -> Scene:
 
     Only layout.omf also holds the ore, the zones and the steps' shapes.
     """
-    if path.is_dir():
-        path = layout_file(path)
+    path = layout_file(path)
     stored = read_stored(path)
     for warning in stored.warnings:
         log.warning(warning)
@@ -125,5 +125,4 @@ def _strikes(summary: dict[str, Any], cells: BlockModel | None) -> dict[str, flo
     """Return each zone's azimuth. That of a layout with no zones is its cells'."""
     if summary.get("zones") or cells is None:
         return {zone["name"]: zone["strike"] for zone in summary.get("zones", [])}
-    east, north, _ = cells.frame.axes[0]
-    return {ONLY_ZONE: float(np.degrees(np.arctan2(east, north)))}
+    return {ONLY_ZONE: azimuth_of(cells.frame.axes[0])}

@@ -5,12 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from geostope.options import Options
+from geostope.blocks.read_options import Coordinate
+from geostope.options import Options, refuse_without
 from geostope.plan.ranges import NotNegative
 from geostope.plan.zone_table import Elements
-
-FARTHEST_COORDINATE = 1e9
-"""Meters. Map coordinates with a zone's number in front stay well below it."""
 
 
 def _as_point(value: Any) -> Any:
@@ -21,7 +19,6 @@ def _as_point(value: Any) -> Any:
     return value
 
 
-Coordinate = Annotated[float, Field(ge=-FARTHEST_COORDINATE, le=FARTHEST_COORDINATE)]
 Point = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_as_point)]
 
 
@@ -55,9 +52,7 @@ class AccessTable(Options):
                 'give exactly one of portal = [x, y, z] and existing = "drives.dxf", '
                 "to say where development starts"
             )
-        for key in ("element", "length_unit"):
-            if getattr(self, key) is not None and self.existing is None:
-                raise ValueError(f"{key} goes only with existing. Remove it")
+        refuse_without(self, "existing", "element", "length_unit")
         return self
 
     @model_validator(mode="after")

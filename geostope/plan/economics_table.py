@@ -1,13 +1,13 @@
 """A plan's [economics] table: what rock earns and costs."""
 
-import math
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from geostope.blocks.model import folded
 from geostope.blocks.selection import BlockSelection
 from geostope.options import Options
-from geostope.plan.ranges import MOST_TABLES, OR_FIELD, NotNegative, Positive
+from geostope.plan.ranges import MOST_TABLES, OR_FIELD, NotNegative, Positive, Share
 
 TROY_OUNCE = 31.1034768e-6
 """In tonnes."""
@@ -32,7 +32,6 @@ SOURCES_OF_VALUE = ("metals", "nsr", "block_value", "cutoff")
 """The keys of which a plan gives exactly one."""
 
 FieldName = Annotated[str, Field(min_length=1)]
-Share = Annotated[float, Field(ge=0, le=1)]
 Cost = Annotated[NotNegative | FieldName | None, Field(union_mode="left_to_right"), OR_FIELD]
 
 
@@ -97,7 +96,7 @@ class Metal(Options):
     @property
     def key(self) -> str:
         """Its name as it is compared."""
-        return _folded(self.name)
+        return folded(self.name)
 
     @property
     def mass_fraction(self) -> float:
@@ -211,22 +210,11 @@ class Economics(Options):
     @property
     def unit_of_value(self) -> tuple[str | None, str | None]:
         """The currency, and the field of any cut-off. Only values alike in both can be added."""
-        return self.currency, _folded(self.cutoff.field) if self.cutoff else None
+        return self.currency, folded(self.cutoff.field) if self.cutoff else None
 
     def unit_after(self, grade: str) -> str:
         """Return a space and the unit of the grade with this name, or nothing if it has none."""
         for metal in self.metals:
-            if metal.key == _folded(grade) and isinstance(metal.unit, str):
+            if metal.key == folded(grade) and isinstance(metal.unit, str):
                 return f" {metal.unit}"
         return ""
-
-    @property
-    def cost(self) -> float:
-        """What a barren tonne costs, in the unit of value. NaN if a cost is a field."""
-        costs = [keys.given for keys in self.cost_keys]
-        return float(sum(math.nan if isinstance(cost, str) else cost for cost in costs))
-
-
-def _folded(name: str) -> str:
-    """Return a field's name as it is compared: without its case or the spaces around it."""
-    return name.strip().casefold()

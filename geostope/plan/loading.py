@@ -94,8 +94,9 @@ def _read_text(path: Path) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
-        message = f"Cannot read the plan {path}: {error.strerror}. Check the path."
-        raise InputError(message) from None
+        raise InputError(
+            f"Cannot read the plan {path}: {error.strerror}. Check the path."
+        ) from None
     if content.startswith((b"PK\x03\x04", b"{\\rtf")):
         raise InputError(
             f"{path} was saved by a word processor or a spreadsheet. Save the plan as plain text, "

@@ -62,6 +62,7 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 OR_FIELD = BeforeValidator(_as_number_or_field)
 """Marks a key that takes a number or a field."""
 
+Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
 NotNegative = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
 Meters = Annotated[float, Field(ge=SHORTEST, le=LONGEST)]

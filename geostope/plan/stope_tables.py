@@ -145,17 +145,6 @@ class Walls(Options):
         may_lean = any(flattest < 90 for flattest, _ in self.stated_dips.values())
         return may_lean or self.max_turn > 0
 
-    @property
-    def box_dilution(self) -> tuple[float, float]:
-        """Meters of overbreak on the right and on the left of a box, in an upright frame.
-
-        In a tilted frame the wall that overhangs is the hangingwall, whatever `hangingwall_side`
-        says. For any frame, ask the `StopeShape` from `Plan.stope_shape`.
-        """
-        if self.hangingwall_side == "right":
-            return self.hangingwall_dilution, self.footwall_dilution
-        return self.footwall_dilution, self.hangingwall_dilution
-
 
 def shape_in(frame: Frame, rules: StopeRules, walls: Walls) -> StopeShape:
     """Return the shapes that the two tables allow in a frame."""

@@ -1,6 +1,6 @@
 """A plan's [[zones]] tables: parts of the orebody that have rules of their own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
 from geostope.blocks.selection import BlockSelection
-from geostope.options import Options
+from geostope.options import Options, refuse_without
 from geostope.plan.economics_table import SOURCES_OF_VALUE, Economics
 from geostope.plan.ranges import LONGEST_NAME
 from geostope.plan.stope_tables import DIP_KEYS, StopeRules, Walls
@@ -66,9 +66,7 @@ class ZoneTable(BlockSelection):
     def _require_one_way_to_select(self) -> Self:
         if (self.field is None) == (self.surface is None):
             raise ValueError("give exactly one of field and surface, to say where the zone is")
-        for key in ("element", "length_unit"):
-            if getattr(self, key) is not None and self.surface is None:
-                raise ValueError(f"{key} goes only with surface. Remove it")
+        refuse_without(self, "surface", "element", "length_unit")
         return self
 
     def __hash__(self) -> int:
@@ -88,18 +86,16 @@ class ZoneTable(BlockSelection):
         tables["constraints"] = [table.model_dump() for table in self.constraints]
         return tables
 
-    def _keys_to_drop(self, tables: Mapping[str, Any]) -> list[tuple[str, str]]:
-        """Return the plan's keys that would contradict this zone's."""
-        dropped = []
+    def _keys_to_drop(self, tables: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+        """Yield the plan's keys that would contradict this zone's."""
         orientation = tables["stopes"].get("orientation", "steep")
         if (self.stopes.get("orientation", orientation) or "steep") != orientation:
-            dropped += [(name, key) for name, keys in KEYS_OF_ORIENTATION.items() for key in keys]
+            yield from [(name, key) for name, keys in KEYS_OF_ORIENTATION.items() for key in keys]
         if "dip" in self.walls:
-            dropped += [("walls", key) for key in DIP_KEYS]
+            yield from [("walls", key) for key in DIP_KEYS]
         sources = [key for key in SOURCES_OF_VALUE if self.economics.get(key)]
         if sources:
-            dropped += [("economics", key) for key in SOURCES_OF_VALUE if key not in sources]
-        return dropped
+            yield from [("economics", key) for key in SOURCES_OF_VALUE if key not in sources]
 
 
 def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geostope.blocks.attitude import Attitude, attitude_of
+from geostope.blocks.attitude import Attitude, attitude_of, azimuth_of
 from geostope.problem.strike import DIP_SLACK, FEWEST_BLOCKS, NOTABLE_SHARE, THIN_ORE, TURN_SLACK
 from geostope.stopes.stopes import Stopes
 
@@ -37,8 +37,7 @@ def _held_turns(stopes: Stopes, attitude: Attitude) -> Iterator[str]:
         return
     _, turn = shape.slopes(stopes.local_corners)
     held = (np.degrees(np.arctan(np.abs(turn))) >= shape.max_turn - NEAR_A_LIMIT).mean()
-    east, north, _ = stopes.frame.axes[0]
-    turns = attitude.turns_off(float(np.degrees(np.arctan2(east, north))))
+    turns = attitude.turns_off(azimuth_of(stopes.frame.axes[0]))
     if (turns > shape.max_turn + TURN_SLACK).mean() >= NOTABLE_SHARE:
         return  # `fit_to_ore` has said so, before the search.
     beyond = (turns > shape.max_turn + NEAR_A_LIMIT).mean()

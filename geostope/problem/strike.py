@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geostope.blocks.attitude import Attitude, angle_between, attitude_of
+from geostope.blocks.attitude import Attitude, angle_between, attitude_of, azimuth_of
 from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
 from geostope.economics.working.cells import stope_frame
@@ -46,8 +46,7 @@ def strike_for(attitude: Attitude | None, model: BlockModel, *, flat: bool) -> f
 
     A flat panel follows its reef in any direction, so it always takes the model's nearest axis.
     """
-    level_axes = [axis for axis in model.frame.axes if abs(axis[2]) < np.sqrt(0.5)]
-    azimuths = [float(np.degrees(np.arctan2(east, north))) for east, north, _ in level_axes]
+    azimuths = [azimuth_of(axis) for axis in model.frame.axes if abs(axis[2]) < np.sqrt(0.5)]
     if attitude is None:
         return azimuths[0] % 360
     strike = attitude.dip_direction - 90 if attitude.is_sheet else attitude.strike
@@ -78,8 +77,7 @@ def _misfits(attitude: Attitude, plan: Plan, model: BlockModel) -> Iterator[str]
                 'their overbreak is on the sides. Use stopes.orientation = "flat".'
             )
     elif attitude.thickness < THIN_ORE * length:
-        east, north, _ = frame.axes[0]
-        yield from _off_strike(attitude, float(np.degrees(np.arctan2(east, north))), plan)
+        yield from _off_strike(attitude, azimuth_of(frame.axes[0]), plan)
 
 
 def _off_strike(attitude: Attitude, azimuth: float, plan: Plan) -> Iterator[str]:

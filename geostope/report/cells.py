@@ -87,7 +87,7 @@ def waste_marks(part: Layout, field: str | None) -> Bytes:
     grid = part.grid
     rock = grid.rock
     marks = np.zeros(grid.shape, dtype=np.uint8)
-    if not rock.economics.as_waste:
+    if rock.as_waste is None:
         return marks
 
     def leads(some: Mask, among: Mask) -> Mask:
@@ -95,13 +95,11 @@ def waste_marks(part: Layout, field: str | None) -> Bytes:
         [on_cells] = grid.regrid([lead], grid.cells)
         return np.asarray(on_cells > SLIVER * grid.step.prod())
 
-    selections = [each.select(rock.model, rock.numbers)[0] for each in rock.economics.as_waste]
-    is_waste = np.logical_or.reduce(selections)
-    in_zone = np.ones_like(is_waste) if part.zone_blocks is None else part.zone_blocks
-    marks[leads(is_waste, in_zone)] = AS_WASTE
+    in_zone = np.ones_like(rock.as_waste) if part.zone_blocks is None else part.zone_blocks
+    marks[leads(rock.as_waste, in_zone)] = AS_WASTE
     if field in rock.break_even:
         is_rich = rock.numbers(field) >= rock.break_even[field]
-        marks[(marks > 0) & leads(is_rich, is_waste & in_zone)] = RICH_AS_WASTE
+        marks[(marks > 0) & leads(is_rich, rock.as_waste & in_zone)] = RICH_AS_WASTE
     return marks
 
 

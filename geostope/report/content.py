@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -32,13 +32,6 @@ HIDING_MARGIN = 0.1
 """The share of a stope's size, at each edge, that may lie behind another without being hidden."""
 
 
-class Richness(NamedTuple):
-    """What the charts show: the first grade, or else value per tonne."""
-
-    blocks: Floats
-    stopes: Floats
-
-
 def figures(layout: Layout) -> dict[str, Any]:
     """Return the stopes, their figures and the rock around them.
 
@@ -52,7 +45,7 @@ def figures(layout: Layout) -> dict[str, Any]:
         column: titled(name, layout.reported[name].unit)
         for name, column in layout.grade_columns.items()
     }
-    richness = _richness(layout)
+    of_blocks, of_stopes = _richness(layout)
     richness_title = next(iter(titles.values()), "Value per tonne")
     solids = {name: each for name, each in layout.shapes.items() if not each.are_lines}
     solid_sets = [_solid_set(layout, *pair) for pair in solids.items()]
@@ -69,7 +62,7 @@ def figures(layout: Layout) -> dict[str, Any]:
         "titles": list(_more_titles(layout).items()),
         "names": layout.names,
         "levels": [(level, f"{level} ({at})") for level, at in level_floors(layout).items()],
-        "richness": {"title": richness_title, "stopes": richness.stopes},
+        "richness": {"title": richness_title, "stopes": of_stopes},
         "unit": {"name": unit, "meters": METERS[unit]},
         "origin": origin,
         "points": (mesh.points - origin).round(POINT_DECIMALS).ravel(),
@@ -81,7 +74,7 @@ def figures(layout: Layout) -> dict[str, Any]:
         "zone_of": [zone_places[name] for name in zone_names],
         "layers": np.concatenate([layers(stopes) for stopes in layout.zone_stopes]),
         "ore": (_ore_points(layout) - origin).round(1).ravel(),
-        "curves": _grade_tonnage_curves(layout, richness),
+        "curves": _grade_tonnage_curves(layout, of_blocks, of_stopes),
         "step_columns": list(layout.columns),
         "solid_sets": solid_sets,
         "line_sets": [_line_set(layout, at) for at in layout.shapes.values() if at.are_lines],
@@ -203,17 +196,14 @@ def _zone(layout: Layout, part: Layout, points: Floats) -> dict[str, Any]:
     }
 
 
-def _richness(layout: Layout) -> Richness:
-    """Return the first grade, or else value per tonne, of blocks and stopes."""
+def _richness(layout: Layout) -> tuple[Floats, Floats]:
+    """Return what the charts show of blocks and stopes: the first grade, or value per tonne."""
     rock = layout.grid.rock
     table = layout.table()
     if not layout.grade_columns:
-        return Richness(
-            blocks=per_tonne(rock.value, rock.tonnes),
-            stopes=per_tonne(table["value"], table["tonnes"]),
-        )
+        return per_tonne(rock.value, rock.tonnes), per_tonne(table["value"], table["tonnes"])
     name, column = next(iter(layout.grade_columns.items()))
-    return Richness(blocks=rock.grades(name), stopes=table[column])
+    return rock.grades(name), table[column]
 
 
 def _ore_points(layout: Layout) -> Floats:
@@ -225,13 +215,15 @@ def _ore_points(layout: Layout) -> Floats:
     return layout.model.frame.to_world(layout.model.centers[shown])
 
 
-def _grade_tonnage_curves(layout: Layout, richness: Richness) -> list[dict[str, Any]]:
+def _grade_tonnage_curves(
+    layout: Layout, of_blocks: Floats, of_stopes: Floats
+) -> list[dict[str, Any]]:
     """Return the curves of the stopes and of the blocks, over the range of the stopes' grades."""
-    span = richness.stopes if len(layout.stopes) else richness.blocks
+    span = of_stopes if len(layout.stopes) else of_blocks
     cutoffs = np.linspace(span.min() - CUTOFF_LEAD * abs(span.min()), span.max(), CUTOFFS)
     return [
-        _curve("Stopes", cutoffs, richness.stopes, layout.stopes.tonnes),
-        _curve("Blocks", cutoffs, richness.blocks, layout.grid.rock.tonnes),
+        _curve("Stopes", cutoffs, of_stopes, layout.stopes.tonnes),
+        _curve("Blocks", cutoffs, of_blocks, layout.grid.rock.tonnes),
     ]
 
 

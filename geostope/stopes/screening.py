@@ -1,6 +1,6 @@
 """Putting candidate stopes of any shape to the constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.quantities import TONNES, Quantity
 from geostope.economics.working.grid import EconomicGrid
+from geostope.geometry.hexahedra import box_corners
 from geostope.plugin_errors import name_of, plugin_error
 from geostope.stopes.boxes import Boxes
 from geostope.stopes.constraint import Constraint, allowed_by, limits_of, terms_of
@@ -102,3 +103,15 @@ class Screen:
                 )
             rows += [limit.coefficients for limit in limits]
         return np.array(rows).reshape(len(rows), len(stopes))
+
+
+def paying_blocks_in(holds: Callable[[Floats], Mask], stopes: Stopes) -> Mask:
+    """Return the blocks (blocks,) that pay, and lie wholly within some ground.
+
+    `holds` says which boxes (boxes, 8, 3) do. They are in the frame of `stopes`.
+    """
+    model = stopes.rock.model
+    inside = stopes.rock.value > 0
+    boxes = box_corners(model.centers[inside] - model.sizes[inside] / 2, model.sizes[inside])
+    inside[inside] = holds(model.frame.within(stopes.frame).to_world(boxes))
+    return inside

@@ -163,7 +163,7 @@ class Stopes(Solids):
     @cached_property
     def solids(self) -> Shells:  # type: ignore[override]
         """The stopes as closed surfaces in `frame`."""
-        return self.stope_shape.solids(self.local_corners)
+        return Shells.from_corners(self.local_corners)
 
     @property
     def _fixed_cost(self) -> float:

@@ -6,6 +6,7 @@ axes, these are the pillars that one zone keeps.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple, Self
 
@@ -15,7 +16,6 @@ from pydantic import PrivateAttr
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.box_search import overlapping_pairs
-from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.shells import Shells
@@ -29,6 +29,7 @@ from geostope.geometry.tolerances import (
 from geostope.plan.schema import Pillars
 from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.joined import JoinedStopes
+from geostope.stopes.screening import paying_blocks_in
 from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
 
@@ -134,13 +135,8 @@ class KeepClear(RockConstraint):
 
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:
         """A stope has none of the paying blocks that lie wholly within a stope or its pillars."""
-        rock, model = stopes.rock, stopes.rock.model
-        paying = np.flatnonzero(rock.value > 0)
-        boxes = box_corners(model.centers[paying] - model.sizes[paying] / 2, model.sizes[paying])
-        corners = model.frame.within(stopes.frame).to_world(boxes)
-        taken = np.zeros(len(model))
-        blocks = paying[self.forbids_ground(stopes, corners)]
-        taken[blocks] = model.volumes[blocks]
+        inside = paying_blocks_in(partial(self.forbids_ground, stopes), stopes)
+        taken = np.where(inside, stopes.rock.model.volumes, 0.0)
         shape = stopes.stope_shape
         # Each face may cross by the slack, and no face is larger than this.
         largest_face = (1 + sum(shape.most_slopes)) * float(shape.largest_sizes.max()) ** 2

@@ -10,6 +10,7 @@ from geostope.constraints.exclude import Exclude
 from geostope.geometry.hexahedra import TRIANGLES, UNIT_CORNERS, box_corners
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.obstacles.raster import Raster
+from geostope.geometry.wall_axes import WallAxes
 from geostope.jobs.optimize import prepare
 from geostope.testing import make_stopes, small_model, small_plan
 from tests.support import value_model, value_plan
@@ -100,7 +101,10 @@ def test_the_share_in_a_zone_is_never_too_small_and_is_within_its_margin(standof
         [turned_box(random, 12, random.uniform([2, 2, 10], [6, 15, 60])) for _ in range(5)]
     )
     raster = Raster(
-        Obstacle(voids[:, TRIANGLES].reshape(-1, 3, 3) if as_triangles else voids), standoff, pixel
+        Obstacle(voids[:, TRIANGLES].reshape(-1, 3, 3) if as_triangles else voids),
+        standoff,
+        pixel,
+        WallAxes(),
     )
     for dip, turn in [(90, 0), (55, 0), (120, 20)]:
         stopes = make_stopes(
@@ -119,7 +123,7 @@ def test_the_share_in_a_zone_is_never_too_small_and_is_within_its_margin(standof
 
 def test_a_drive_thinner_than_a_pixel_is_counted():
     hole = box([3.03, -50, 3.03], [3.04, 50, 3.04])
-    assert Raster(Obstacle(hole[TRIANGLES]), 0, 0.25).volumes(
+    assert Raster(Obstacle(hole[TRIANGLES]), 0, 0.25, WallAxes()).volumes(
         box([0] * 3, [10] * 3)[None]
     ) == pytest.approx([0.625])
 
@@ -128,7 +132,7 @@ def test_many_voids_in_one_line_are_all_counted():
     plates = np.array(
         [box([0, y, 0], [10, y + 0.125, 10])[TRIANGLES] for y in np.arange(0, 10, 0.5)]
     )
-    raster = Raster(Obstacle(plates.reshape(-1, 3, 3)), 0, 0.25)
+    raster = Raster(Obstacle(plates.reshape(-1, 3, 3)), 0, 0.25, WallAxes())
     assert raster.volumes(box([0] * 3, [10] * 3)[None]) == pytest.approx([250])
 
 
@@ -275,5 +279,7 @@ def test_a_surface_in_other_coordinates_is_warned_of(tmp_path, caplog):
 
 def test_upright_blocks_that_are_turned_from_the_strike():
     diamond = geostope.Frame.from_azimuth(45, (5, 1, 0)).to_world(box([0, 0, 2], [4, 4, 7]))
-    (volume,) = Raster(Obstacle(diamond[None]), 0, 0.05).volumes(box([0] * 3, [10] * 3)[None])
+    (volume,) = Raster(Obstacle(diamond[None]), 0, 0.05, WallAxes()).volumes(
+        box([0] * 3, [10] * 3)[None]
+    )
     assert 80 <= volume <= 82

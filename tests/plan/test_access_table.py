@@ -29,4 +29,4 @@ def test_a_mistake_is_named(changes, message):
 def test_existing_is_beside_the_plan(tmp_path):
     keys = KEYS | {"portal": None, "existing": "drives.dxf"}
     table = AccessTable.from_table(keys, "plan.toml", tmp_path)
-    assert table.files() == [tmp_path.resolve() / "drives.dxf"]
+    assert table.existing == tmp_path.resolve() / "drives.dxf"

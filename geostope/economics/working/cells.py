@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats
+from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.default_step import (
     rounding_up,
@@ -67,12 +68,10 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
     low, high = _extent(model, frame)
     # Turned, the blocks' extent is less than the bounding box that "forbid" speaks of.
     confined = plan.stopes.outside == "forbid" and model.frame.is_aligned_with(frame)
-    try:
+    with prefixed(plan.where):
         _require_room(plan, high - low, confined)
         _require_real_outline(plan, float(model.block_size.min()))
         step = step_for_sizes(model, plan, frame, high - low)
-    except InputError as error:
-        raise InputError(f"{plan.where}: {error}") from None
     step = step_for_pillars(step, plan, frame, high - low)
 
     anchor = np.zeros(3)

@@ -9,6 +9,7 @@ from geostope.blocks.conversion import METERS
 from geostope.errors import log
 from geostope.formats.length_units import unit_mark
 from geostope.formats.surfaces.stl import NOTICEABLE_ROUNDING, single_precision_rounding
+from geostope.geometry.shells import normals_of
 from geostope.geometry.tolerances import TINY
 from geostope.plugins.file_format import Writer
 from geostope.results.datasets import stope_surface
@@ -59,7 +60,7 @@ class StlWriter(Writer):
         """Write the text form, because the binary one holds only seven digits."""
         _warn_of_rounding(layout, path)
         corners = layout.mesh.points[layout.mesh.triangles]
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        normals = normals_of(corners)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(TINY)
         facets = np.hstack([normals, corners.reshape(-1, 9)])
         with path.open("w", encoding="ascii") as file:

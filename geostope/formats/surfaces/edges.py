@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.shells import distinct_rows
+from geostope.geometry.shells import distinct_rows, normals_of
 
 THICKEST = 1e-3
 """Meters by which the corners of a flap may stray from one plane."""
@@ -64,7 +64,7 @@ def stray_faces(points: Floats, triangles: Integers) -> Mask:
 
 def in_one_plane(corners: Floats, group: Integers) -> Mask:
     """Return for each of some triangles (triangles, 3, 3) whether its whole group is flat."""
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = normals_of(corners)
     areas = np.linalg.norm(normals, axis=1)
     by_area = np.lexsort([-areas, group])
     _, firsts, rank = np.unique(group[by_area], return_index=True, return_inverse=True)

@@ -21,8 +21,6 @@ from geostope.machine.threads import on_all_cores
 TILE = 128
 """Pixels along each side of the squares that are worked out together, when first needed."""
 
-_STEEP = WallAxes()
-
 
 class Raster:
     """An obstacle and its stand-off, on pixels that start at the frame's origin.
@@ -39,9 +37,7 @@ class Raster:
         Those of the stopes.
     """
 
-    def __init__(
-        self, obstacle: Obstacle, standoff: float, pixel: float, axes: WallAxes = _STEEP
-    ) -> None:
+    def __init__(self, obstacle: Obstacle, standoff: float, pixel: float, axes: WallAxes) -> None:
         self._axes = axes
         self.obstacle = obstacle
         self._pixel = pixel

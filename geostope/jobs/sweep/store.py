@@ -1,15 +1,15 @@
-"""The folders that hold the results of a sweep's cases."""
+"""The folders that hold the results of a sweep's cases. Nothing in them is ever deleted."""
 
 import json
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geostope.machine.files import check_targets
 from geostope.machine.result_folder import save_results
-from geostope.plugins.writing import RESULT_FILES, RUN_FILES
+from geostope.plugins.writing import RESULT_FILES
 
 FIGURES = ("value", "upper_bound", "gap", "stopes", "tonnes")
 
@@ -23,33 +23,21 @@ Result = dict[str, Any]
 """A case's FIGURES, grades, delivered figures, status and warnings, as in its summary.json."""
 
 
-class CaseStore:
-    """A folder with a subfolder of result files for each case's name. Nothing is ever deleted."""
+def load_case(folder: Path) -> Result | None:
+    """Return the result that is stored in a case's folder, or None unless it is whole."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if all((folder / file).is_file() for file in RESULT_FILES):
+            return _read_summary((folder / "summary.json").read_bytes()) | {"case": folder.name}
+    return None
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
 
-    def load(self, name: str) -> Result | None:
-        """Return a stored result, or None unless it is whole."""
-        folder = self.folder / name
-        try:
-            if all((folder / file).is_file() for file in RESULT_FILES):
-                return _read_summary((folder / "summary.json").read_bytes()) | {"case": name}
-        except (OSError, ValueError, KeyError, TypeError):
-            pass
-        return None
-
-    def check_writable(self, name: str, inputs: Iterable[Path]) -> None:
-        """Raise before a case runs if its files could not be stored afterward."""
-        check_targets(self.folder / name, list(RUN_FILES), inputs)
-
-    def save_if_better(self, name: str, files: Mapping[str, bytes], inputs: Iterable[Path]) -> None:
-        """Store a run's files, unless a better result of the same case is there already."""
-        stored = self.load(name)
-        if stored and _is_better(stored, _read_summary(files["summary.json"])):
-            return
-        writers = {file: partial(Path.write_bytes, data=content) for file, content in files.items()}
-        save_results(self.folder / name, writers, inputs)
+def save_if_better(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path]) -> None:
+    """Store a run's files, unless a better result of the same case is there already."""
+    stored = load_case(folder)
+    if stored and _is_better(stored, _read_summary(files["summary.json"])):
+        return
+    writers = {file: partial(Path.write_bytes, data=content) for file, content in files.items()}
+    save_results(folder, writers, inputs)
 
 
 def _read_summary(content: bytes) -> Result:

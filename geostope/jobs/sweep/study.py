@@ -14,13 +14,14 @@ from geostope.blocks.read_options import ReadOptions
 from geostope.economics.grades import GRADE_TONNES
 from geostope.errors import InputError
 from geostope.jobs.sweep.case import Case, Outcome
-from geostope.jobs.sweep.store import ACCESS_FIGURES, FIGURES, CaseStore, Result
+from geostope.jobs.sweep.store import ACCESS_FIGURES, FIGURES, Result, load_case, save_if_better
 from geostope.jobs.sweep.workers import run_locally, run_on_cluster
+from geostope.machine.files import check_targets
 from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
-from geostope.plugins.writing import plan_inputs
+from geostope.plugins.writing import RUN_FILES, plan_inputs
 from geostope.results.figures import with_unused_name
 
 CLOSING_COLUMNS = ("status", "case", "message")
@@ -69,7 +70,7 @@ class Sweep:
         self.reused = 0
         self.unsaved = 0
         self._plugins = Plugins()
-        self._store = CaseStore(folder / "cases")
+        self._store = folder / "cases"
         self._plans: dict[int, Plan] = {}
         self._cases: dict[int, Case] = {}
         self._results: dict[int, Result] = {}
@@ -177,7 +178,7 @@ class Sweep:
         waiting: dict[str, list[int]] = {}
         for number in numbers:
             name = self._cases[number].name(model)
-            stored = self._store.load(name)
+            stored = load_case(self._store / name)
             if stored:
                 self._results[number] = stored
             if stored and stored["status"] == "done":
@@ -196,7 +197,7 @@ class Sweep:
     ) -> None:
         """Run the cases of one model, and store each as it ends."""
         for name in waiting:
-            self._store.check_writable(name, self.inputs)
+            check_targets(self._store / name, list(RUN_FILES), self.inputs)
         cases = {name: self._cases[numbers[0]] for name, numbers in waiting.items()}
         portable = replace(model, path=None, companions=())  # A worker may not see our files.
         run = partial(run_on_cluster, address=scheduler) if scheduler else run_locally
@@ -210,11 +211,11 @@ class Sweep:
         failure = outcome.error
         if outcome.files:
             try:
-                self._store.save_if_better(name, outcome.files, self.inputs)
+                save_if_better(self._store / name, outcome.files, self.inputs)
             except InputError as error:
                 self.unsaved += len(numbers)
                 failure = str(error)
-        stored = self._store.load(name)
+        stored = load_case(self._store / name)
         for number in numbers:
             self._ended.add(number)
             if stored:

@@ -62,14 +62,6 @@ def key_lines(lines: list[str]) -> Iterator[KeyLine]:
             yield KeyLine(".".join([*table, key[1]]), number, key.re is TO_FILL_IN)
 
 
-def line_of(lines: list[str], key: str) -> int | None:
-    """Return the number of the line that sets a dotted key, or else of the table around it."""
-    around = [
-        found for found in key_lines(lines) if not found.is_comment and _is_within(key, found.key)
-    ]
-    return max(around, key=lambda found: len(found.key)).number if around else None
-
-
 def shown(lines: list[str], number: int) -> str:
     """Return a line for the end of a message, with nothing that could control a terminal."""
     line = " ".join(lines[number - 1].split())
@@ -97,8 +89,12 @@ class PlanSource:
             key = f"zones.{self.zone}.{key}"
         if any(_is_within(key, each) or _is_within(each, key) for each in self.changed):
             return ""
-        number = line_of(self.lines, key)
-        return shown(self.lines, number) if number else ""
+        # The line that sets the key, or else that of the nearest table around it.
+        around = [
+            at for at in key_lines(self.lines) if not at.is_comment and _is_within(key, at.key)
+        ]
+        nearest = max(around, key=lambda at: len(at.key), default=None)
+        return shown(self.lines, nearest.number) if nearest else ""
 
 
 def _is_within(key: str, table: str) -> bool:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers
+from geostope.geometry.shells import distinct_rows
 from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.prisms import Columns
@@ -76,15 +77,13 @@ def _corners(
     sign = np.sign(edges[:, 1] - edges[:, 0])
     edges.sort(axis=1)
     keys = np.vstack([np.rint(places / SAME_CORNER).T, edges.T])
-    order = np.lexsort(keys)
-    is_first = np.diff(keys[:, order], prepend=np.nan).any(axis=0)
-    weights = np.zeros((is_first.sum(), len(outlines)))
-    np.add.at(weights, (is_first.cumsum() - 1, column[order]), sign[order])
+    distinct, rank = distinct_rows(keys[::-1].T)
+    weights = np.zeros((len(distinct), len(outlines)))
+    np.add.at(weights, (rank, column), sign)
 
     density, error = (weights @ profiles[:, part] for part in range(2))
     tables = np.empty((2, len(weights), 4, profiles.shape[2]))
     _integrate(density, error, tables)
-    distinct = order[is_first]
     return Corners(places[distinct], edges[distinct], np.vstack([sides, np.eye(2)]), tables)
 
 

@@ -11,6 +11,7 @@ from geostope.economics.working.cells import Cells
 from geostope.economics.working.default_step import MOST_BINS, coarsest_wall_step
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.frame import Frame
+from geostope.geometry.shells import distinct_rows
 from geostope.geometry.steps import steps_to_cover
 from geostope.geometry.summed_tables import box_sums, coverage
 from geostope.geometry.tolerances import SAME_DIRECTION, TOUCHING
@@ -154,12 +155,8 @@ def _columns_of(centers: Floats, sizes: Floats, axes: Floats) -> Columns:
     first = axes[sideways[0], ::2]
     directions = np.array([first, [-first[1], first[0]]])
     footprints = np.hstack([centers[:, ::2], sizes[:, sideways] / 2])
-    keys = footprints.round(COLUMN_DECIMALS)
-    order = np.lexsort(keys.T)
-    is_first = np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)
-    column = np.empty(len(order), np.int64)
-    column[order] = is_first.cumsum() - 1
-    distinct = footprints[order[is_first], None]
+    examples, column = distinct_rows(footprints[:, ::-1].round(COLUMN_DECIMALS))
+    distinct = footprints[examples, None]
     offsets = (distinct[..., 2:] * [[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ directions
     return Columns(column, distinct[..., :2] + offsets, directions)
 
