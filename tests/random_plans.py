@@ -1,5 +1,7 @@
 """Small mines whose plans are random combinations of all the keys. A new key joins in here."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 import geostope
@@ -92,6 +94,8 @@ def random_plan(dice, model, folder):
     }
     if not (walls.keys() & {"dip", "max_turn"} or stopes.get("partial")) and dice(0.4):
         tables["optimizer"]["name"] = dice.pick("floating", "dia", "exact")
+    if model.fields["DENSITY"][0] > 2.8:  # It throws no dice, so each seed keeps its plan.
+        tables["steps"] = [{"name": "rank"}]
     if "cutoff" not in economics and dice(0.3):
         start = dice.pick(
             {"portal": (ORIGIN + np.array([0, 0, 25])).tolist()},
@@ -102,6 +106,19 @@ def random_plan(dice, model, folder):
     return tables
 
 
+class Rank(geostope.Step):
+    """A plugin's step with a column and a cost, which later steps have to carry along."""
+
+    name = "rank"
+
+    def run(self, layout, search):
+        ranks = np.argsort(np.argsort(-layout.stopes.value))
+        return geostope.StepResult(columns={"rank": ranks}, cost=layout.tonnes / 100)
+
+
+PLUGINS = geostope.Plugins(
+    [SimpleNamespace(geostope_steps=geostope.hookimpl(lambda: [Rank]))], installed=False
+)
 IN_FEET = {"element": "solid", "length_unit": "ft"}
 """The keys that read what `solid` writes."""
 

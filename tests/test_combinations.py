@@ -2,12 +2,13 @@
 
 import os
 
+import numpy as np
 import pytest
 
 import geostope
 from geostope.blocks.read_options import ReadOptions
 from geostope.options import leaves
-from tests.random_plans import Dice, equal_zones, random_model, random_plan, random_zones
+from tests.random_plans import PLUGINS, Dice, equal_zones, random_model, random_plan, random_zones
 from tests.test_public import keys
 
 SEEDS = range(int(os.environ.get("GEOSTOPE_COMBINATIONS", 30)))
@@ -53,9 +54,13 @@ def assert_sound(layout, plan, model, path):
     assert steps["left_unmined"]["tonnes"] <= 0 <= steps["planned_waste"]["tonnes"]
     assert layout.summary()["model"]["positive_value"] >= layout.value * (1 - 1e-9)
 
+    if plan.steps:
+        assert (np.diff(layout.stopes.value[np.argsort(layout.table()["rank"])]) <= 0).all()
+        assert layout.costs["rank"] == near(layout.tonnes / 100)
+
     layout.write(path)
     layout.write(path.with_name("summary.json"))
-    read = geostope.read_layout(path, plan, model)
+    read = geostope.read_layout(path, plan, model, plugins=PLUGINS)
     assert (read.violations, read.names) == ([], layout.names)
     assert figures(read) == pytest.approx(figures(layout), rel=1e-5, abs=0.1)
     assert read.upper_bound == layout.upper_bound
@@ -67,7 +72,9 @@ def test_any_plan_gives_a_sound_layout(seed, tmp_path):
     if seed % 2:
         tables["zones"] = random_zones(dice, model, tmp_path, tables)
     plan = geostope.Plan(**tables)
-    assert_sound(geostope.optimize(plan, model), plan, model, tmp_path / FILES[seed % 3])
+    assert_sound(
+        geostope.optimize(plan, model, plugins=PLUGINS), plan, model, tmp_path / FILES[seed % 3]
+    )
 
 
 @pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_FAILED}))
@@ -76,10 +83,10 @@ def test_zones_of_equal_settings_break_no_rule_of_the_plan_without_zones(seed, t
     if tables["stopes"].get("strike") == "auto":  # It would differ from zone to zone.
         del tables["stopes"]["strike"]
     zoned = geostope.Plan(**tables, zones=equal_zones(model))
-    layout = geostope.optimize(zoned, model)
+    layout = geostope.optimize(zoned, model, plugins=PLUGINS)
     path = tmp_path / FILES[seed % 3]
     assert_sound(layout, zoned, model, path)
-    whole = geostope.read_layout(path, geostope.Plan(**tables), model)
+    whole = geostope.read_layout(path, geostope.Plan(**tables), model, plugins=PLUGINS)
     assert [each for each in whole.violations if each.rule not in OF_EACH_ZONE] == []
     assert whole.tonnes == pytest.approx(layout.tonnes)
     assert (whole.stopes.value >= layout.stopes.value - 1).all()

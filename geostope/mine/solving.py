@@ -94,7 +94,8 @@ def _searched(solver: Solver) -> Layout:
     if limits_bind:
         layout, bound = share_limits(solver, free, layout)
     bound = None if bound is None else max(bound, layout.value)
-    search.report(layout.value, bound)
+    if layout.by_zone:  # Otherwise the history is the optimizer's own.
+        search.report(layout.value, bound)
 
     parts = [
         replace(

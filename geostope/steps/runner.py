@@ -71,6 +71,10 @@ def run_steps(
             if result is not None:
                 before = layout
                 layout = _recorded(layout, step, result, stopes)
+                if search.interrupted and not (
+                    result.figures or _differ(before.stopes, layout.stopes)
+                ):
+                    layout = before  # It did not take place, and only has a warning to give.
                 if _differ(before.stopes, layout.stopes):
                     movers.append(step)
                     layout = _carried_over(layout, before)

@@ -66,7 +66,9 @@ def raising(error):
 
 @pytest.mark.parametrize("error", NO_MEMORY, ids=repr)
 @pytest.mark.parametrize(
-    "place", ["geostope.Search.report", "geostope.jobs.optimize.prepare"], ids=["plugin", "job"]
+    "place",
+    ["geostope.Search.report", "geostope.jobs.optimize.prepare_mine"],
+    ids=["plugin", "job"],
 )
 def test_running_out_of_memory_is_no_ones_bug(command, tmp_path, monkeypatch, error, place):
     monkeypatch.setattr(place, raising(error))
@@ -152,7 +154,9 @@ def test_a_closed_pipe_is_not_a_broken_rule():
 
 
 @pytest.mark.parametrize(
-    "place", ["geostope.Search.report", "geostope.jobs.optimize.prepare"], ids=["plugin", "job"]
+    "place",
+    ["geostope.Search.report", "geostope.jobs.optimize.prepare_mine"],
+    ids=["plugin", "job"],
 )
 def test_a_bug_in_geostope_is_called_that(command, tmp_path, monkeypatch, place):
     monkeypatch.setattr(place, raising(ZeroDivisionError("division by zero")))

@@ -297,7 +297,7 @@ def test_a_wall_folded_the_other_way_is_a_fault():
 
 def test_a_fault_in_finishing_is_not_laid_on_the_optimizer(monkeypatch):
     def doubled(stopes, *_):
-        return stopes[np.r_[0, : len(stopes)]], {}
+        return stopes[np.array([0, 0])], {}
 
     monkeypatch.setattr(split, "split_stopes", doubled)
     with pytest.raises(geostope.InputError, match=r"finishing left .* not in the optimizer"):

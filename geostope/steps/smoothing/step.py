@@ -83,8 +83,6 @@ class Smooth(Step):
 
     def describe(self, figures: Mapping[str, Any]) -> str:
         """Count the joints."""
-        if not figures:
-            return "interrupted"
         words = "{flush:,} of {joints:,} joints are flush, and {flush_before:,} were before"
         return words.format_map(figures)
 
