@@ -56,7 +56,7 @@ def assert_sound(layout, plan, model, path):
 
     if plan.steps:
         assert (np.diff(layout.stopes.value[np.argsort(layout.table()["rank"])]) <= 0).all()
-        assert layout.costs["rank"] == near(layout.tonnes / 100)
+        assert layout.costs["Rank"] == near(layout.tonnes / 100)
 
     layout.write(path)
     layout.write(path.with_name("summary.json"))

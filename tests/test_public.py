@@ -34,11 +34,16 @@ MEMBERS = {
     "Layout": "value upper_bound gap status tonnes absent_tonnes grades stopes numbers "
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
-    "to_pyvista to_discretize plot",
+    "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
     "Reader": "suffixes recognizes read",
+    "RockConstraint": "rock_rules limit_terms allows_walls forbids_ground",
+    "RockRule": "of_terms",
+    "Shapes": "of",
+    "Solids": "less total",
+    "Step": "prepare run review describe",
     "Search": "over seconds_left report",
     "Stopes": "corners centers local_corners frame length width height sizes dips volume "
     "tonnes value mean share "
@@ -48,12 +53,14 @@ MEMBERS = {
 }
 CONSTRUCTED = (
     "BlockModel",
+    "Column",
     "FaceSet",
     "Frame",
     "Limit",
     "LineSet",
     "Plugins",
     "Solution",
+    "StepResult",
     "SurfaceFile",
 )
 

@@ -48,7 +48,7 @@ def test_a_layout_plots_itself(opengl, tmp_path):
 def test_the_keys_the_mouse_and_the_sliders(opengl, tmp_path):
     layout = saved_run(tmp_path)
     corners = box_corners(np.add([[30.0, 4, 0]], UTM), SIZES[:1])
-    far = Shapes.of(corners, {"name": ["$far$"]}, mined=False, description="Dropped")
+    far = Shapes.of(corners, {"name": ["$far$"], "why": ["Dropped"]}, mined=False)
     scene = replace(read_scene(tmp_path), shapes={"dropped": far})
     plotter = pyvista.Plotter(off_screen=True, window_size=[400, 300])
     view = Viewer(plotter, scene)
@@ -87,7 +87,7 @@ def test_the_keys_the_mouse_and_the_sliders(opengl, tmp_path):
     press("l")
     assert plotter.camera.direction == pytest.approx((0, 1, 0), abs=1e-9)
     click(35, 4, 5)
-    assert view.query.input.startswith("\\$far\\$\nDropped")
+    assert view.query.input.startswith("\\$far\\$\nWhy: Dropped")
     click(15, 2, 5)
     assert f"Value: {box_value(LOWER[1], SIZES[1]):,.0f}" in view.query.input
     assert view.query.input.startswith(layout.names[1])

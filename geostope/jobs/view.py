@@ -15,13 +15,14 @@ from geostope.blocks.model import BlockModel
 from geostope.blocks.pyvista_grid import to_pyvista
 from geostope.errors import log
 from geostope.formats.header import Header
+from geostope.formats.layouts.omf_layout import STEP_COLOR, UNMINED_COLOR
 from geostope.formats.layouts.stored import Stored, layout_file, read_stored
 from geostope.formats.models.omf1_file import OmfFile
 from geostope.formats.surfaces.omf import Element, Project
 from geostope.formats.surfaces.reading import reading
 from geostope.geometry.shells import Mesh
 from geostope.plugins.reading import read_model
-from geostope.plugins.step import EDGES, Shapes, Table
+from geostope.plugins.step import EDGES, ONLY_EDGES, Shapes, Table
 from geostope.results.figures import ONLY_ZONE, grade_columns
 from geostope.results.marking import CELLS
 from geostope.viewer.scene import Scene
@@ -116,9 +117,12 @@ def _shapes(path: Path, project: Project) -> Iterator[tuple[str, Shapes]]:
 
 
 def _looks(element: Element) -> dict[str, Any]:
-    color = element.get("color")
-    text = str(element.get("description", ""))
-    return {"description": text, "color": f"#{bytes(color).hex()}" if color else None}
+    color = f"#{bytes(element.get('color') or ()).hex()}"
+    text = str(element.get("description", "")).removeprefix(ONLY_EDGES)
+    return {
+        "description": text,
+        "color": None if color in ("#", STEP_COLOR, UNMINED_COLOR) else color,
+    }
 
 
 def _strikes(summary: dict[str, Any], cells: BlockModel | None) -> dict[str, float]:

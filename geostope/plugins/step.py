@@ -33,6 +33,8 @@ EDGES = np.array(
     [[0, 1], [1, 2], [2, 3], [3, 0], [4, 5], [5, 6], [6, 7], [7, 4], [0, 4], [1, 5], [2, 6], [3, 7]]
 )
 """The corners at the ends of a hexahedron's edges."""
+ONLY_EDGES = "Only the edges. "
+"""How a file's description of solids that are not mined begins."""
 
 
 class Column(NamedTuple):
@@ -184,7 +186,8 @@ class Shapes:
             return self
         owners = np.repeat(np.arange(len(self)), len(EDGES))
         pieces = self.edges.reshape(-1, 2, 3)
-        return replace(self, pieces=pieces, owners=owners, color=self.shown_color, edges=None)
+        description = f"{ONLY_EDGES}{self.description}"
+        return replace(self, pieces=pieces, owners=owners, description=description, edges=None)
 
     def scaled(self, factor: float) -> "Shapes":
         """Return these shapes in another unit, of which a meter has so many."""
@@ -256,6 +259,8 @@ class StepResult:
                 raise ValueError(f"{name!r} is not up to 24 letters, digits and underscores")
         if taken := self.figures.keys() & {*RECORD_KEYS, "cost"}:
             raise ValueError(f"every step's record has the figure {min(taken)!r}. Rename it")
+        if any(len({len(at.cells) for at in sheet}) != 1 for sheet in self.sheets.values()):
+            raise ValueError("a sheet needs one Column or more, all with as many cells")
         if isinstance(self.warnings, str) or not np.isfinite(self.cost or 0):
             raise ValueError("warnings must be a list of sentences, and cost a finite number")
         return replace(

@@ -27,6 +27,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         "status": layout.status,
         "value": layout.value,
         "net_value": layout.net_value,
+        "costs": layout.costs,
         "upper_bound": layout.upper_bound,
         "gap": layout.gap,
         "stopes": len(layout.stopes),

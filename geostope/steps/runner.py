@@ -233,6 +233,6 @@ def _require_rules_kept(layout: Layout, movers: Sequence[Step]) -> None:
     if of_plugins:
         raise plugin_error(of_plugins[-1], f"left the layout with {described(broken)}")
     raise InputError(
-        f"{layout.plan.where}: finishing left the layout with {described(broken)}. The "
-        f"optimizer's own stopes keep every rule. {REPORT_BUG}"
+        f"{layout.plan.where}: finishing left the layout with {described(broken)}. The fault "
+        f"is not in the optimizer, whose own stopes keep every rule. {REPORT_BUG}"
     )

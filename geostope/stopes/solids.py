@@ -71,6 +71,8 @@ class Solids:
         The axes in which the surfaces are given.
     solids : Shells
         The surfaces, facing outward.
+    fixed_cost : float
+        Money that each solid costs beside its rock.
 
     Examples
     --------
@@ -83,16 +85,17 @@ class Solids:
     array([340.])
     """
 
-    def __init__(self, rock: Rock, frame: Frame, solids: Shells) -> None:
+    def __init__(self, rock: Rock, frame: Frame, solids: Shells, fixed_cost: float = 0.0) -> None:
         self.rock = rock
         self.frame = frame
         self.solids = solids
+        self._fixed_cost = fixed_cost
 
     def __len__(self) -> int:
         return len(self.solids.starts) - 1
 
     def __getitem__(self, which: Selection) -> "Solids":
-        return Solids(self.rock, self.frame, self.solids.some(which))
+        return Solids(self.rock, self.frame, self.solids.some(which), self._fixed_cost)
 
     def __repr__(self) -> str:
         kind = "Stopes" if hasattr(type(self), "corners") else "Solids"
@@ -274,11 +277,11 @@ class Solids:
         Returns
         -------
         Solids
-            One for each of these, with exact figures. They are for measuring: each one's mesh is
-            the whole solid, with the part that was taken turned inside out.
+            One for each of these, with exact figures, and a stope keeps its fixed cost. They are
+            for measuring: each mesh is the whole solid, with the part taken turned inside out.
         """
         taken = others.solids.moved(others.frame.within(self.frame))
-        return Solids(self.rock, self.frame, self.solids.less(taken))
+        return Solids(self.rock, self.frame, self.solids.less(taken), self._fixed_cost)
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -290,10 +293,6 @@ class Solids:
     def block_overlaps(self) -> Overlaps:
         """The share of each of the model's blocks that lies in each solid."""
         return overlaps(self.rock.model, self.solids, self.frame)
-
-    @property
-    def _fixed_cost(self) -> float:
-        return 0.0
 
     @figure
     def _volume(self) -> Floats:

@@ -166,5 +166,5 @@ class Stopes(Solids):
         return Shells.from_corners(self.local_corners)
 
     @property
-    def _fixed_cost(self) -> float:
+    def _fixed_cost(self) -> float:  # type: ignore[override]
         return self.rock.stope_cost

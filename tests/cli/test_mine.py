@@ -12,6 +12,7 @@ import pytest
 import geostope
 from geostope.cli.console import print_table
 from geostope.jobs.sweep.case import Case, run_case
+from geostope.jobs.sweep.store import load_case
 from tests.layouts import data_of, text_of
 from tests.mines import box_plan, zone
 from tests.steps.access.test_step import far_pod
@@ -107,3 +108,12 @@ def test_an_nsr_is_never_shown_as_metal(command, plan):
         assert "NSR" in str(each)
         assert not re.search(r"NSR.metal|Metal is", str(each))
     assert all(row["NSR_metal"] == row["revenue"] for row in rows_of("out/stopes.csv"))
+
+
+def test_a_sweep_nets_the_cost_of_any_step(plan, tmp_path):
+    class Fee(geostope.Step):
+        def run(self, layout, search):
+            return geostope.StepResult(cost=700)
+
+    geostope.optimize(plan, steps=[Fee()]).save(tmp_path / "case", report=False)
+    assert load_case(tmp_path / "case")["net_value"] == 160_000 - 700

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 import geostope
-from geostope import Shapes, StepResult
+from geostope import Column, Shapes, StepResult
 from geostope.geometry.hexahedra import box_corners
 from geostope.jobs.view import read_scene
 from geostope.testing import check_step
@@ -182,6 +182,7 @@ def fail(layout):
         (lambda _: StepResult(columns={"short": [1]}), "'short' has the shape"),
         (lambda _: StepResult(tables={"../up": {"a": [1]}}), "letters, digits and underscores"),
         (lambda _: StepResult(lines={"far": np.full((1, 2, 3), np.inf)}), "not finite"),
+        (lambda _: StepResult(sheets={"a": [Column("x", [1, 2]), Column("y", [1])]}), "as many"),
         (lambda _: StepResult(cost=np.nan), "finite number"),
     ],
 )

@@ -25,7 +25,8 @@ def test_a_stope_less_a_drive_by_hand():
     rich, poor = (1000 - 5 * 20) * DENSITY, (1000 - 10 * 20) * DENSITY
     assert left.tonnes == pytest.approx([rich + poor])
     assert left.mean("NSR") == pytest.approx([(200 * rich + 80 * poor) / (rich + poor)])
-    assert left.value == pytest.approx([(200 - COST) * rich + (80 - COST) * poor])
+    assert left.value == pytest.approx([(200 - COST) * rich + (80 - COST) * poor - 1000])
+    assert drive.less(layout.stopes).value == pytest.approx([-85 * 20 * DENSITY * COST])
     assert drive.less(layout.stopes).volume == pytest.approx([85 * 20])
     assert drive.less(layout.stopes).absent_share.tolist() == [1]
 

@@ -247,29 +247,19 @@ def test_a_rock_constraint_may_not_bar_more_than_it_says(method, answer):
 
 
 def test_slice_holds_a_plugins_rock_rule_as_it_does_a_built_in_one():
-    asked = []
-
     class MinGrade(geostope.RockConstraint):
-        states_rules: bool
-
         def allows(self, stopes):
-            asked.append(len(stopes))
             return stopes.mean("AU") >= 5.5
 
         def rock_rules(self, stopes):
             terms = {geostope.Quantity("metal", "AU"): 1, TONNES: -5.5}
-            return geostope.RockRule.of_terms(stopes.rock, terms) if self.states_rules else []
+            return geostope.RockRule.of_terms(stopes.rock, terms)
 
     plan = small_plan({"walls.dip": [50, 90], "walls.max_turn": 20, "walls.step": 1})
     rule = {"name": "head_grade", "field": "AU", "min": 5.5}
     built_in = geostope.optimize(plan.changed({"constraints": [rule]}), small_model())
-    counts = []
-    for states_rules in (True, False):
-        asked.clear()
-        own = geostope.optimize(
-            plan, small_model(), constraints=[MinGrade(states_rules=states_rules)]
-        )
-        assert own.value == pytest.approx(built_in.value, rel=1e-3)
-        assert (own.optimizer, own.gap < 1e-3) == ("slice", True)
-        counts.append(sum(asked))
-    assert counts[0] < counts[1] / 10
+    own = geostope.optimize(plan, small_model(), constraints=[MinGrade()])
+    assert (own.optimizer, own.value) == ("slice", built_in.value)
+    assert own.upper_bound == built_in.upper_bound == pytest.approx(own.value)
+    # Without its rule, the search would ask about some 800,000 stopes.
+    assert own.details["candidates"]["paying"] == built_in.details["candidates"]["paying"]

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 MOST_GRADED_CELLS = 4_000_000
 """A larger volume leaves out the grades, each of which would add seconds to the run."""
+STEP_COLOR, UNMINED_COLOR = "#1f6fb2", "#8c8c8c"
+"""For shapes that name no color. Other programs draw them on their own backgrounds."""
 STOPES = {
     "name": "stopes",
     "description": "A closed surface for each stope, with the stope's figures on its faces",
@@ -43,7 +45,7 @@ class OmfLayoutWriter(Writer):
         elements = []
         if len(layout.stopes):  # OMF has no empty surface.
             elements.append(_surface_element(layout.mesh, layout.table(text=True), **STOPES))
-        elements += [_element(name, each.as_written) for name, each in layout.shapes.items()]
+        elements += [_element(name, each) for name, each in layout.shapes.items()]
         elements.append(_cells_element(layout.in_meters, layout.length_unit))
         project = omf.Project(
             name="geostope layout",
@@ -58,8 +60,13 @@ def _element(name: str, shapes: Shapes) -> Any:
     """Return a step's lines or solids. The `stope` 0 on solids says that they are no stopes."""
     import omf
 
-    red_green_blue = tuple(bytes.fromhex(shapes.shown_color[1:]))
-    looks = {"name": name, "description": shapes.description, "color": red_green_blue}
+    color = shapes.color or (STEP_COLOR if shapes.edges is None else UNMINED_COLOR)
+    shapes = shapes.as_written
+    looks = {
+        "name": name,
+        "description": shapes.description,
+        "color": tuple(bytes.fromhex(color[1:])),
+    }
     if not shapes.are_lines:
         table = {unlike_any(key, ["stope"]): column for key, column in shapes.table.items()}
         return _surface_element(shapes.mesh, table | {"stope": np.zeros(len(shapes))}, **looks)

@@ -47,6 +47,8 @@ def _read_summary(content: bytes) -> Result:
     result["delivered"] = _delivered_columns(summary) if "delivered" in summary else {}
     if access := summary.get("access"):
         result |= {key: access[key.removeprefix("access_")] for key in ACCESS_FIGURES}
+    if summary.get("costs"):  # Other steps than access may spend money too.
+        result["net_value"] = summary["net_value"]
     return result
 
 

@@ -114,7 +114,8 @@ class Sweep:
         numbers = range(len(self.settings))
         results = [self._results.get(number, {"status": "not_run"}) for number in numbers]
         has_access = any(plan.access for plan in self._plans.values())
-        figures = [*FIGURES, *(ACCESS_FIGURES if has_access else ())]
+        net = ["net_value"] if any("net_value" in result for result in results) else []
+        figures = [*FIGURES, *(ACCESS_FIGURES if has_access else net)]
         taken = {*figures, *CLOSING_COLUMNS, *self.settings[0]}
         grade_columns = {
             grade: f"{grade}_grade" if grade in taken else grade
