@@ -73,6 +73,12 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def log_warnings(warnings: Iterable[str]) -> None:
+    """Log each of some warnings."""
+    for warning in warnings:
+        log.warning(warning)
+
+
 @contextmanager
 def warnings_held_back() -> Iterator[None]:
     """Log no warnings. A layout keeps its own, so the caller can give them once and with a name."""

@@ -74,6 +74,10 @@ class Options(BaseModel):
             at_fault = f"{key}.{key_at_fault(cls, error)}".strip(".")
             raise OptionError(f"{where}: {explain(cls, error, key)}", at_fault) from None
 
+    def files(self) -> list[Path]:
+        """Return the files that these options name."""
+        return [value for _, value in self if isinstance(value, Path)]
+
 
 def refuse_without(table: Options, needed: str, *keys: str) -> None:
     """Raise ValueError if a table has any of some keys, but not the one that they go with."""

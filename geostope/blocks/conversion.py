@@ -54,6 +54,12 @@ def was_in_feet(model: BlockModel) -> bool:
     return model.converted_from in ("ft", "us_ft")
 
 
+def unit_warnings(name: str, unit: str | None, model: BlockModel, advice: str) -> list[str]:
+    """Warn if a file that states no `unit` was read in meters, beside a model that was in feet."""
+    warning = f"{name} was read in meters, while the model was converted from feet. {advice}"
+    return [warning] if unit is None and was_in_feet(model) else []
+
+
 def in_meters(model: BlockModel, unit: str) -> BlockModel:
     """Return a model whose lengths are in `unit`, a key of `METERS`, with them in meters."""
     if unit == "m":

@@ -1,6 +1,7 @@
 """geostope compare"""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,14 +13,13 @@ from geostope.cli.console import (
     live_progress,
     print_table,
     read_plan,
+    save_study,
 )
 from geostope.errors import log
 
 if TYPE_CHECKING:
     from geostope.jobs.compare import Entry
 
-TABLE = "compare.csv"
-REPORT = "report.html"
 FIGURES = {
     "net_value": ("Net value", "z,.0f"),
     "value": ("Value", "z,.0f"),
@@ -42,21 +42,26 @@ def compare(
     """Run every optimizer that applies, side by side."""
     from geostope.jobs import compare as comparison
     from geostope.machine.files import check_targets
+    from geostope.machine.result_folder import REPORT
     from geostope.plugins.registry import Plugins
     from geostope.plugins.writing import plan_inputs
+    from geostope.report.writer import write_comparison
 
     plan = read_plan(plan_file, settings)
     plugins = Plugins()
     folder = out or Path(f"{plan_file.stem}-compare")
-    names = [TABLE] if no_report else [TABLE, REPORT]
+    names = ["compare.csv"] if no_report else ["compare.csv", REPORT]
     check_targets(folder, names, plan_inputs(plan, plugins))
 
     with live_progress("Comparing") as progress:
         entries = comparison.compare(plan, plugins, progress)
-    best = next(entry.layout for entry in entries if entry.layout)
+    layouts = [entry.layout for entry in entries if entry.layout]
+    best = layouts[0]
     for note in best.model.notes:
         log.info(f"Note: {note}")
-    _write(entries, folder, best.inputs, names)
+    bounds = [entry.best_bound for entry in entries if entry.layout]
+    report = partial(write_comparison, layouts, best_bounds=bounds)
+    save_study(folder, names, [entry.row() for entry in entries], report, best.inputs)
 
     columns = [key for key in FIGURES if key in entries[0].row()]
     if not any(entry.best_bound for entry in entries) and best.costs:
@@ -68,25 +73,6 @@ def compare(
     print()
     notes = [(entry.optimizer, entry.note) for entry in entries if entry.note]
     print_table([*notes, ("Written", f"{folder}: {', '.join(names)}")])
-
-
-def _write(
-    entries: Sequence["Entry"], folder: Path, inputs: Sequence[Path], names: Sequence[str]
-) -> None:
-    """Write those of the table and the report that `names` asks for, together or not at all."""
-    from geostope.formats.csv_writing import write_columns
-    from geostope.machine.result_folder import save_results
-    from geostope.report.writer import write_comparison
-
-    rows = [entry.row() for entry in entries]
-    columns = {column: [row.get(column) for row in rows] for column in rows[0]}
-    layouts = [entry.layout for entry in entries if entry.layout]
-    best_bounds = [entry.best_bound for entry in entries if entry.layout]
-    writers = {
-        TABLE: lambda path: write_columns(columns, path),
-        REPORT: lambda path: write_comparison(layouts, path, best_bounds),
-    }
-    save_results(folder, {name: writers[name] for name in names}, inputs)
 
 
 def _printed_row(entry: "Entry", columns: Sequence[str]) -> list[str]:

@@ -1,8 +1,9 @@
 """What the commands share: their common arguments, tables and the line of progress."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
@@ -155,3 +156,19 @@ def live_progress(label: str) -> Iterator[Callable[["Progress"], None]]:
             status.update(Text(f"{stage}  {point.seconds:.0f} s  value {point.value:,.0f}{proof}"))
 
         yield show
+
+
+def save_study(
+    folder: Path,
+    names: Sequence[str],
+    rows: Sequence[Mapping[str, Any]],
+    write_report: Callable[[Path], object],
+    inputs: Iterable[Path],
+) -> None:
+    """Write a table under the first name, and a report under any second: both, or neither."""
+    from geostope.formats.csv_writing import write_columns
+    from geostope.machine.result_folder import save_results
+
+    columns = {column: [row.get(column) for row in rows] for column in rows[0]}
+    writers: list[Any] = [partial(write_columns, columns), write_report]
+    save_results(folder, dict(zip(names, writers, strict=False)), inputs)

@@ -122,9 +122,11 @@ def _step_rows(layout: "Layout") -> list[Row]:
     from geostope.results.display import whole, with_unit
 
     rows = [row for _, result in layout.results for row in result.headline.items()]
-    for title, cost in layout.costs.items():
-        if title not in dict(rows):
-            rows.append((title, with_unit(whole(cost), layout.value_unit)))
+    rows += [
+        (title, with_unit(whole(cost), layout.value_unit))
+        for title, cost in layout.costs.items()
+        if title not in dict(rows)
+    ]
     if layout.costs:
         last = max(place for place, (title, _) in enumerate(rows) if title in layout.costs)
         rows.insert(last + 1, ("Net value", with_unit(whole(layout.net_value), layout.value_unit)))

@@ -10,7 +10,7 @@ import typer
 
 from geostope.cli.console import split_setting
 from geostope.cli.overview import print_overview
-from geostope.errors import InputError, listing, log
+from geostope.errors import InputError, listing, log, log_warnings
 
 if TYPE_CHECKING:
     from geostope.blocks.model import BlockModel
@@ -56,8 +56,7 @@ def inspect(
 
     model = read_model(model_file, **_keys(element, mesh, settings))
     overview = inspect_model(model, grade, cutoff)
-    for warning in overview["warnings"]:
-        log.warning(warning)
+    log_warnings(overview["warnings"])
     if as_json:
         print(json.dumps(overview, indent=2))
     else:
@@ -128,11 +127,8 @@ def _keys(element: str | None, mesh: Path | None, settings: Iterable[str] | None
     from geostope.blocks.read_options import ReadOptions
     from geostope.plan.loading import parse_value
 
-    keys: dict[str, Any] = {}
-    if element:
-        keys["element"] = element
-    if mesh:
-        keys["mesh"] = mesh
+    options = {"element": element, "mesh": mesh}
+    keys: dict[str, Any] = {key: value for key, value in options.items() if value}
     for dotted, text in map(split_setting, settings or ()):
         key, _, inner_key = dotted.removeprefix("model.").partition(".")
         if inner_key and isinstance(keys.setdefault(key, {}), dict):
@@ -150,8 +146,7 @@ def _read(path: Path, **keys: Any) -> "BlockModel":
     model = read_model(path, **keys)
     for note in model.notes:
         log.info(f"Note: {note}")
-    for warning in model.warnings:
-        log.warning(warning)
+    log_warnings(model.warnings)
     return model
 
 

@@ -140,11 +140,9 @@ def _report_table(overview: Mapping[str, Any]) -> list[str]:
 
 def _weight_lines(overview: Mapping[str, Any]) -> list[str]:
     """Return the lines of [model] that give the blocks their tonnes."""
-    lines = _density_lines(overview)
-    for name in overview["proportion_fields"]:
-        meaning = "model.proportion: use it if this is each block's filled share"
-        lines.append(_remarked(f"# proportion = {_toml(name)}", meaning))
-    return lines
+    meaning = "model.proportion: use it if this is each block's filled share"
+    shares = [f"# proportion = {_toml(name)}" for name in overview["proportion_fields"]]
+    return [*_density_lines(overview), *(_remarked(line, meaning) for line in shares)]
 
 
 def _density_lines(overview: Mapping[str, Any]) -> list[str]:

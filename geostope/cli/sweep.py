@@ -4,6 +4,7 @@ import math
 import re
 import sys
 from collections import Counter
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,10 +18,11 @@ from geostope.cli.console import (
     SetOption,
     print_table,
     read_settings,
+    save_study,
     split_setting,
 )
 from geostope.cli.process import INTERRUPTED
-from geostope.errors import InputError, log
+from geostope.errors import InputError, log, log_warnings
 
 if TYPE_CHECKING:
     from geostope.jobs.sweep.study import Sweep
@@ -62,6 +64,7 @@ def sweep(
     from geostope.jobs.sweep.study import Sweep
     from geostope.machine.files import check_targets
     from geostope.machine.result_folder import REPORT
+    from geostope.report.writer import write_sweep
 
     varied = _read_varied(vary)
     folder = out or Path(f"{plan_file.stem}-sweep")
@@ -77,7 +80,15 @@ def sweep(
 
     rows = study.rows()
     _warn(study, rows, list(varied))
-    _save(study, rows, list(varied), names)
+    report = partial(
+        write_sweep,
+        rows,
+        list(varied),
+        metals=study.metal_titles(),
+        plan=study.plan,
+        warnings=study.warnings(),
+    )
+    save_study(folder, names, rows, report, study.inputs)
     _print_cases(rows, list(varied), study.metal_titles())
     print(f"\n{_tally(rows, study.reused)} Written to {folder}: {', '.join(names)}, cases")
 
@@ -136,26 +147,9 @@ def _run_with_progress(study: "Sweep", scheduler: str | None) -> None:
         study.run(scheduler, lambda ended: bar.update(task, completed=ended))
 
 
-def _save(study: "Sweep", rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> None:
-    """Write those of the table and the report that `names` asks for."""
-    from geostope.formats.csv_writing import write_columns
-    from geostope.machine.result_folder import REPORT, save_results
-    from geostope.report.writer import write_sweep
-
-    columns = {column: [row[column] for row in rows] for column in rows[0]}
-    writers = {
-        "sweep.csv": lambda path: write_columns(columns, path),
-        REPORT: lambda path: write_sweep(
-            rows, keys, path, study.metal_titles(), study.plan, study.warnings()
-        ),
-    }
-    save_results(study.folder, {name: writers[name] for name in names}, study.inputs)
-
-
 def _warn(study: "Sweep", rows: list[dict[str, Any]], keys: list[str]) -> None:
     """Pass on the cases' warnings, and say which cases failed and why."""
-    for warning in study.warnings()[:MOST_WARNINGS]:
-        log.warning(warning)
+    log_warnings(study.warnings()[:MOST_WARNINGS])
     failed = [row for row in rows if row["message"]]
     for row in failed[:MOST_WARNINGS]:
         setting = ", ".join(f"{key}={row[key]}" for key in keys)
@@ -190,8 +184,6 @@ def _tally(rows: list[dict[str, Any]], reused: int) -> str:
     """Count the cases by how they ended, in a sentence."""
     statuses = Counter(row["status"] for row in rows)
     counts = [f"{reused:,} reused", f"{statuses['failed']:,} failed"]
-    if statuses["time_limit"]:
-        counts.append(f"{statuses['time_limit']:,} stopped at the time limit")
-    if statuses["not_run"]:
-        counts.append(f"{statuses['not_run']:,} not run")
+    endings = {"time_limit": "stopped at the time limit", "not_run": "not run"}
+    counts += [f"{statuses[key]:,} {words}" for key, words in endings.items() if statuses[key]]
     return f"{len(rows):,} cases: {', '.join(counts)}."

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from geostope.arrays import Floats, Mask
 from geostope.blocks.boxes import absent_boxes, merged_boxes
-from geostope.blocks.conversion import was_in_feet
+from geostope.blocks.conversion import unit_warnings
 from geostope.blocks.selection import BlockSelection
 from geostope.constraints.ranges import share_at_most
 from geostope.constraints.sides import Side, cover_warnings, ground_on
@@ -21,7 +21,7 @@ from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.obstacles.raster import Raster
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, CORNER_DECIMALS
 from geostope.options import refuse_without
-from geostope.plan.schema import Distance
+from geostope.plan.ranges import Distance
 from geostope.plan.zone_table import Elements
 from geostope.plugins.registry import UsesPlugins
 from geostope.stopes.constraint import RockConstraint, RockRule
@@ -162,18 +162,20 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
 
     def _triangles(self, path: Path, stopes: Stopes) -> Floats:
         """Read the surfaces (triangles, 3, 3), and warn if they may be misplaced."""
-        from geostope.formats.surfaces.reading import OpenSurface, read_open_surface, read_surfaces
+        from geostope.formats.surfaces.reading import (
+            IF_NO_UNIT,
+            OpenShapes,
+            read_open_shapes,
+            read_surfaces,
+        )
 
         rock, model = stopes.rock, stopes.rock.model
-        read = read_open_surface if self.side else read_surfaces
+        read = read_open_shapes if self.side else read_surfaces
         surfaces = read(path, self.element, length_unit=self.length_unit, plugins=self.plugins)
         rock.warnings += [each for each in surfaces.warnings if each not in rock.warnings]
-        if surfaces.unit is None and was_in_feet(model):
-            rock.warn(
-                f"{path.name} was read in meters, while the model was converted from feet. Say "
-                'which it is in, with length_unit = "ft" or "m" beside surface.'
-            )
-        if isinstance(surfaces, OpenSurface):
+        for warning in unit_warnings(path.name, surfaces.unit, model, IF_NO_UNIT):
+            rock.warn(warning)
+        if isinstance(surfaces, OpenShapes):
             assert self.side is not None
             ground = ground_on(self.side, surfaces.triangles, path.name, stopes)
             return stopes.frame.to_local(ground)

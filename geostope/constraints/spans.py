@@ -9,7 +9,7 @@ from geostope.arrays import Floats, Mask
 from geostope.constraints.ranges import Ranged
 from geostope.geometry.hexahedra import FACES
 from geostope.geometry.tolerances import CONSTRAINT_SLACK
-from geostope.plan.schema import Positive
+from geostope.plan.ranges import Positive
 from geostope.stopes.constraint import RockConstraint
 from geostope.stopes.stopes import Stopes
 

@@ -12,7 +12,7 @@ from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel, folded
 from geostope.blocks.selection import BlockSelection
 from geostope.errors import InputError, listing
-from geostope.plan.schema import Economics, Metal
+from geostope.plan.economics_table import Economics, Metal
 
 
 class Fields:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from geostope.blocks.messages import prefixed
 from geostope.economics.fields import Fields
 from geostope.errors import InputError
-from geostope.plan.schema import MASS_FRACTIONS, TONNES_PER_PRICE_UNIT, Economics, Metal
+from geostope.plan.economics_table import MASS_FRACTIONS, TONNES_PER_PRICE_UNIT, Economics, Metal
 
 GRADE_TONNES = "t x grade"
 """The unit of metal, for a grade whose own unit is not known."""

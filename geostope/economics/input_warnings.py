@@ -12,7 +12,7 @@ from geostope.blocks.missing import is_no_data_code
 from geostope.blocks.model import BlockModel
 from geostope.blocks.selection import BLANK, select_among
 from geostope.economics.outliers import OUTLIER_RATIO
-from geostope.plan.schema import MASS_FRACTIONS, Economics, Metal
+from geostope.plan.economics_table import MASS_FRACTIONS, Economics, Metal
 
 IF_NO_DATA = "If that means no data, list it in model.missing."
 

@@ -17,8 +17,10 @@ from geostope.economics.quantities import MILLED, VALUE, Quantity
 from geostope.economics.tonnage import weigh
 from geostope.economics.valuation import Valuation
 from geostope.errors import log
-from geostope.plan.report_table import STOPE_GROUPS
-from geostope.plan.schema import Economics, Metal, ModelTable, Plan, Report
+from geostope.plan.economics_table import Economics, Metal
+from geostope.plan.model_table import ModelTable
+from geostope.plan.report_table import STOPE_GROUPS, Report
+from geostope.plan.schema import Plan
 
 
 class Rock:

@@ -11,8 +11,7 @@ from geostope.economics.outliers import find_outliers, typical_rate
 from geostope.economics.tolerances import TIE
 from geostope.economics.tonnage import Tonnage
 from geostope.errors import InputError
-from geostope.plan.economics_table import CostKeys, Economics
-from geostope.plan.schema import Metal
+from geostope.plan.economics_table import CostKeys, Economics, Metal
 
 IF_MISSING = "earn nothing from it and pay full costs"
 NEVER = (np.inf, np.inf)

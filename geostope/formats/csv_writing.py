@@ -64,9 +64,7 @@ def _cell(value: object) -> str:
         return str(value).lower()
     if isinstance(value, int | np.integer):
         return str(value)
-    if value is None:
-        return ""
-    return _text_cell(str(value))
+    return "" if value is None else _text_cell(str(value))
 
 
 def without_guard(cell: str) -> str:

@@ -15,9 +15,7 @@ from geostope.arrays import Floats, Mask
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import mean_edges
 from geostope.geometry.tolerances import RULE_SLACK, TINY
-from geostope.geometry.wall_axes import LEFT, RIGHT, WallAxes
-
-__all__ = ["LEFT", "RIGHT", "Range", "StopeShape", "dip_within"]
+from geostope.geometry.wall_axes import RIGHT, WallAxes
 
 Range = tuple[float, float]
 

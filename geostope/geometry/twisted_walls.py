@@ -8,7 +8,8 @@ last, which on a steep stope runs from the floor's start to the roof's end. That
 import numpy as np
 
 from geostope.arrays import Floats
-from geostope.geometry.stope_shape import LEFT, RIGHT, StopeShape
+from geostope.geometry.stope_shape import StopeShape
+from geostope.geometry.wall_axes import LEFT, RIGHT
 
 _PARALLEL = 1e-9
 """The sine of the angle within which two diagonals never cross."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from geostope.arrays import Mask
-from geostope.blocks.conversion import was_in_feet
+from geostope.blocks.conversion import unit_warnings
 from geostope.blocks.model import BlockModel
-from geostope.errors import InputError, listing, log
+from geostope.errors import InputError, listing, log_warnings
 from geostope.formats.layouts.stored import Stored, layout_file, read_stored
 from geostope.jobs.optimize import given_model, require_model
 from geostope.jobs.stored_plan import StoredPlan
@@ -162,8 +162,7 @@ def read_layout(
         *_file_warnings(layout, stored, path),
         *layout.warnings,
     ]
-    for warning in warnings:
-        log.warning(warning)
+    log_warnings(warnings)
     return replace(layout, warnings=[*mine.warnings(), *warnings])
 
 
@@ -206,10 +205,12 @@ def _layout_warnings(layout: Layout) -> Iterator[str]:
 
 def _file_warnings(layout: Layout, stored: Stored, path: Path) -> Iterator[str]:
     """Yield warnings that a file may not mean what was read from it."""
-    if stored.foreign and stored.surfaces.unit is None and was_in_feet(layout.model):
-        yield (
-            f"{path.name} was read in meters, while the model was converted from feet. If it is in "
-            "feet too, say so with --length-unit or with report.length_unit."
+    if stored.foreign:
+        yield from unit_warnings(
+            path.name,
+            stored.surfaces.unit,
+            layout.model,
+            "If it is in feet too, say so with --length-unit or with report.length_unit.",
         )
     if path.suffix.lower() == ".csv":
         contradicted = layout.numbers[_contradicts_corners(layout, stored)]

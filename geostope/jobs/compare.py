@@ -100,7 +100,9 @@ def compare(plan: Plan, plugins: Plugins, progress: Listener | None = None) -> l
         reasons = " ".join(f"{entry.optimizer}: {entry.note.rstrip('.')}." for entry in entries)
         raise InputError(f"{plan.where}: no optimizer gave a layout. {reasons}")
     _share_bounds(entries)
-    return sorted(entries, key=_value_of, reverse=True)
+    return sorted(
+        entries, key=lambda at: comparable_value(at.layout) if at.layout else -np.inf, reverse=True
+    )
 
 
 def _default_mix(plan: Plan, plugins: Plugins) -> list[Optimizer]:
@@ -112,10 +114,6 @@ def _default_mix(plan: Plan, plugins: Plugins) -> list[Optimizer]:
     pairs = zip(names, plans, strict=True)
     built = [_build_optimizer(Entry(name), each, plugins) for name, each in pairs]
     return list(filter(None, built)) if all(built) else []
-
-
-def _value_of(entry: Entry) -> float:
-    return comparable_value(entry.layout) if entry.layout else -np.inf
 
 
 def _require_known_options(plan: Plan, plugins: Plugins) -> None:

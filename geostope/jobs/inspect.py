@@ -13,7 +13,7 @@ from geostope.blocks.missing import HIGHEST_CODE, NO_NUMBER, is_missing_grade, i
 from geostope.blocks.model import BlockModel
 from geostope.blocks.whole_grids import shape_of
 from geostope.economics.input_warnings import likely_proportions, proportion_warnings
-from geostope.errors import listing, log
+from geostope.errors import listing, log, log_warnings
 from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.jobs.ore import class_field, grade_fields, ore_overview
 
@@ -72,8 +72,7 @@ def with_blanks(model: BlockModel) -> BlockModel:
     }
     if blanked := _by_field(counts):
         log.info(f"Note: -99, -9999, -1e30 and their kind were taken as missing: {blanked}.")
-    for warning in _kept_code_warnings(numbers):
-        log.warning(warning)
+    log_warnings(_kept_code_warnings(numbers))
     return replace(model, fields={**model.fields, **numbers})
 
 

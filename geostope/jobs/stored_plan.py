@@ -16,7 +16,8 @@ from geostope.errors import InputError, listing
 from geostope.formats.layouts.stored import FileRecord, Summary
 from geostope.jobs.optimize import given_model
 from geostope.options import leaves
-from geostope.plan.schema import ConstraintTable, Plan
+from geostope.plan.schema import Plan
+from geostope.plan.zone_table import ConstraintTable
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
 from geostope.results.layout import Layout

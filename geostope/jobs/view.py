@@ -13,10 +13,10 @@ from geostope.blocks.attitude import azimuth_of
 from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.blocks.pyvista_grid import to_pyvista
-from geostope.errors import log
+from geostope.errors import log_warnings
 from geostope.formats.header import Header
 from geostope.formats.layouts.omf_layout import STEP_COLOR, UNMINED_COLOR
-from geostope.formats.layouts.stored import Stored, layout_file, read_stored
+from geostope.formats.layouts.stored import layout_file, read_stored
 from geostope.formats.models.omf1_file import OmfFile
 from geostope.formats.surfaces.omf import Element, Project
 from geostope.formats.surfaces.reading import reading
@@ -35,18 +35,13 @@ def read_scene(path: Path) -> Scene:
     """
     path = layout_file(path)
     stored = read_stored(path)
-    for warning in stored.warnings:
-        log.warning(warning)
+    log_warnings(stored.warnings)
     figures = {name: column for name, column in stored.figures.items() if np.isfinite(column).any()}
     scene = Scene(Mesh.from_triangles(*stored.surfaces.solids), figures | {"stope": stored.numbers})
     if stored.summary is None or stored.summary_file != path.name:
         return scene
-    return _with_project(scene, stored, path)
 
-
-def _with_project(scene: Scene, stored: Stored, path: Path) -> Scene:
-    """Add all else that a layout.omf holds, as far as an edit has left it there."""
-    assert stored.summary is not None
+    # Add all else that a layout.omf holds, as far as an edit has left it there.
     with reading(path):
         project = Project(path)
         summary = json.loads(project.description)

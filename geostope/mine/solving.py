@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from threading import Event
 
-from geostope.errors import InputError, log
+from geostope.errors import InputError, log_warnings
 from geostope.mine.limits import share_limits
 from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
 from geostope.mine.rounds import Solver, ZonesApart
@@ -37,11 +37,13 @@ def zone_optimizers(
     """Return each zone's optimizer: the one that is given, the plan's, or its own default."""
     optimizers = []
     for zone_plan in plan.zone_plans:
-        if isinstance(optimizer, Optimizer):
-            optimizers.append(optimizer)
-        else:
-            optimizers.append(plugins.optimizer_for(zone_plan, optimizer))
-        require_able(optimizers[-1], zone_plan)
+        own = (
+            optimizer
+            if isinstance(optimizer, Optimizer)
+            else plugins.optimizer_for(zone_plan, optimizer)
+        )
+        require_able(own, zone_plan)
+        optimizers.append(own)
     return optimizers
 
 
@@ -71,8 +73,7 @@ def solve_mine(
 
     late_warnings = labeled(layout, [outcome_warnings(part) for part in layout.parts])
     late_warnings += [*air_warnings(layout), *uncounted_warnings(layout), *layout.warnings]
-    for warning in late_warnings:
-        log.warning(warning)
+    log_warnings(late_warnings)
     failures = layout.plugins.failures if layout.plugins else []
     warnings = [*failures, *mine.warnings(), *late_warnings]
     return replace(layout, seconds=search.seconds, warnings=warnings)

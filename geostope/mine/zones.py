@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from geostope.arrays import Floats, Mask
-from geostope.blocks.conversion import was_in_feet
+from geostope.blocks.conversion import unit_warnings
+from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
 from geostope.economics.working.cells import Cells, cell_warnings, choose_cells, stope_frame
 from geostope.economics.working.default_step import step_for_pillars, step_for_sizes
 from geostope.economics.working.grid import EconomicGrid
-from geostope.errors import InputError, listing, log, warnings_held_back
+from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.steps import divides
 from geostope.options import leaves
-from geostope.plan.schema import Metal, Plan, ZoneTable
+from geostope.plan.economics_table import Metal
+from geostope.plan.schema import Plan
+from geostope.plan.zone_table import ZoneTable
 from geostope.plugin_errors import wrap_plugin_errors
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
@@ -103,8 +106,7 @@ def prepare_mine(
     steps = steps_for(plan, plugins, steps)
     if model is None:
         model = model_of(plan, plugins)
-    for warning in model.warnings:  # First, as one may say why the cells are then refused.
-        log.warning(warning)
+    log_warnings(model.warnings)  # First, as one may say why the cells are then refused.
     metals = [metal for each in (plan, *plan.zone_plans) for metal in each.economics.metals]
     metals = list({metal.key: metal for metal in reversed(metals) if metal.realizations}.values())
     rock = Rock.from_plan(model, plan, other_metals=metals)
@@ -131,8 +133,7 @@ def prepare_mine(
     for step in steps:
         with warnings_held_back(), wrap_plugin_errors(step):
             mine.step_warnings.extend(step.prepare(empty) or ())
-    for warning in mine.warnings()[len(model.warnings) :]:
-        log.warning(warning)
+    log_warnings(mine.warnings()[len(model.warnings) :])
     return mine
 
 
@@ -213,19 +214,15 @@ def _blocks_of(
 ) -> tuple[Mask, list[str]]:
     """Return a zone's blocks: those of its field, or those whose centers its surfaces enclose."""
     model = rock.model
-    try:
+    with prefixed(plan.where):
         if table.surface is None:
             return table.select(model, rock.numbers)
-        from geostope.formats.surfaces.reading import read_surfaces
+        from geostope.formats.surfaces.reading import IF_NO_UNIT, read_surfaces
 
         unit = table.length_unit
         surfaces = read_surfaces(table.surface, table.element, length_unit=unit, plugins=plugins)
-    except InputError as error:
-        raise InputError(f"{plan.where}: {error}") from None
-    triangles = model.frame.to_local(surfaces.solids.triangles)
-    if np.linalg.det(model.frame.axes) < 0:  # A mirrored frame turns the surfaces inside out.
-        triangles = triangles[:, ::-1]
-    blocks = Obstacle(triangles).encloses(model.centers)
+    solids = surfaces.solids.moved(Frame().within(model.frame))
+    blocks = Obstacle(solids.triangles).encloses(model.centers)
 
     name = table.surface.name
     warnings = list(surfaces.warnings)
@@ -234,12 +231,7 @@ def _blocks_of(
             f"{name} encloses the center of no block. Check that it shares the model's coordinate "
             "system."
         )
-    if surfaces.unit is None and was_in_feet(model):
-        warnings.append(
-            f"{name} was read in meters, while the model was converted from feet. Say which it is "
-            'in, with length_unit = "ft" or "m" beside surface.'
-        )
-    return blocks, warnings
+    return blocks, warnings + unit_warnings(name, surfaces.unit, model, IF_NO_UNIT)
 
 
 def zone_cells(model: BlockModel, plan: Plan, ore: Mask) -> tuple[Cells, list[str]]:
@@ -250,10 +242,8 @@ def zone_cells(model: BlockModel, plan: Plan, ore: Mask) -> tuple[Cells, list[st
     """
     frame = stope_frame(model, plan.stopes.strike)
     low, high = _extent(model, ore, frame)
-    try:
+    with prefixed(plan.where):
         step = step_for_sizes(model, plan, frame, high - low)
-    except InputError as error:
-        raise InputError(f"{plan.where}: {error}") from None
     step = step_for_pillars(step, plan, frame, high - low)
     rules = plan.stopes.model_copy(update={"step": tuple(step.tolist())})
     whole = choose_cells(model, plan.model_copy(update={"stopes": rules}))

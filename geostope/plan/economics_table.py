@@ -1,5 +1,6 @@
 """A plan's [economics] table: what rock earns and costs."""
 
+import math
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -190,6 +191,11 @@ class Economics(Options):
                 "Add mining_cost and processing_cost"
             )
         return self
+
+    @property
+    def cost(self) -> float:
+        """What a barren tonne costs, in the unit of value. NaN if a cost is a field."""
+        return sum(math.nan if isinstance(at.given, str) else at.given for at in self.cost_keys)
 
     @property
     def cost_keys(self) -> list[CostKeys]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
@@ -16,58 +16,16 @@ from geostope.geometry.stope_shape import StopeShape
 from geostope.options import OptionError, Options, explain, key_at_fault
 from geostope.plan.access_table import AccessTable
 from geostope.plan.economics_table import (
-    MASS_FRACTIONS,
-    SHORT_TON,
-    TONNES_PER_PRICE_UNIT,
-    TROY_OUNCE,
-    BasketPart,
-    Cutoff,
     Economics,
-    Metal,
 )
 from geostope.plan.model_table import ModelTable
 from geostope.plan.ranges import (
     MOST_TABLES,
-    Dip,
-    Dips,
-    Distance,
-    Meters,
-    NotNegative,
-    Positive,
-    Sizes,
 )
 from geostope.plan.report_table import Report
-from geostope.plan.stope_tables import Pillars, StopeRules, Walls, require_walls_to_fit, shape_in
+from geostope.plan.stope_tables import StopeRules, Walls, require_walls_to_fit, shape_in
 from geostope.plan.text.lines import PlanSource
-from geostope.plan.zone_table import ConstraintTable, StepTable, ZoneTable
-
-__all__ = [
-    "MASS_FRACTIONS",
-    "SHORT_TON",
-    "TONNES_PER_PRICE_UNIT",
-    "TROY_OUNCE",
-    "AccessTable",
-    "BasketPart",
-    "ConstraintTable",
-    "Cutoff",
-    "Dip",
-    "Dips",
-    "Distance",
-    "Economics",
-    "Metal",
-    "Meters",
-    "ModelTable",
-    "NotNegative",
-    "OptimizerTable",
-    "Pillars",
-    "Plan",
-    "Positive",
-    "Report",
-    "Sizes",
-    "StopeRules",
-    "Walls",
-    "ZoneTable",
-]
+from geostope.plan.zone_table import ConstraintTable, PluginTable, StepTable, ZoneTable
 
 UNNAMED = "the plan"
 """What messages call a plan that came from no file."""
@@ -75,10 +33,9 @@ SAME_UNIT = 1e-4
 """The share within which two mass fractions are one unit, of which one was written rounded."""
 
 
-class OptimizerTable(Options):
+class OptimizerTable(PluginTable):
     """[optimizer]: the other keys belong to the named optimizer."""
 
-    model_config = ConfigDict(extra="allow")
     name: str | None = Field(
         None, description="the name of an optimizer, as `geostope plugins` lists them"
     )

@@ -137,6 +137,12 @@ class Walls(Options):
         return {key: getattr(self, key) for key in DIP_KEYS if getattr(self, key)}
 
     @property
+    def box_dilution(self) -> tuple[float, float]:
+        """Meters of overbreak on the right and on the left of a box, in an upright frame."""
+        walls = self.hangingwall_dilution, self.footwall_dilution
+        return walls if self.hangingwall_side == "right" else (walls[1], walls[0])
+
+    @property
     def sloping(self) -> bool:
         """Whether a wall may be anything but the side of a box, in an upright frame.
 

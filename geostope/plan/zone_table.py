@@ -30,17 +30,21 @@ Elements = Annotated[
 ]
 
 
-class ConstraintTable(Options):
-    """[[constraints]]: the other keys belong to the named constraint."""
+class PluginTable(Options):
+    """A table whose keys, but for `name`, belong to the plugin that it names."""
 
     model_config = ConfigDict(extra="allow")
+
+
+class ConstraintTable(PluginTable):
+    """[[constraints]]: the other keys belong to the named constraint."""
+
     name: str = Field(description="the name of a constraint, as `geostope plugins` lists them")
 
 
-class StepTable(Options):
+class StepTable(PluginTable):
     """[[steps]]: the other keys belong to the named step."""
 
-    model_config = ConfigDict(extra="allow")
     name: str = Field(description="the name of a step, as `geostope plugins` lists them")
 
 

@@ -13,7 +13,31 @@ HEAD_BYTES = 4096
 """How much of a file `Reader.recognizes` is shown."""
 
 
-class Reader:
+class FileReader:
+    """What the readers of models and of surfaces share: a name, and a way to know their files."""
+
+    name: ClassVar[str]
+    suffixes: ClassVar[tuple[str, ...]] = ()
+
+    def recognizes(self, path: Path, head: bytes) -> bool:
+        """Say whether this reader takes a file. By default its suffix decides.
+
+        Parameters
+        ----------
+        path : Path
+            The file.
+        head : bytes
+            Its first 4,096 bytes, or all of a shorter file.
+
+        Returns
+        -------
+        bool
+            If true, `read` is called and no other reader is asked.
+        """
+        return path.name.lower().endswith(self.suffixes)
+
+
+class Reader(FileReader):
     """Reads block models from one kind of file.
 
     Subclass it, define `read`, and offer the class through the hook ``geostope_readers``. It is
@@ -43,26 +67,6 @@ class Reader:
     >>> CubeReader().read(path, geostope.ReadOptions()).fields["AU"].tolist()
     [2.5]
     """
-
-    name: ClassVar[str]
-    suffixes: ClassVar[tuple[str, ...]] = ()
-
-    def recognizes(self, path: Path, head: bytes) -> bool:
-        """Say whether this reader takes a file. By default its suffix decides.
-
-        Parameters
-        ----------
-        path : Path
-            The file.
-        head : bytes
-            Its first 4,096 bytes, or all of a shorter file.
-
-        Returns
-        -------
-        bool
-            If true, `read` is called and no other reader is asked.
-        """
-        return path.name.lower().endswith(self.suffixes)
 
     def read(self, path: Path, options: ReadOptions) -> BlockModel:
         """Read a file's block model.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from importlib import import_module, metadata
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pluggy
 from pydantic import PrivateAttr
@@ -53,10 +53,6 @@ class UsesPlugins(Options):
     def plugins(self) -> "Plugins | None":
         """Those that built this from a plan. None stands for the installed ones."""
         return self._plugins
-
-    def use_plugins(self, plugins: "Plugins") -> None:
-        """Remember the plugins of the run."""
-        self._plugins = plugins
 
 
 class Plugins:
@@ -223,8 +219,7 @@ class Plugins:
             dropped = set(known_to_replaced) - set(known)
             options = {key: value for key, value in options.items() if key not in dropped}
         name = name or plan.optimizer_name
-        optimizer: Optimizer = self._build("optimizer", name, options, plan, "optimizer")
-        return optimizer
+        return cast(Optimizer, self._build("optimizer", name, options, plan, "optimizer"))
 
     def _build(
         self, kind: Kind, name: str, options: dict[str, Any] | None, plan: Plan, key: str
@@ -235,7 +230,7 @@ class Plugins:
             with wrap_plugin_errors(plugin):
                 built = plugin.from_table(options or {}, plan.where, plan.folder, key)
         if isinstance(built, UsesPlugins):
-            built.use_plugins(self)
+            built._plugins = self
         return built
 
     def _find(self, kind: Kind, name: str, plan: Plan, key: str = "") -> Any:

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geostope.arrays import Floats, Integers
+from geostope.plugins.file_format import FileReader
 
 
 class FaceSet(NamedTuple):
@@ -145,7 +146,7 @@ class SurfaceFile(NamedTuple):
     unreadable: Mapping[str, str] = {}
 
 
-class SurfaceReader:
+class SurfaceReader(FileReader):
     """Reads surfaces and lines from one kind of file.
 
     Subclass it, define `read`, and offer the class through the hook ``geostope_surface_readers``.
@@ -179,26 +180,6 @@ class SurfaceReader:
     >>> TriangleReader().read(path, None).face_sets[0].name
     'fault'
     """
-
-    name: ClassVar[str]
-    suffixes: ClassVar[tuple[str, ...]] = ()
-
-    def recognizes(self, path: Path, head: bytes) -> bool:
-        """Say whether this reader takes a file. By default its suffix decides.
-
-        Parameters
-        ----------
-        path : Path
-            The file.
-        head : bytes
-            Its first 4,096 bytes, or all of a shorter file.
-
-        Returns
-        -------
-        bool
-            If true, `read` is called and no other reader is asked.
-        """
-        return path.name.lower().endswith(self.suffixes)
 
     def read(self, path: Path, length_unit: str | None) -> SurfaceFile:
         """Read a file's faces and lines, and convert no lengths.

@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from geostope.plan.schema import Plan
 from geostope.plugins.file_format import Writer
 from geostope.plugins.hooks import hookimpl
 from geostope.results.layout import Bound, Layout
-
-if TYPE_CHECKING:
-    from geostope.plan.schema import Plan
 
 
 class ReportWriter(Writer):
@@ -52,7 +49,7 @@ def write_sweep(
     keys: Sequence[str],
     path: Path,
     metals: Mapping[str, str] | None = None,
-    plan: "Plan | None" = None,
+    plan: Plan | None = None,
     warnings: Sequence[str] = (),
 ) -> None:
     """Write sweep.csv's rows as a table, with plots of value and tonnes against each varied key.

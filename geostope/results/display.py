@@ -74,10 +74,9 @@ def level_word(layout: LayoutFigures) -> str:
 
 def levels_in_words(layout: LayoutFigures) -> str:
     """Return words such as "on 6 levels", or "in 8 rows" for a reef."""
-    count = len(set(layout.levels))
     word = level_word(layout)
     preposition = "in" if word == "row" else "on"
-    return f"{preposition} {count:,} {word}{'' if count == 1 else 's'}"
+    return f"{preposition} {counted(len(set(layout.levels)), word)}"
 
 
 def dilution_in_words(summary: Mapping[str, Any]) -> str:
@@ -124,8 +123,10 @@ def notebook_table(layout: LayoutFigures) -> str:
     if layout.costs:
         net_value = with_unit(whole(layout.net_value), layout.value_unit)
         rows.append((f"Net of {costs_in_words(layout)}", net_value))
-    for name, part in layout.by_zone.items():
-        rows.append((f"Zone {name}", f"{len(part.stopes):,} stopes, worth {whole(part.value)}"))
+    rows += [
+        (f"Zone {name}", f"{len(part.stopes):,} stopes, worth {whole(part.value)}")
+        for name, part in layout.by_zone.items()
+    ]
     lines = [
         "<table>",
         f"  <caption>Stope layout on {escape(layout.model.name)}</caption>",

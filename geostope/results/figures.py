@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.blocks.attitude import azimuth_of
 from geostope.blocks.model import BlockModel
 from geostope.economics.grades import GRADE_TONNES, Grade
 from geostope.economics.working.grid import EconomicGrid
@@ -192,8 +193,7 @@ class LayoutFigures:
     @property
     def strike(self) -> float:
         """The azimuth of the stopes' length, in degrees. Each layout of `by_zone` has its own."""
-        east, north, _ = self.grid.frame.axes[0]
-        return round(float(np.degrees(np.arctan2(east, north))), AZIMUTH_DECIMALS) % 360
+        return round(azimuth_of(self.grid.frame.axes[0]), AZIMUTH_DECIMALS) % 360
 
     @property
     def value_unit(self) -> str:

@@ -15,7 +15,7 @@ from geostope.geometry.frame import Frame
 from geostope.geometry.shells import Mesh, Shells
 from geostope.machine.files import check_names
 from geostope.machine.result_folder import REPORT, save_results
-from geostope.plan.schema import Report
+from geostope.plan.report_table import Report
 from geostope.plugins.registry import Plugins
 from geostope.plugins.step import Shapes, Table
 from geostope.plugins.writing import RUN_FILES, write_files, write_staged, writer_for
@@ -142,9 +142,7 @@ class Layout(LayoutFigures):
     @cached_property
     def for_writers(self) -> "Layout":
         """This layout with its coordinates in the plan's `report.length_unit`."""
-        if self.plan.report.length_unit == self.length_unit:
-            return self
-        return _LayoutInUnit.of(self)
+        return self if self.plan.report.length_unit == self.length_unit else _LayoutInUnit.of(self)
 
     @property
     def inputs(self) -> list[Path]:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from geostope.arrays import Floats
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.tolerances import SAME_POSITION
-from geostope.plan.schema import Pillars
+from geostope.plan.stope_tables import Pillars
 from geostope.plugins.step import Step, StepResult
 from geostope.problem.search import Search
 from geostope.results.layout import Layout
@@ -28,11 +28,7 @@ class Split(Step):
 
     name = "split"
     keeps_bound = True  # Panels are never worth more than their stope.
-
-    @property
-    def title(self) -> str:
-        """What the report calls it."""
-        return "Splitting"
+    title: ClassVar[str] = "Splitting"
 
     def prepare(self, layout: Layout) -> Sequence[str]:
         """Refuse panels that are no wider than the overbreak."""

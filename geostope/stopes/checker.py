@@ -12,7 +12,7 @@ from geostope.economics.working.floors import headroom
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.geometry.twisted_walls import facets
-from geostope.plan.schema import StopeRules
+from geostope.plan.stope_tables import StopeRules
 from geostope.plugin_errors import name_of
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of, within_limits
 from geostope.stopes.cuts import Cutter, allowed_once_split, judges_panels, limits_once_split

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of
 from geostope.stopes.stopes import Stopes
 

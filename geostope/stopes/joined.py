@@ -90,9 +90,7 @@ class JoinedSolids(Solids):
     def solids(self) -> Shells:  # type: ignore[override]
         """The closed surfaces in `frame`."""
         moved = [part.solids.moved(part.frame.within(self.frame)) for part in self.parts]
-        counts = np.concatenate([[0], *(np.diff(each.starts) for each in moved)])
-        triangles = np.concatenate([each.triangles for each in moved])
-        return Shells(triangles, np.cumsum(counts)).some(self.order)
+        return Shells.joined([solid for part in moved for solid in part.each()]).some(self.order)
 
     @cached_property
     def block_overlaps(self) -> Overlaps:

@@ -6,8 +6,9 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.box_search import overlapping_pairs
-from geostope.geometry.stope_shape import LEFT, RIGHT, StopeShape
+from geostope.geometry.stope_shape import StopeShape
 from geostope.geometry.tolerances import RULE_SLACK
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.stopes.stopes import Stopes
 
 NONE = -1

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from geostope.arrays import Integers
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.tolerances import RULE_SLACK
-from geostope.plan.schema import StopeRules
+from geostope.plan.stope_tables import StopeRules
 from geostope.stopes.panels import WholeStopes
 from geostope.stopes.stopes import Stopes
 

@@ -13,7 +13,7 @@ from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.geometry.twisted_walls import gaps_between
-from geostope.plan.schema import StopeRules
+from geostope.plan.stope_tables import StopeRules
 from geostope.stopes.stopes import Stopes
 
 DECIMALS = 6

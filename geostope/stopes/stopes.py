@@ -15,7 +15,8 @@ from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import mean_edges
 from geostope.geometry.shells import Shells
-from geostope.geometry.stope_shape import LEFT, RIGHT, StopeShape
+from geostope.geometry.stope_shape import StopeShape
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.stopes.solids import TOTAL_DIGITS, Selection, Solids, figure, to_digits
 
 SIZE_DECIMALS = 9

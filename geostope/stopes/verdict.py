@@ -12,7 +12,7 @@ from geostope.errors import InputError
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.tolerances import MOST_SHARED_VOLUME, RULE_SLACK
-from geostope.plan.schema import StopeRules
+from geostope.plan.stope_tables import StopeRules
 from geostope.plugin_errors import name_of
 from geostope.stopes.checker import (
     askew_message,

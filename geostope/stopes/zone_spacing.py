@@ -26,7 +26,7 @@ from geostope.geometry.tolerances import (
     MOST_SHARED_VOLUME,
     SAME_POSITION,
 )
-from geostope.plan.schema import Pillars
+from geostope.plan.stope_tables import Pillars
 from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.joined import JoinedStopes
 from geostope.stopes.screening import paying_blocks_in

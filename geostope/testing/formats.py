@@ -194,10 +194,10 @@ def _write_unless_refused(writer: Writer, sample: BlockModel | Layout, path: Pat
     """Write a sample. Return False if the writer says that its format cannot hold it."""
     try:
         with wrap_plugin_errors(writer):
-            if isinstance(sample, BlockModel):
-                writer.write_model(sample, path)
-            else:
-                writer.write_layout(sample, path)
+            write: Any = (
+                writer.write_model if isinstance(sample, BlockModel) else writer.write_layout
+            )
+            write(sample, path)
     except PluginError:
         raise
     except InputError:

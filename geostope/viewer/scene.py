@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyvista
@@ -13,9 +13,7 @@ from geostope.blocks.pyvista_grid import to_pyvista
 from geostope.geometry.shells import Mesh
 from geostope.plugins.step import Shapes, Table
 from geostope.results.datasets import stope_surface
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ class Scene:
     length_unit: str = "m"
 
     @classmethod
-    def of_layout(cls, layout: "Layout") -> "Scene":
+    def of_layout(cls, layout: Layout) -> "Scene":
         """Return a layout's stopes, in meters, over its working cells, with its steps' shapes."""
         units = {
             column: layout.reported[name].unit for name, column in layout.grade_columns.items()

@@ -10,7 +10,7 @@ from geostope.errors import InputError, listing
 from geostope.geometry.frame import Frame
 from geostope.geometry.steps import common_step, divides
 from geostope.geometry.tolerances import RULE_SLACK
-from geostope.plan.schema import StopeRules
+from geostope.plan.stope_tables import StopeRules
 
 MOST_PARTS = 50
 """To fit the floors, the default step in height is cut into at most this many parts."""

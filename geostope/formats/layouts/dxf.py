@@ -12,7 +12,6 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +20,7 @@ from geostope.formats.length_units import unit_mark
 from geostope.formats.surfaces.dxf_entities import APPLICATION, INTEGER_TAG
 from geostope.plugins.file_format import Writer
 from geostope.plugins.step import Shapes
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.layout import Layout
 
 COLORS = (1, 30, 2, 3, 4, 5, 6)
 """AutoCAD's numbers for red, orange, yellow, green, cyan, blue and magenta: one for each level."""
@@ -50,7 +47,7 @@ class DxfWriter(Writer):
     name = "dxf"
     suffixes = (".dxf",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write a polyface mesh and a closed polyline for each stope, and the steps' shapes."""
         digits = max(len(str(len(np.unique(layout.levels)))), 2)
         layers = [f"{LEVEL}{level:0{digits}}" for level in layout.levels.tolist()]
@@ -72,7 +69,7 @@ class DxfWriter(Writer):
         stopes = zip(layout.numbers, layers, layout.mesh.pieces(), floors, strict=True)
         with path.open("w", encoding="utf-8", newline="\r\n") as file:
             file.writelines(_header(points))
-            file.writelines(_tables(colors))
+            file.write(_tables(colors))
             file.write("0\nSECTION\n2\nENTITIES\n")
             for number, layer, (corners, triangles), floor in stopes:
                 label = _extended_data(number, layout.length_unit)
@@ -154,24 +151,18 @@ def _header(points: Floats) -> Iterator[str]:
     yield "0\nENDSEC\n"
 
 
-def _tables(layers: dict[str, int]) -> Iterator[str]:
-    """Yield the section that declares the line type, each layer's color, and our extended data."""
-    yield "0\nSECTION\n2\nTABLES\n"
-
-    yield "0\nTABLE\n2\nLTYPE\n70\n1\n"
-    yield "0\nLTYPE\n2\nCONTINUOUS\n70\n0\n3\nSolid\n72\n65\n73\n0\n40\n0.0\n"
-    yield "0\nENDTAB\n"
-
-    yield f"0\nTABLE\n2\nLAYER\n70\n{len(layers)}\n"
-    for name, color in layers.items():
-        yield f"0\nLAYER\n2\n{name}\n70\n0\n62\n{color}\n6\nCONTINUOUS\n"
-    yield "0\nENDTAB\n"
-
-    yield "0\nTABLE\n2\nAPPID\n70\n1\n"
-    yield f"0\nAPPID\n2\n{APPLICATION}\n70\n0\n"
-    yield "0\nENDTAB\n"
-
-    yield "0\nENDSEC\n"
+def _tables(layers: dict[str, int]) -> str:
+    """Return the section that declares the line type, each layer's color, and our extended data."""
+    tables = {
+        "LTYPE": ["CONTINUOUS\n70\n0\n3\nSolid\n72\n65\n73\n0\n40\n0.0"],
+        "LAYER": [f"{name}\n70\n0\n62\n{color}\n6\nCONTINUOUS" for name, color in layers.items()],
+        "APPID": [f"{APPLICATION}\n70\n0"],
+    }
+    text = ""
+    for kind, entries in tables.items():
+        rows = "".join(f"0\n{kind}\n2\n{entry}\n" for entry in entries)
+        text += f"0\nTABLE\n2\n{kind}\n70\n{len(entries)}\n{rows}0\nENDTAB\n"
+    return f"0\nSECTION\n2\nTABLES\n{text}0\nENDSEC\n"
 
 
 def _extended_data(number: int, length_unit: str) -> str:

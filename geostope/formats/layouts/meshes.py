@@ -1,7 +1,6 @@
 """Layouts for 3D programs: OBJ, STL and VTK."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from geostope.geometry.shells import normals_of
 from geostope.geometry.tolerances import TINY
 from geostope.plugins.file_format import Writer
 from geostope.results.datasets import stope_surface
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.layout import Layout
 
 STL_FACET = """\
 facet normal %.6f %.6f %.6f
@@ -34,7 +31,7 @@ class ObjWriter(Writer):
     name = "obj"
     suffixes = (".obj",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write world coordinates with every digit."""
         _warn_of_rounding(layout, path)
         stopes = zip(layout.numbers, layout.mesh.pieces(), strict=True)
@@ -56,7 +53,7 @@ class StlWriter(Writer):
     name = "stl"
     suffixes = (".stl",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write the text form, because the binary one holds only seven digits."""
         _warn_of_rounding(layout, path)
         corners = layout.mesh.points[layout.mesh.triangles]
@@ -69,7 +66,7 @@ class StlWriter(Writer):
             file.write(f"endsolid {unit_mark(layout.length_unit)}\n")
 
 
-def _warn_of_rounding(layout: "Layout", path: Path) -> None:
+def _warn_of_rounding(layout: Layout, path: Path) -> None:
     """Warn if the programs that read a file in single precision would move the stopes."""
     rounding = single_precision_rounding(layout.mesh.points) * METERS[layout.length_unit]
     if rounding > NOTICEABLE_ROUNDING:
@@ -86,7 +83,7 @@ class VtkLayoutWriter(Writer):
     name = "vtk_layout"
     suffixes = (".vtu", ".vtk", ".vtp")
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write world coordinates in double precision."""
         if path.suffix.lower() == ".vtp":
             stope_surface(layout.mesh, layout.table()).save(path)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,9 @@ from geostope.geometry.shells import Mesh
 from geostope.plugins.file_format import Writer
 from geostope.plugins.step import Shapes, Table
 from geostope.results.figures import unlike_any
+from geostope.results.layout import Layout
 from geostope.results.marking import marked_cells
 from geostope.results.table import is_text
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
 
 MOST_GRADED_CELLS = 4_000_000
 """A larger volume leaves out the grades, each of which would add seconds to the run."""
@@ -38,7 +36,7 @@ class OmfLayoutWriter(Writer):
     name = "omf_layout"
     suffixes = (".omf",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write the project, with the summary as its description, so that it holds its own plan."""
         import omf
 
@@ -104,7 +102,7 @@ def _data(name: str, column: Any, owners: Integers, location: str = "faces") -> 
     return omf.MappedData(name=name, location=location, array=codes[owners], legends=[legend])
 
 
-def _cells_element(layout: "Layout", length_unit: str) -> Any:
+def _cells_element(layout: Layout, length_unit: str) -> Any:
     """Return the working cells of a layout in meters as an `omf.VolumeElement` in any unit."""
     cells = marked_cells(layout, with_grades=layout.grid.value.size <= MOST_GRADED_CELLS)
     if length_unit == "m":

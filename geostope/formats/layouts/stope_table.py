@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,7 @@ from geostope.plugins.file_format import Writer
 from geostope.plugins.surface_format import FaceSet, SurfaceFile
 from geostope.plugins.writing import INVENTORY
 from geostope.results.figures import CORNER_COLUMNS
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.layout import Layout
 
 CORNER_DECIMALS = 9
 """Corners are written to a nanometer, which hides the noise of turning them into the world."""
@@ -44,7 +42,7 @@ class StopeTableWriter(Writer):
     name = "stope_table"
     suffixes = (".csv",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write `Layout.table()` and the corners in world coordinates, or a step's table."""
         if path.stem in layout.tables:
             write_columns(layout.tables[path.stem], path)
@@ -86,10 +84,15 @@ def read_stope_table(path: Path, length_unit: str | None) -> SurfaceFile:
     corners = np.column_stack([columns[name] for name in CORNER_COLUMNS])
     _require_corners(table, corners)
 
-    face_sets = []
-    for row, line in enumerate(table.rows):
-        figures = {name: columns[name][row] for name in figure_names}
-        face_sets.append(FaceSet(f"line {line}", corners[row].reshape(8, 3), TRIANGLES, figures))
+    face_sets = [
+        FaceSet(
+            f"line {line}",
+            corners[row].reshape(8, 3),
+            TRIANGLES,
+            {name: columns[name][row] for name in figure_names},
+        )
+        for row, line in enumerate(table.rows)
+    ]
     warnings = []
     if table.unfinished:
         warnings.append(
@@ -240,6 +243,6 @@ class InventoryWriter(Writer):
     name = "inventory"
     suffixes = (INVENTORY,)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write `Layout.inventory()`, which has no row of totals."""
         write_columns(layout.tables.get(path.stem) or layout.inventory(), path)

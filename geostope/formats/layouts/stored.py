@@ -47,19 +47,22 @@ def layout_file(path: Path) -> Path:
     )
 
 
-class FileRecord(BaseModel):
+class _Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class FileRecord(_Record):
     """What a summary says of one file that its plan names."""
 
-    model_config = ConfigDict(defer_build=True)
     relative: str | None = None
     """The way to it from the summary's own folder."""
     checksum: str | None = None
 
 
-class StepRecord(BaseModel):
+class StepRecord(_Record):
     """What a summary says of one finishing step. Its other keys are the step's figures."""
 
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True, extra="allow")
+    model_config = ConfigDict(extra="allow")
     name: str
     value: float
     upper_bound: float | None
@@ -67,10 +70,9 @@ class StepRecord(BaseModel):
     value_after: float
 
 
-class DroppedRecord(BaseModel):
+class DroppedRecord(_Record):
     """What a summary says of one stope that did not pay for its access."""
 
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
     name: str
     zone: str
     group: int
@@ -80,19 +82,17 @@ class DroppedRecord(BaseModel):
     corners: Annotated[list[tuple[float, float, float]], Field(min_length=8, max_length=8)]
 
 
-class AccessRecord(BaseModel):
+class AccessRecord(_Record):
     """The keys of a summary's `access` that are read back."""
 
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
     net_value: float
     net_bound: float | None = None
     dropped_stopes: list[DroppedRecord] = []
 
 
-class SearchRecord(BaseModel):
+class SearchRecord(_Record):
     """What a summary says of the search, for a whole layout or for one zone."""
 
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
     value: float
     stopes: int
     optimizer: str | None = None
@@ -200,7 +200,8 @@ def read_stored(
                 face_sets=[at for at in faces.face_sets if not _is_of_a_step(at)]
             )
         if ours and not faces.face_sets:
-            surfaces, figures = _no_stopes()
+            surfaces = Surfaces([], Shells.joined([]), [])
+            figures = {key: np.zeros(0) for key in FIGURES}
         else:
             surfaces, figures = surfaces_of(
                 faces, element, skip_open=skip_open, advice=IF_OPEN_STOPES
@@ -256,12 +257,6 @@ def _numbers_a_stope(faces: SurfaceFile) -> bool:
 def _is_of_a_step(faces: FaceSet) -> bool:
     """Whether faces are a step's solids, such as drives, which geostope gives the `stope` 0."""
     return bool(np.all(np.equal(faces.figures.get("stope", np.nan), 0)))
-
-
-def _no_stopes() -> tuple[Surfaces, dict[str, Floats]]:
-    """Return the surfaces and the figures of an empty layout."""
-    solids = Shells.from_corners(np.zeros((0, 8, 3)))
-    return Surfaces([], solids, []), {key: np.zeros(0) for key in FIGURES}
 
 
 def _parse_summary(text: str) -> Summary | None:

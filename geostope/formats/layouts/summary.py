@@ -1,15 +1,13 @@
 """summary.json: a layout's totals, its plan and its search."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic_core import to_json
 
 from geostope.plugins.file_format import Writer
+from geostope.results.layout import Layout
 from geostope.results.summary import summarize
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
 
 
 class SummaryWriter(Writer):
@@ -18,12 +16,12 @@ class SummaryWriter(Writer):
     name = "summary"
     suffixes = (".json",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write `Layout.summary()`, with the way from this file to each of the plan's."""
         path.write_bytes(as_json(summary_to_store(layout, path), indent=2).encode() + b"\n")
 
 
-def summary_to_store(layout: "Layout", path: Path) -> dict[str, Any]:
+def summary_to_store(layout: Layout, path: Path) -> dict[str, Any]:
     """Return the summary for the file that a writer was given.
 
     That `path` is in a staging folder, directly within the folder where the file will stay.

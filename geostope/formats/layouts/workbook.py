@@ -3,16 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geostope.plugins.file_format import Writer
 from geostope.plugins.step import BUILT_IN_STEPS, Cell, as_title
 from geostope.results.display import costs_in_words, step_words
 from geostope.results.inventory import sheets
 from geostope.results.inventory.assumptions import assumptions
-
-if TYPE_CHECKING:
-    from geostope.results.layout import Layout
+from geostope.results.layout import Layout
 
 HEADING_COLOR = "1D2A36"
 WIDEST_COLUMN = 60
@@ -26,7 +24,7 @@ class WorkbookWriter(Writer):
     name = "workbook"
     suffixes = (".xlsx",)
 
-    def write_layout(self, layout: "Layout", path: Path) -> None:
+    def write_layout(self, layout: Layout, path: Path) -> None:
         """Write numbers with every digit, and no formula: a total is a number too."""
         from openpyxl import Workbook
 
@@ -67,17 +65,19 @@ def _add_table(book: Any, title: str, columns: sheets.Sheet) -> None:
     sheet.append(cells)
 
 
-def _add_assumptions(book: Any, layout: "Layout") -> None:
+def _add_assumptions(book: Any, layout: Layout) -> None:
+    from openpyxl.styles import Alignment
+
     lines = assumptions(layout)
     widths = [max(len(line.title) for line in lines), WIDEST_COLUMN // 2, WIDEST_COLUMN // 6]
     sheet = _new_sheet(book, "Assumptions", ("Assumption", "Value", "Unit"), widths, [False] * 3)
     for row in (*lines, *_notes(layout)):
         cells = [_cell(sheet, value, _format_for(value)) for value in row]
-        cells[1].alignment = _alignment(right=False)
+        cells[1].alignment = Alignment(horizontal="left")
         sheet.append(cells)
 
 
-def _notes(layout: "Layout") -> Iterator[tuple[str, str]]:
+def _notes(layout: Layout) -> Iterator[tuple[str, str]]:
     """Yield what a reader must know before quoting the figures."""
     yield "Block model", layout.model.name
     yield "Basis", "A mining inventory, as delivered to the mill. It is not a reserve."
@@ -103,7 +103,7 @@ def _new_sheet(
     book: Any, title: str, headings: Sequence[str], widths: Iterable[int], numeric: Iterable[bool]
 ) -> Any:
     """Add a sheet with a row of headings that stays in view."""
-    from openpyxl.styles import Font, PatternFill
+    from openpyxl.styles import Alignment, Font, PatternFill
     from openpyxl.utils import get_column_letter
 
     sheet = book.create_sheet(title)
@@ -114,7 +114,7 @@ def _new_sheet(
     for cell, is_numeric in zip(cells, numeric, strict=True):
         cell.font = Font(bold=True, color="FFFFFF")
         cell.fill = PatternFill("solid", start_color=HEADING_COLOR)
-        cell.alignment = _alignment(right=is_numeric)
+        cell.alignment = Alignment(horizontal="right" if is_numeric else "left")
     sheet.append(cells)
     return sheet
 
@@ -123,6 +123,7 @@ def _cell(sheet: Any, value: Cell, number_format: str | None = None) -> Any:
     """Return a cell. Text stays text, even if it looks like a formula or an error."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment
 
     if isinstance(value, str):
         cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
@@ -134,14 +135,8 @@ def _cell(sheet: Any, value: Cell, number_format: str | None = None) -> Any:
     if number_format:
         cell.number_format = number_format
     else:
-        cell.alignment = _alignment(right=False)
+        cell.alignment = Alignment(horizontal="left")
     return cell
-
-
-def _alignment(*, right: bool) -> Any:
-    from openpyxl.styles import Alignment
-
-    return Alignment(horizontal="right" if right else "left")
 
 
 def _number_format(decimals: int | None) -> str | None:

@@ -141,8 +141,10 @@ def _point_element(model: BlockModel) -> Any:
     data = _data(model, "vertices")
     for each in data:
         each.name = beside_place(each.name)
-    for name, sizes in zip(SIZES, model.sizes.T, strict=True):
-        data.append(omf.ScalarData(name=name, location="vertices", array=np.array(sizes)))
+    data += [
+        omf.ScalarData(name=name, location="vertices", array=np.array(sizes))
+        for name, sizes in zip(SIZES, model.sizes.T, strict=True)
+    ]
     geometry = omf.PointSetGeometry(vertices=model.frame.to_world(model.centers))
     return omf.PointSetElement(geometry=geometry, data=data, **_identity(model))
 

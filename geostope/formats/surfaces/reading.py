@@ -13,7 +13,7 @@ import numpy as np
 from geostope.arrays import Floats
 from geostope.blocks.conversion import METERS
 from geostope.blocks.messages import about, quoted
-from geostope.errors import InputError, listing, log, suggest
+from geostope.errors import InputError, listing, log_warnings, suggest
 from geostope.formats.guards import refusing_damage
 from geostope.formats.surfaces.face_sets import FIGURES, joined, pieces_of, require_sound
 from geostope.geometry.shells import Shells
@@ -26,6 +26,7 @@ Elements = str | Sequence[str] | None
 
 MOST_OPEN_NAMED = 50
 """How many open surfaces a message places before it counts the rest."""
+IF_NO_UNIT = 'Say which it is in, with length_unit = "ft" or "m" beside surface.'
 IF_OPEN_GROUND = 'For topography, a pit or a fault in exclude, add side = "above" or "below".'
 
 
@@ -41,18 +42,8 @@ class Surfaces(NamedTuple):
     """The unit that the file or the user stated. None if meters were assumed."""
 
 
-class OpenSurface(NamedTuple):
-    """A surface that need not enclose anything, such as topography or a fault."""
-
-    triangles: Floats
-    """(triangles, 3, 3) world coordinates in meters, wound either way. There is at least one."""
-    warnings: list[str]
-    unit: str | None
-    """The unit that the file or the user stated. None if meters were assumed."""
-
-
-class Drives(NamedTuple):
-    """Openings as lines, as wireframes or as both, in world coordinates in meters."""
+class OpenShapes(NamedTuple):
+    """What need not enclose anything, such as topography or drives, in world meters."""
 
     segments: Floats
     """(segments, 2, 3) the ends of each straight piece of the lines."""
@@ -94,42 +85,28 @@ def read_surfaces(
     content = read_surface_file(path, length_unit, plugins)
     with about(str(path)):
         surfaces, _ = surfaces_of(content, element)
-    _log(surfaces.warnings)
+    log_warnings(surfaces.warnings)
     return surfaces
 
 
-def read_open_surface(
+def read_open_shapes(
     path: Path,
     element: Elements = None,
     *,
     length_unit: str | None = None,
     plugins: Plugins | None = None,
-) -> OpenSurface:
-    """Read a file's triangles, closed or not. The arguments are those of `read_surfaces`."""
-    content = read_surface_file(path, length_unit, plugins)
-    with about(str(path)):
-        face_sets, _ = _chosen(content, element)
-    _log(content.warnings)
-    return OpenSurface(_corners(face_sets, 3), list(content.warnings), content.unit)
+    with_lines: bool = False,
+) -> OpenShapes:
+    """Read a file's triangles, closed or not, and its lines if asked. It must have some.
 
-
-def read_drives(
-    path: Path,
-    element: Elements = None,
-    *,
-    length_unit: str | None = None,
-    plugins: Plugins | None = None,
-) -> Drives:
-    """Read a file's lines and triangles, of which it must have some.
-
-    The arguments are those of `read_surfaces`.
+    The other arguments are those of `read_surfaces`.
     """
     content = read_surface_file(path, length_unit, plugins)
     with about(str(path)):
-        face_sets, line_sets = _chosen(content, element, with_lines=True)
-    _log(content.warnings)
+        face_sets, line_sets = _chosen(content, element, with_lines=with_lines)
+    log_warnings(content.warnings)
     segments = _corners(line_sets, 2)
-    return Drives(segments, _corners(face_sets, 3), list(content.warnings), content.unit)
+    return OpenShapes(segments, _corners(face_sets, 3), list(content.warnings), content.unit)
 
 
 @contextmanager
@@ -244,11 +221,6 @@ def _corners(sets: Sequence[FaceSet | LineSet], count: int) -> Floats:
         return np.zeros((0, count, 3))
     points, pieces = joined(sets)
     return points[pieces]
-
-
-def _log(warnings: Sequence[str]) -> None:
-    for warning in warnings:
-        log.warning(warning)
 
 
 def _solid_names(face_sets: Sequence[FaceSet], first_triangles: list[int]) -> dict[int, str]:

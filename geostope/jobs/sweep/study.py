@@ -131,7 +131,10 @@ class Sweep:
         rows = []
         for setting, result in zip(self.settings, results, strict=True):
             grades = result.get("grades", {})
-            row = {key: _as_cell(value) for key, value in setting.items()}
+            row = {
+                key: json.dumps(value) if isinstance(value, list | dict) else value
+                for key, value in setting.items()
+            }
             row |= {key: result.get(key) for key in figures}
             row |= {column: grades.get(grade) for grade, column in grade_columns.items()}
             delivered = result.get("delivered", {})
@@ -227,8 +230,3 @@ class Sweep:
     def _fail(self, number: int, message: str) -> None:
         self._results[number] = {"status": "failed", "message": message}
         self._ended.add(number)
-
-
-def _as_cell(value: object) -> object:
-    """Put a list or a table into one cell, as JSON."""
-    return json.dumps(value) if isinstance(value, list | dict) else value

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import WHOLE_NUMBER
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled, inlined
 from geostope.optimizers.slice.quick_bound import Buckets, ChainBounds, bound_chains
 from geostope.optimizers.slice.wall_options import WallOptions

@@ -7,8 +7,8 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import FIGURE_ROUNDING, LEAST_GAP
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.face_results import FaceResults
 from geostope.optimizers.slice.halves import bound_with_halves

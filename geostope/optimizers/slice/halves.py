@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled
 from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.face_results import FaceResults

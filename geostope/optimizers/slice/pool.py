@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import SAME_POSITION, TINY
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled
 from geostope.optimizers.slice.chains import list_stopes
 from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube, rule_out_blocked_walls

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, WHOLE_NUMBER
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.optimizers.slice.chains import best_chain
 from geostope.optimizers.slice.quick_bound import (
     Buckets,

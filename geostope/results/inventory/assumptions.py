@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from geostope.economics.rock import Rock
-from geostope.plan.schema import Economics, Metal
+from geostope.plan.economics_table import Economics, Metal
 from geostope.results.figures import LayoutFigures
 from geostope.stopes.stopes import Stopes
 

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from geostope.arrays import Floats, Integers, Mask
 from geostope.problem.search import gap_between
 
@@ -123,11 +121,3 @@ class Access(AccessTotals):
     net_bound: float | None = None
     dropped: tuple[DroppedGroup, ...] = ()
     status: str = "done"
-
-    @property
-    def group(self) -> Integers:
-        """(stopes,) the position in `dropped` of each stope's group, or -1 if it is mined."""
-        numbers = np.full(len(self.kept), -1)
-        for number, group in enumerate(self.dropped):
-            numbers[group.stopes] = number
-        return numbers

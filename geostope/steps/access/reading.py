@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from geostope.blocks.conversion import METERS, was_in_feet
+from geostope.blocks.conversion import METERS, unit_warnings, was_in_feet
 from geostope.blocks.model import BlockModel
-from geostope.errors import log
 from geostope.plan.access_table import AccessTable
 from geostope.plugins.registry import Plugins
 from geostope.steps.access.entrance import Entrance
 
+IF_NO_UNIT = 'Say which it is in, with access.length_unit = "ft" or "m".'
 FAR = 2000.0
 """Meters. A portal may well be this far from a small, deep model."""
 
@@ -35,28 +35,22 @@ def read_entrance(
         assert table.portal is not None
         entrance = Entrance.at(table.portal)
         warnings = _distance_warnings("access.portal", entrance, model)
-        return entrance, _logged([*warnings, *_feet_warnings(table.portal, model)])
+        return entrance, [*warnings, *_feet_warnings(table.portal, model)]
 
-    from geostope.formats.surfaces.reading import read_drives
+    from geostope.formats.surfaces.reading import read_open_shapes
 
     name = table.existing.name
-    drives = read_drives(
-        table.existing, table.element, length_unit=table.length_unit, plugins=plugins
+    drives = read_open_shapes(
+        table.existing,
+        table.element,
+        length_unit=table.length_unit,
+        plugins=plugins,
+        with_lines=True,
     )
     entrance = Entrance(drives.segments, drives.triangles)
     warnings = _distance_warnings(name, entrance, model)
-    if drives.unit is None and was_in_feet(model):
-        warnings.append(
-            f"{name} was read in meters, while the model was converted from feet. Say which it "
-            'is in, with access.length_unit = "ft" or "m".'
-        )
-    return entrance, [*drives.warnings, *_logged(warnings)]
-
-
-def _logged(warnings: list[str]) -> list[str]:
-    for warning in warnings:
-        log.warning(warning)
-    return warnings
+    warnings += unit_warnings(name, drives.unit, model, IF_NO_UNIT)
+    return entrance, [*drives.warnings, *warnings]
 
 
 def _distance_warnings(name: str, entrance: Entrance, model: BlockModel) -> list[str]:

@@ -86,10 +86,9 @@ class Access(Step):
 
         kept = choice.kept[wholes]
         mined, dropped = only(layout, kept), only(layout, ~kept)
-        group = choice.group[wholes[~kept]]
         groups = [
-            each._replace(stopes=np.flatnonzero(group == at))
-            for at, each in enumerate(choice.dropped)
+            each._replace(stopes=np.flatnonzero(np.isin(wholes[~kept], each.stopes)))
+            for each in choice.dropped
         ]
         names = [f"{name}_dropped" for name in np.array(layout.names, dtype=str)[~kept]]
         links = _on_stopes(choice.links, wholes[kept])

@@ -6,8 +6,8 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.working.grid import EconomicGrid
-from geostope.geometry.stope_shape import LEFT, RIGHT
 from geostope.geometry.tolerances import TINY
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.steps.smoothing.joints import CORNERS, FLUSH
 from geostope.steps.smoothing.margins import Margins
 from geostope.steps.smoothing.programs import Rules

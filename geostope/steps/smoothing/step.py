@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from geostope.errors import InputError
 from geostope.geometry.tolerances import TINY
@@ -27,11 +27,7 @@ class Smooth(Step):
     """Join the corners of neighboring stopes, under walls.smooth."""
 
     name = "smooth"
-
-    @property
-    def title(self) -> str:
-        """What the report calls it."""
-        return "Smoothing"
+    title: ClassVar[str] = "Smoothing"
 
     def prepare(self, layout: Layout) -> Sequence[str]:
         """Refuse a zone in which no stopes can touch."""

@@ -1,5 +1,7 @@
 """Topography, faults and the center lines of drives."""
 
+from functools import partial
+
 import ezdxf
 import numpy as np
 import omf
@@ -7,8 +9,10 @@ import pytest
 import pyvista
 
 from geostope import InputError
-from geostope.formats.surfaces.reading import read_drives, read_open_surface, read_surfaces
+from geostope.formats.surfaces.reading import read_open_shapes, read_surfaces
 from tests.layouts import UTM, box, write_obj
+
+read_drives = partial(read_open_shapes, with_lines=True)
 
 FOOT = 0.3048
 RAMP = np.array([[0.0, 0, 0], [70, 0, -10], [70, 70, -20]])
@@ -28,7 +32,7 @@ def area_of(triangles):
 def test_an_open_surface_keeps_its_area_in_meters(tmp_path, name):
     hills = pyvista.ParametricRandomHills(u_res=9, v_res=9).triangulate()
     hills.save(tmp_path / name)
-    surface = read_open_surface(tmp_path / name, length_unit="ft")
+    surface = read_open_shapes(tmp_path / name, length_unit="ft")
     assert area_of(surface.triangles) == pytest.approx(hills.area * FOOT**2, rel=1e-5)
     assert surface.unit == "ft"
 
@@ -101,7 +105,7 @@ def test_lines_and_solids_share_an_obj_file(tmp_path):
     assert area_of(drives.triangles) == pytest.approx(2 * (250 + 200 + 20))
     assert read_surfaces(path).solids.volumes() == pytest.approx([1000])
     with pytest.raises(InputError, match='no element or layer "ramp" with surfaces'):
-        read_open_surface(path, "ramp")
+        read_open_shapes(path, "ramp")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from ezdxf.render.forms import cube
 
 from geostope import InputError
-from geostope.formats.surfaces.reading import read_open_surface, read_surfaces
+from geostope.formats.surfaces.reading import read_open_shapes, read_surfaces
 from tests.layouts import box, write_obj
 
 
@@ -52,7 +52,7 @@ def test_a_polygon_mesh_wraps_around_where_it_says_so(tmp_path, m_closed, n_clos
             mesh.set_mesh_vertex((m, n), (east * reach, north * reach, up))
     mesh.close(m_closed, n_closed)
     drawing.saveas(tmp_path / "a.dxf")
-    triangles = read_open_surface(tmp_path / "a.dxf").triangles
+    triangles = read_open_shapes(tmp_path / "a.dxf").triangles
     assert len(triangles) == 2 * (3 + m_closed) * (3 + n_closed)
     if m_closed and n_closed:
         assert read_surfaces(tmp_path / "a.dxf").solids.volumes() == pytest.approx([6000])

@@ -88,7 +88,8 @@ def assert_sound(access, floors, values, limits):
     assert access.cost == pytest.approx(8000 * access.ramp_meters + 5000 * access.drive_meters)
     assert access.value == pytest.approx(values[access.kept].sum())
     assert all(limit.coefficients @ access.kept <= limit.ceiling + 1e-3 for limit in limits)
-    assert np.array_equal(access.group < 0, access.kept)
+    in_groups = sorted(stope for group in access.dropped for stope in group.stopes)
+    assert in_groups == np.flatnonzero(~access.kept).tolist()
     for group in access.dropped:
         if group.reason == "limit":
             both = [*links.stope, *group.stopes]

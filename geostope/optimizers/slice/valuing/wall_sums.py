@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.geometry.stope_shape import LEFT, RIGHT
+from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled, inlined
 from geostope.machine.lanes import LANES, filled, larger, load, only, store
 from geostope.optimizers.slice.valuing.pieces import Pieces
