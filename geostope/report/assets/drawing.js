@@ -25,12 +25,15 @@ function shapesTrace(shapes, look) {
 // The pattern has those parts, and a star for what is left.
 function shortNames(group) {
   const parts = group.map((stope) => names[stope].split("_"));
-  const isShared = (part, place) => parts.length > 1 && parts.every((own) => own[place] === part);
-  const longest = parts.reduce((one, other) => (other.length > one.length ? other : one), []);
+  // A step's solid may have a name of one part, which shares nothing and is shown whole.
+  const placed = parts.filter((own) => own.length > 1);
+  const isShared = (part, place) => placed.length > 1 && placed.every((own) => own[place] === part);
+  const longest = placed.reduce((one, other) => (other.length > one.length ? other : one), []);
   const shared = longest.map(isShared);
   const starred = longest.map((part, place) => (shared[place] ? part : "*"));
   // A number across strike stays on the line before it.
-  const linesOf = (own) => own.filter((_, place) => !shared[place]).join("_").split(/_(?=\D)/);
+  const unshared = (own) => own.filter((_, place) => own.length === 1 || !shared[place]);
+  const linesOf = (own) => unshared(own).join("_").split(/_(?=\D)/);
   return { labels: parts.map(linesOf), pattern: starred.join("_").replace(/\*(_\*)+/g, "*") };
 }
 
@@ -183,7 +186,7 @@ function drawStopes(id, { zone, rulers, north, beneath, shapes, linkPaths }) {
     const colors = placed.map(({ color }) => color);
     const change = { x: [x], y: [y], text: [text], "textfont.color": [colors] };
     Plotly.restyle(plot, change, traces.length - 1);
-    const named = text.length && shapes.length > 1 ? `Names are ${pattern}.` : "";
+    const named = text.length && shapes.length > 1 && pattern.length > 1 ? `Names are ${pattern}.` : "";
     const more = text.length < shapes.length ? " Zoom in for more names." : "";
     byId(`${id}-names`).textContent = named;
     add(byId(`${id}-names`), "span", { className: "on-screen", textContent: more });

@@ -30,7 +30,9 @@ function pathNear(segments, corners) {
 const tableOf = (set) => document.querySelector(`[data-solids="${set.name}"]`);
 
 function showSolids(set) {
-  const shown = set.columns.map(([title, values]) => ({ title, values, format: formatFor(values) }));
+  const isNamed = set.columns.some(([, values]) => String(values) === String(set.names));
+  const listed = isNamed ? set.columns : [["Name", set.names], ...set.columns];
+  const shown = listed.map(([title, values]) => ({ title, values, format: formatFor(values) }));
   const holder = tableOf(set);
   // The page's own ids come first, so a set that shares one of their names gives way.
   if (document.querySelectorAll(`[id="${set.name}"]`).length > 1) holder.id = `solids-${set.name}`;

@@ -31,9 +31,8 @@ NOTE = (
     "mining_cost should leave this development out, or it is paid for twice."
 )
 DROPPED = (
-    "Stopes that the optimizer chose, and that were dropped for their access. They are in no "
-    "figure of the layout. Neighbors form a group, whose access is the cost of joining all of it "
-    "to the mine."
+    "Stopes left out for their access. The optimizer chose them, but they are in no figure of the "
+    "layout. Neighbors form a group, whose access is the cost of joining all of it to the mine."
 )
 REASONS = {
     "access": "its group does not pay for its access",
