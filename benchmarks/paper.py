@@ -18,8 +18,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import geostope
-from geostope.jobs import optimize as run
+from geostope.jobs.optimize import prepare
 from geostope.machine import threads
+from geostope.mine.searching import searched
 from geostope.optimizers.dia.optimizer import DualInterchange
 from geostope.optimizers.exact.optimizer import Exact
 from geostope.optimizers.floating import Floating
@@ -99,15 +100,15 @@ class Case(NamedTuple):
 def measure(path: Path, changes: dict[str, str], seeds: int) -> Case:
     """Run every optimizer on one plan, with its candidates found and its code compiled first."""
     plugins = geostope.Plugins(installed=False)
-    problem = run.prepare(geostope.load_plan(path, changes), None, plugins)
+    problem = prepare(geostope.load_plan(path, changes), None, plugins)
     open_plan = geostope.load_plan(path, changes | {"stopes.outside": "waste"})
-    open_problem = run.prepare(open_plan, problem.grid.rock.model, plugins)
+    open_problem = prepare(open_plan, problem.grid.rock.model, plugins)
 
     def second_run(problem: geostope.Problem, optimizer: geostope.Optimizer) -> geostope.Layout:
-        run.solve(problem, optimizer, plugins)
-        return run.solve(problem, optimizer, plugins)
+        searched(problem, optimizer, geostope.Search(optimizer.time_limit))
+        return searched(problem, optimizer, geostope.Search(optimizer.time_limit))
 
-    run.solve(problem, DualInterchange(iterations=2), plugins)
+    second_run(problem, DualInterchange(iterations=2))
     runs = {}
     for method in METHODS:
         count = seeds if method == "DIA" else FEW_SEEDS

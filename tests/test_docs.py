@@ -8,6 +8,7 @@ import pytest
 
 import geostope
 from geostope.plan import schema as tables
+from geostope.plan.economics_table import Metal
 from tests.test_public import PINNED
 
 ROOT = Path(__file__).parents[1]
@@ -90,7 +91,7 @@ def test_python_examples_run_in_an_empty_folder(command):
             tables.ModelTable.model_fields.keys() - geostope.ReadOptions.model_fields.keys(),
         ),
         ("[economics]", tables.Economics.model_fields),
-        ("[[economics.metals]]", tables.Metal.model_fields),
+        ("[[economics.metals]]", Metal.model_fields),
         ("[stopes]", tables.StopeRules.model_fields),
         ("[walls]", tables.Walls.model_fields),
         ("[report]", tables.Report.model_fields),

@@ -174,8 +174,9 @@ def test_a_seed_fixes_the_run_whatever_the_cores_and_the_iterations(monkeypatch)
 
 
 def test_the_summary_holds_the_convergence():
-    summary = run.solve(
-        patchy(), DualInterchange(layouts=5, iterations=7), geostope.Plugins()
+    problem, optimizer = patchy(), DualInterchange(layouts=5, iterations=7)
+    summary = geostope.optimize(
+        problem.plan, problem.grid.rock.model, optimizer=optimizer
     ).summary()
     values = [point["value"] for point in summary["history"]]
     assert len(values) == 8
@@ -185,9 +186,8 @@ def test_the_summary_holds_the_convergence():
 
 
 def test_a_time_limit_still_gives_a_layout():
-    layout = run.solve(
-        patchy(), DualInterchange(iterations=10**9, time_limit=1e-9), geostope.Plugins()
-    )
+    problem, optimizer = patchy(), DualInterchange(iterations=10**9, time_limit=1e-9)
+    layout = geostope.optimize(problem.plan, problem.grid.rock.model, optimizer=optimizer)
     assert (layout.status, layout.details["iterations"]) == ("time_limit", 0)
     assert layout.value > 0
 
