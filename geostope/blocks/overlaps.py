@@ -58,7 +58,8 @@ def overlaps(
         return Overlaps(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
     solids = solids.moved(frame.within(model.frame))
     lower, upper = solids.bounds()
-    is_box = np.abs(solids.volumes() / (upper - lower).prod(axis=1) - 1) < _FILLS_ITS_BOX
+    box_volumes = (upper - lower).prod(axis=1)  # Zero for a stope that a trial has pressed flat.
+    is_box = np.abs(solids.volumes() - box_volumes) < _FILLS_ITS_BOX * box_volumes
     tree = BoxTree.around(lower, upper)
     longest_run = _SOLIDS_ALONG_A_RUN * np.median(upper - lower, axis=0)
 
