@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Mask
 from geostope.blocks.conversion import unit_warnings
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
-from geostope.economics.working.cells import Cells, cell_warnings, choose_cells, stope_frame
-from geostope.economics.working.default_step import step_for_pillars, step_for_sizes
+from geostope.economics.working.cells import (
+    cell_warnings,
+    choose_cells,
+    zone_cells,
+)
 from geostope.economics.working.grid import EconomicGrid
 from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
 from geostope.geometry.obstacles.distances import Obstacle
-from geostope.geometry.steps import divides
 from geostope.options import leaves
 from geostope.plan.economics_table import Metal
 from geostope.plan.schema import Plan
@@ -120,7 +122,7 @@ def prepare_mine(
     warnings: list[str] = []
     if plan.stopes.strike == "auto" or not zones:
         plan, warnings = fit_to_ore(plan, rock)
-    cells = choose_cells(model, plan)
+    cells = choose_cells(model, plan, rock.value > 0)
     empty = _empty(EconomicGrid(rock, cells, plan), shared, plugins, steps=steps)
     if zones:
         in_any = np.logical_or.reduce([np.asarray(zone.zone_blocks) for zone in zones])
@@ -160,8 +162,8 @@ def _zone(
     fitted, misfits = fit_to_ore(zone_plan, zone_rock)
     # Under a limit, a stope that loses money may be mined to let in others.
     losers_may_help = any(map(has_limits, [*own, *shared]))
-    ore = blocks if losers_may_help else zone_rock.value > 0
-    cells, of_cells = zone_cells(rock.model, fitted, ore)
+    pays = zone_rock.value > 0
+    cells, of_cells = zone_cells(rock.model, fitted, pays, blocks if losers_may_help else pays)
     warnings += [*_lost_settings(table, plan, zone_rock, blocks), *misfits, *of_cells]
     constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
     grid = EconomicGrid(zone_rock, cells, fitted)
@@ -232,45 +234,3 @@ def _blocks_of(
             "system."
         )
     return blocks, warnings + unit_warnings(name, surfaces.unit, model, IF_NO_UNIT)
-
-
-def zone_cells(model: BlockModel, plan: Plan, ore: Mask) -> tuple[Cells, list[str]]:
-    """Return the cells that any stope that touches some blocks lies in, and warnings about them.
-
-    They are a part of the cells over the whole model, so a zone's stopes lie where they would if
-    the zone were alone.
-    """
-    frame = stope_frame(model, plan.stopes.strike)
-    low, high = _extent(model, ore, frame)
-    with prefixed(plan.where):
-        step = step_for_sizes(model, plan, frame, high - low)
-    step = step_for_pillars(step, plan, frame, high - low)
-    rules = plan.stopes.model_copy(update={"step": tuple(step.tolist())})
-    whole = choose_cells(model, plan.model_copy(update={"stopes": rules}))
-
-    shape = plan.stope_shape(frame)
-    free = shape.free_axis
-    reach = shape.largest_sizes
-    reach[free] += sum(shape.most_slopes) * reach[shape.fixed_axes].max()
-    corner = frame.to_local(whole.frame.origin)
-    first = np.floor((low - reach - corner) / whole.step).clip(0).astype(int)
-    last = np.minimum(np.ceil((high + reach - corner) / whole.step), whole.shape).astype(int)
-    if plan.stopes.floors:  # They are held against the model, and may all miss a zone.
-        first[2], last[2] = 0, whole.shape[2]
-    while (
-        plan.walls.step and first[free] and not divides(plan.walls.step, first[free] * step[free])
-    ):
-        first[free] -= 1
-    cells = Cells(
-        whole.frame.shifted(first * whole.step), whole.step, tuple((last - first).tolist())
-    )
-    return cells, cell_warnings(whole, plan)
-
-
-def _extent(model: BlockModel, ore: Mask, frame: Frame) -> tuple[Floats, Floats]:
-    """Return the lowest and highest corner (3,) of some blocks. With none, the first will do."""
-    blocks = np.flatnonzero(ore) if ore.any() else np.zeros(1, dtype=np.int64)
-    seen = model.frame.within(frame)
-    middles = seen.to_world(model.centers[blocks])
-    halves = model.sizes[blocks] @ np.abs(seen.axes) / 2
-    return (middles - halves).min(axis=0), (middles + halves).max(axis=0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats
+from geostope.arrays import Floats, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.default_step import (
@@ -62,7 +62,7 @@ def stope_frame(model: BlockModel, strike: str | float) -> Frame:
     return Frame(origin, np.array([along, np.cross(up, along), up]))
 
 
-def choose_cells(model: BlockModel, plan: Plan) -> Cells:
+def choose_cells(model: BlockModel, plan: Plan, pays: Mask | None = None) -> Cells:
     """Return cells that cover the model, and as much beyond it as a stope may reach."""
     frame = stope_frame(model, plan.stopes.strike)
     low, high = _extent(model, frame)
@@ -86,6 +86,48 @@ def choose_cells(model: BlockModel, plan: Plan) -> Cells:
         first[free] -= _padding(first[free], step[free], plan.walls.step)
     shape = tuple(int(count) for count in last - first)
     return Cells(frame.shifted(anchor + first * step), step, shape)
+
+
+def zone_cells(model: BlockModel, plan: Plan, pays: Mask, reached: Mask) -> tuple[Cells, list[str]]:
+    """Return the cells that any stope that touches `reached` blocks lies in, and their warnings.
+
+    They are a part of the cells over the whole model, so a zone's stopes lie where they would if
+    the zone were alone.
+    """
+    frame = stope_frame(model, plan.stopes.strike)
+    low, high = _extent_of(model, reached, frame)
+    with prefixed(plan.where):
+        step = step_for_sizes(model, plan, frame, high - low)
+    step = step_for_pillars(step, plan, frame, high - low)
+    rules = plan.stopes.model_copy(update={"step": tuple(step.tolist())})
+    whole = choose_cells(model, plan.model_copy(update={"stopes": rules}))
+
+    shape = plan.stope_shape(frame)
+    free = shape.free_axis
+    reach = shape.largest_sizes
+    reach[free] += sum(shape.most_slopes) * reach[shape.fixed_axes].max()
+    corner = frame.to_local(whole.frame.origin)
+    first = np.floor((low - reach - corner) / whole.step).clip(0).astype(int)
+    last = np.minimum(np.ceil((high + reach - corner) / whole.step), whole.shape).astype(int)
+    if plan.stopes.floors:  # They are held against the model, and may all miss a zone.
+        first[2], last[2] = 0, whole.shape[2]
+    while (
+        plan.walls.step and first[free] and not divides(plan.walls.step, first[free] * step[free])
+    ):
+        first[free] -= 1
+    cells = Cells(
+        whole.frame.shifted(first * whole.step), whole.step, tuple((last - first).tolist())
+    )
+    return cells, cell_warnings(whole, plan)
+
+
+def _extent_of(model: BlockModel, ore: Mask, frame: Frame) -> tuple[Floats, Floats]:
+    """Return the lowest and highest corner (3,) of some blocks. With none, the first will do."""
+    blocks = np.flatnonzero(ore) if ore.any() else np.zeros(1, dtype=np.int64)
+    seen = model.frame.within(frame)
+    middles = seen.to_world(model.centers[blocks])
+    halves = model.sizes[blocks] @ np.abs(seen.axes) / 2
+    return (middles - halves).min(axis=0), (middles + halves).max(axis=0)
 
 
 def cell_warnings(cells: Cells, plan: Plan) -> list[str]:
