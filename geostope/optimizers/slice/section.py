@@ -1,7 +1,6 @@
 """A section is a stack of tubes. Their walls are valued together."""
 
 import math
-import threading
 from collections.abc import Iterator, Sequence
 from itertools import product
 
@@ -24,13 +23,12 @@ from geostope.optimizers.slice.valuing.wall_sums import (
     value_walls,
 )
 from geostope.optimizers.slice.wall_options import WallOptions
+from geostope.optimizers.slice.workspace import workspace
 
 MOST_NUMBERS = 8_000_000
 """How many walls' sums one thread holds at once, unless one tube has more."""
 ALONG_FACE = 1e-12
 """A line across strike that crosses a face of the model at a smaller angle runs along it."""
-
-_WORKSPACE = threading.local()
 
 
 class Section:
@@ -44,6 +42,7 @@ class Section:
         self.faces = faces
         self._walls = ground.walls(faces[0].length, faces[0].height)
         self._kept_orientations = 0 if bounds_only else len(self._walls.lean)
+        self._families = self._walls.bands * len(self._walls.extra_width)
         self._padding = math.ceil(self._walls.reach) + 2
         low, high = outline(faces[0])[0], outline(faces[-1])[1]
         self.pieces = cut_section(ground.prisms, low, high, ground.step)
@@ -67,7 +66,8 @@ class Section:
                 is_open = ~self._blocked(places, ore_spans)
                 places, ore_spans = places[is_open], ore_spans[is_open]
             counts = self._positions(ore_spans)[1]
-            per_tube = len(self._measures) * 2 * len(self._walls.lean) * counts.max(initial=1)
+            sums = self._kept_orientations + self._families * len(self._walls.middles)
+            per_tube = len(self._measures) * 2 * sums * counts.max(initial=1)
             at_once = max(MOST_NUMBERS // per_tube, 1)
             for first in range(0, len(places), at_once):
                 some = slice(first, first + at_once)
@@ -131,13 +131,12 @@ class Section:
     def _empty_sums(self, stack: Stack, rows: tuple[int, int]) -> Sums:
         shape = (len(stack.starts), len(self._measures), 2)
         positions = int(stack.counts.max())
-        families = self._walls.bands * len(self._walls.extra_width)
         sums = Sums(
-            wall_sums=_workspace("wall_sums", (*shape, self._kept_orientations, positions)),
-            best_sums=_workspace(
-                "best_sums", (*shape, families, len(self._walls.middles), positions)
+            wall_sums=workspace("wall_sums", (*shape, self._kept_orientations, positions)),
+            best_sums=workspace(
+                "best_sums", (*shape, self._families, len(self._walls.middles), positions)
             ),
-            rows=_workspace("rows", rows),
+            rows=workspace("rows", rows),
         )
         sums.best_sums[...] = -np.inf
         return sums
@@ -214,12 +213,3 @@ def _fill_spans(
         stop = min(first + length, counts[tube])
         spans[tube, side, wall, 0] = max(stop - length, 0)
         spans[tube, side, wall, 1] = stop
-
-
-def _workspace(name: str, shape: tuple[int, ...]) -> Floats:
-    """Return an array that this thread uses again, since fresh memory costs more than the sums."""
-    size = math.prod(shape)
-    if len(getattr(_WORKSPACE, name, ())) <= size:
-        setattr(_WORKSPACE, name, np.empty(max(size, MOST_NUMBERS) + 1))
-    numbers: Floats = getattr(_WORKSPACE, name)
-    return numbers[:size].reshape(shape)

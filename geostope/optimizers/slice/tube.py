@@ -25,8 +25,10 @@ from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.wall_options import WallOptions
 
-SWEEP_WORK = 0.05
-"""The search of few walls is given up after this many looks for each step of a sweep."""
+SWEEP_WORK = 0.25
+"""The search of few walls is given up after this many looks for each wall of a sweep."""
+MOST_WORK_FOR_RULES = 300_000_000
+"""Where a sweep breaks a rule, it is taken up again for this many looks: about a second."""
 ENDLESS = 2**62
 CHAIN_ROUNDING = 1e-3
 """The rounding in a chain's total is less than this share of `Ground.tie`."""
@@ -151,14 +153,17 @@ class Tube:
         """Solve a lens by visiting few walls, or where that fails by sweeping over all."""
         buckets, walls = self.buckets(positions), self.walls
         rounding = CHAIN_ROUNDING * self.ground.tie
-        widths = min(walls.widest - walls.narrowest, self.positions) + 4
-        sweep_steps = len(buckets.middles) * len(walls.lean) * widths / 2
-        most_work = int(SWEEP_WORK * sweep_steps) if walls.can_sweep else ENDLESS
+        sweep_work = len(buckets.middles) * len(walls.lean)
+        most_work = int(SWEEP_WORK * sweep_work) if walls.can_sweep else ENDLESS
         pairs, total = best_chain(buckets, walls, rounding, most_work)
         if np.isnan(total):
-            pairs, total = sweep_chain(buckets, walls)
+            pairs, total = sweep_chain(buckets, walls, any_width=True)
+            if not self.fits(pairs).all():
+                pairs, total = sweep_chain(buckets, walls, any_width=False)
             if (self.totals(pairs)[1:] < 0).any():
-                pairs, total = best_chain(buckets, walls, rounding, ENDLESS)
+                ruled = best_chain(buckets, walls, rounding, MOST_WORK_FOR_RULES)
+                # If that is given up too, the sweep's total is still a bound.
+                pairs, total = (pairs, total) if np.isnan(ruled[1]) else ruled
         return Lens(positions, pairs, total + MOST_TIES * self.ground.tie * len(pairs))
 
     def _clash(self, earlier: list[Lens], lens: Lens) -> bool:

@@ -377,7 +377,7 @@ def test_visiting_and_sweeping_agree_in_thick_ore(seed, monkeypatch):
 def unpruned_chain(buckets, walls, rounding, most_work):
     """Sweep over all walls. Under rules, visit them all, with bounds that rule out nothing."""
     if len(buckets.wall_sums) == 1:
-        return sweep_chain(buckets, walls)
+        return sweep_chain(buckets, walls, any_width=False)
     bucket_count = len(buckets.middles)
     allowed = np.where(np.isfinite(buckets.by_family), 1e9, -np.inf)
     bounds = ChainBounds(allowed, allowed.max(axis=2), 1e9)

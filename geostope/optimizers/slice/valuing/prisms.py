@@ -105,8 +105,9 @@ class Prisms:
         kept = _near(centers, halves, is_ore[blocks], reach)
         kept = kept[np.lexsort(centers[kept].T[::-1])]
         self.blocks = blocks[kept]
-        self.centers = centers[kept]
-        self.halves = halves[kept]
+        # In rows, or each look at a few of them would first copy all.
+        self.centers = np.ascontiguousarray(centers[kept])
+        self.halves = np.ascontiguousarray(halves[kept])
         self.is_ore = is_ore[self.blocks]
         self._volumes = model.volumes[self.blocks]
         self._along = np.ascontiguousarray(self.centers[:, 0])
@@ -115,13 +116,13 @@ class Prisms:
         self._longest = float(self.halves[:, 0].max(initial=0))
 
         level_axes = np.sort(np.argsort(np.abs(seen.axes[:, 2]))[:2])
-        self.sides = model.sizes[self.blocks][:, level_axes] / 2
+        self.sides = model.sizes[self.blocks].take(level_axes, axis=1) / 2
         first = seen.axes[level_axes[0], :2]
         self.directions = np.array([first, [-first[1], first[0]]])
         self.columns = None
         if across and not upright:
             self.columns = _columns_of(self.centers, model.sizes[self.blocks], seen.axes)
-            self.sides = self.halves[:, :2]
+            self.sides = self.halves[:, :2].copy()
             self.directions = np.eye(2)
 
     def densities(self, amounts: Floats) -> Floats:

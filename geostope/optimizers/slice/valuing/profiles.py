@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats
+from geostope.arrays import Floats, Integers
 from geostope.machine.compiling import compiled, inlined
+from geostope.machine.lanes import LANES, filled, load, store
 from geostope.optimizers.intervals import first_beyond
 from geostope.optimizers.slice.valuing.pieces import Pieces
 
@@ -24,6 +25,7 @@ STEP_ERROR = 1 / 12
 """The most by which a running total is off, when a step of 1 in density is taken for a slope."""
 ON_EDGE = 1e-9
 """The share of a bin or a layer within which a block's face lies on its edge."""
+LANE_NUMBERS = np.arange(float(LANES))
 
 
 class Bins(NamedTuple):
@@ -44,6 +46,7 @@ def sum_along_strike(
     turn: float,
     steepest: float,
     profiles: Floats,
+    used: Integers,
 ) -> None:
     """Fill each layer's profile, for 1 m of height.
 
@@ -61,9 +64,15 @@ def sum_along_strike(
         The most bins that any wall moves for each meter up.
     profiles : (layers, bins, 3)
         Gets AMOUNT, MOMENT and ERROR.
+    used : (layers, 2)
+        The first bin of each profile that is not zero, and the one after the last. It is kept true.
     """
     edges, up = pieces.edges, pieces.up
-    profiles[:] = 0.0
+    for layer in range(len(profiles)):
+        for place in range(used[layer, 0], used[layer, 1]):
+            for item in range(3):
+                profiles[layer, np.uint64(place), item] = 0.0
+        used[layer, 0], used[layer, 1] = profiles.shape[1], 0
     outline = np.zeros((profiles.shape[1], 4))
     ends = np.empty((4, 2))
     first = stop = np.uint64(0)
@@ -80,13 +89,15 @@ def sum_along_strike(
         while layer < len(planes) - 1 and planes[layer] < up[piece, 1]:
             thickness = planes[layer + 1] - planes[layer]
             inside = min(up[piece, 1], planes[layer + 1]) - max(up[piece, 0], planes[layer])
-            filled = inside / thickness
-            weight = density[piece] / bins.per_step * filled
+            share = inside / thickness
+            weight = density[piece] / bins.per_step * share
             # A piece that fills only part of a layer is spread over all of it. That misplaces a
             # share of whatever the wall sweeps past within the layer.
-            misplaced = (1 - filled) * steepest * thickness if filled < 1 - ON_EDGE else 0.0
-            if filled > ON_EDGE:
+            misplaced = (1 - share) * steepest * thickness if share < 1 - ON_EDGE else 0.0
+            if share > ON_EDGE and first < stop:
                 _add_outline(profiles[layer], outline, first, stop, weight, misplaced)
+                used[layer, 0] = min(used[layer, 0], np.int64(first))
+                used[layer, 1] = max(used[layer, 1], np.int64(stop))
             layer += 1
 
 
@@ -179,8 +190,8 @@ def _add_edge(outline: Floats, run: float, low: float, high: float, stop: int) -
 
 
 @inlined
-def integrate(profile: Floats, error_sign: float, table: Floats) -> None:
-    """Fill `table` from one layer's profile (bins, 3).
+def integrate(profile: Floats, used: Integers, error_sign: float, table: Floats) -> None:
+    """Fill `table` from one layer's profile (bins, 3), which is zero but for the `used` (2,) bins.
 
     The running total of a profile is the amount on the right of a vertical wall. A leaning wall
     takes its mean over some distance, which is a difference of the running total's own integral.
@@ -194,9 +205,12 @@ def integrate(profile: Floats, error_sign: float, table: Floats) -> None:
         steps apart lie together, as the walls of one orientation need them.
     """
     _, per_step, steps = table.shape
+    first = used[0] // (per_step * LANES) * LANES
+    stop = max(-(-used[1] // (per_step * LANES)) * LANES, first)
     total = integral = 0.0
+    _fill_without_rock(table, 0, first, integral, total)
     # Unsigned indices spare numba's test for negative ones.
-    for step in range(np.uint64(steps)):
+    for step in range(np.uint64(first), np.uint64(stop)):
         for part in range(np.uint64(per_step)):
             place = step * np.uint64(per_step) + part
             amount, moment = profile[place, AMOUNT], profile[place, MOMENT]
@@ -208,3 +222,17 @@ def integrate(profile: Floats, error_sign: float, table: Floats) -> None:
             table[3, part, step] = slope
             integral += with_error + moment
             total += amount
+    _fill_without_rock(table, stop, steps, integral, total)
+
+
+@inlined
+def _fill_without_rock(table: Floats, first: int, stop: int, integral: float, total: float) -> None:
+    """Fill whole lanes of a table in which the running total stays as it is at the `first` step."""
+    per_step = table.shape[1]
+    for part in range(per_step):
+        for step in range(first, stop, LANES):
+            bins_on = (load(LANE_NUMBERS, 0) + (step - first)) * per_step + part
+            store(table[0, part], step, bins_on * total + integral)
+            store(table[1, part], step, filled(total))
+            store(table[2, part], step, filled(0.0))
+            store(table[3, part], step, filled(0.0))

@@ -17,7 +17,12 @@ from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled, inlined
 from geostope.machine.lanes import LANES, filled, larger, load, only, store
 from geostope.optimizers.slice.valuing.pieces import Pieces
-from geostope.optimizers.slice.valuing.profiles import Bins, integrate, sum_along_strike
+from geostope.optimizers.slice.valuing.profiles import (
+    LANE_NUMBERS,
+    Bins,
+    integrate,
+    sum_along_strike,
+)
 from geostope.optimizers.slice.wall_options import WallOptions
 
 FLOOR, INSIDE, ROOF, UPRIGHT = range(4)
@@ -29,7 +34,6 @@ FRACTIONS = 2**37
 SHARED_SLANTS = 1.5
 """Turns share their rows if together they have up to this many times the slants of one."""
 MOST_REMEMBERED = 64
-LANE_NUMBERS = np.arange(float(LANES))
 
 
 class Stack(NamedTuple):
@@ -57,6 +61,9 @@ class Crossings(NamedTuple):
     """The first of the walls' turns that it is for, and the one after the last."""
     slant: Integers
     """(orientations,) each one's place among the slants of `row` and `shift`."""
+    order: Integers
+    """(orientations,) by turn, and then with those together that read the same rows. Those rows
+    then stay in the cache."""
     row_starts: Integers
     """(planes + 1,) where each plane's rows start. Row 0 is of no plane, and holds zeros."""
     use: Integers
@@ -130,7 +137,8 @@ def _crossings(stack: Stack, walls: WallOptions, side: int, turns: tuple[int, in
     fraction[row] = steps - shift
     row_plane, row_use = np.divmod(distinct // FRACTIONS, 4)
     row_starts = np.searchsorted(row_plane, np.arange(len(stack.planes) + 1))
-    return Crossings(turns, slant, row_starts, row_use, fraction, row, shift * is_term)
+    order = np.lexsort([row[0, slant, 1 % terms], walls.turn])
+    return Crossings(turns, slant, order, row_starts, row_use, fraction, row, shift * is_term)
 
 
 class Amounts(NamedTuple):
@@ -185,7 +193,8 @@ def value_walls(
     A stope's total is the sum for its right and its left wall. It is never too low.
     """
     layers = len(stack.planes) - 1
-    profiles = np.empty((layers, bins.steps * bins.per_step, 3))
+    profiles = np.zeros((layers, bins.steps * bins.per_step, 3))
+    used = np.zeros((layers, 2), np.int64)
     below = np.zeros((4, bins.per_step, bins.steps))
     above = np.zeros(below.shape)
     change = np.zeros(below.shape)
@@ -195,13 +204,15 @@ def value_walls(
     steepest = walls.most_lean * bins.per_step / stack.height
     for number in range(crossings[0].turns[0], crossings[0].turns[1]):
         turn = walls.turn[walls.turn_starts[number]] / stack.length
-        sum_along_strike(pieces, amounts.density, stack.planes, bins, turn, steepest, profiles)
+        sum_along_strike(
+            pieces, amounts.density, stack.planes, bins, turn, steepest, profiles, used
+        )
         for side in range(2):
             own = crossings[side]
             for plane in range(layers + 1):
                 below, above = above, below
                 if plane < layers:
-                    integrate(profiles[plane], 2.0 * side - 1.0, above)
+                    integrate(profiles[plane], used[plane], 2.0 * side - 1.0, above)
                     _subtract(below.ravel(), above.ravel(), change.ravel())
                 _fill_rows(sums.rows, own, stack.planes, plane, below, above, change)
                 for tube in range(len(stack.roofs)):
@@ -273,7 +284,7 @@ def _sum_walls(
 ) -> None:
     """Fill in the sums of one tube's walls, on one side and of one turn."""
     row, shift = crossings.row[tube], crossings.shift[tube]
-    for wall in range(walls.turn_starts[turn], walls.turn_starts[turn + 1]):
+    for wall in crossings.order[walls.turn_starts[turn] : walls.turn_starts[turn + 1]]:
         foot = stack.starts[tube] - bins.start + int(walls.corners[wall, 0])
         slant = crossings.slant[wall]
         scale = 1.0
