@@ -46,9 +46,14 @@ class Rock:
         Whether stopes must stay within the model's bounding box.
     where
         What messages call the plan.
+    source
+        For a zone's rock, that of the whole mine.
 
     Attributes
     ----------
+    source : Rock
+        All of the model's blocks under the plan's own economics. The zones of a mine share one.
+        Without zones, it is this rock itself.
     volumes, tonnes, value : (blocks,) arrays
         The m3, tonnes and net money of the rock that each block describes.
     absent_density, absent_value : float
@@ -83,7 +88,9 @@ class Rock:
         other_metals: Sequence[Metal] = (),
         confined: bool = False,
         where: str = "the plan",
+        source: "Rock | None" = None,
     ) -> None:
+        self.source: Rock = source or self
         self.model = model
         self.where = where
         self.economics = economics
@@ -123,6 +130,7 @@ class Rock:
         plan: Plan,
         barren: Mask | None = None,
         other_metals: Sequence[Metal] = (),
+        source: "Rock | None" = None,
     ) -> "Rock":
         """Value a model under a plan's economics. `barren` blocks (blocks,) have no grade."""
         return cls(
@@ -134,6 +142,7 @@ class Rock:
             other_metals=other_metals,
             confined=plan.stopes.outside == "forbid",
             where=plan.where,
+            source=source,
         )
 
     @property

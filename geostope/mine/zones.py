@@ -158,7 +158,7 @@ def _zone(
     """Return a named zone with no stopes. It has its `own` constraints, and then the `shared`."""
     zone_plan = plan.zone_plan(table)
     blocks, warnings = _blocks_of(table, zone_plan, rock, plugins)
-    zone_rock = Rock.from_plan(rock.model, zone_plan, ~blocks, metals)
+    zone_rock = Rock.from_plan(rock.model, zone_plan, ~blocks, metals, source=rock)
     fitted, misfits = fit_to_ore(zone_plan, zone_rock)
     # Under a limit, a stope that loses money may be mined to let in others.
     losers_may_help = any(map(has_limits, [*own, *shared]))
