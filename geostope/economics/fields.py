@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from copy import copy
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from geostope.arrays import Floats, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel, folded
-from geostope.blocks.selection import BlockSelection
 from geostope.errors import InputError, listing
 from geostope.plan.economics_table import Economics, Metal
 
@@ -27,7 +27,7 @@ class Fields:
     missing : dict of str to int
         How many blocks lack each field that was `read`.
     outside_zone, as_waste, barren : (blocks,) arrays of bool, or None
-        The blocks that count as having no grade: those that were given, those of
+        The blocks that count as having no grade: those outside the zone, those of
         economics.as_waste, and both together.
     warnings : list of str
     assumptions : list of str
@@ -38,7 +38,6 @@ class Fields:
         self,
         model: BlockModel,
         economics: Economics,
-        barren: Mask | None = None,
         other_metals: Sequence[Metal] = (),
     ) -> None:
         self.model = model
@@ -60,13 +59,18 @@ class Fields:
             metal.key: metal.name for metal in (*borrowed, *economics.metals) if metal.realizations
         }
         self.realizations = self._count_realizations()
-        self.outside_zone = self.barren = barren
-        self.as_waste: Mask | None = None
-        for number, waste in enumerate(economics.as_waste):
-            selected = self.select(f"economics.as_waste.{number}", waste)
-            self.as_waste = selected if self.as_waste is None else self.as_waste | selected
-        if self.as_waste is not None:
-            self.barren = self.as_waste if barren is None else barren | self.as_waste
+        self._waste_selections = economics.as_waste
+        self.warnings += self._find_barren(outside_zone=None)
+
+    def on(self, model: BlockModel, outside_zone: Mask) -> "Fields":
+        """Return the fields of any part of the model, of which some blocks are not a zone's.
+
+        What has been said of the whole model holds for them too.
+        """
+        fields = copy(self)
+        fields.model = model
+        fields._find_barren(outside_zone)
+        return fields
 
     def spelling(self, field: str) -> str:
         """Return the model's own spelling of a field, or the plan's of a simulated metal."""
@@ -106,13 +110,6 @@ class Fields:
             has_none |= self.outside_zone & ~is_penalty
         return np.where(has_none, 0.0, values)
 
-    def select(self, key: str, selection: BlockSelection) -> Mask:
-        """Return the blocks that a plan's `key` selects, and warn of values that match none."""
-        with prefixed(key):
-            selected, warnings = selection.select(self.model, self.numbers)
-        self.warnings += [f"{key}: {warning}" for warning in warnings]
-        return selected
-
     def read(self, key: str, field: str, if_missing: str) -> Floats:
         """Return the field that a plan's `key` names, and warn what becomes of its blanks."""
         with prefixed(key):
@@ -134,6 +131,21 @@ class Fields:
                 f"A {key.rpartition('.')[2]} is a share from 0 to 1; divide percentages by 100."
             )
         return shares
+
+    def _find_barren(self, outside_zone: Mask | None) -> list[str]:
+        """Set the blocks that have no grade, and return warnings on values that match none."""
+        warnings = []
+        as_waste = None
+        for number, waste in enumerate(self._waste_selections):
+            key = f"economics.as_waste.{number}"
+            with prefixed(key):
+                selected, unmatched = waste.select(self.model, self.numbers)
+            warnings += [f"{key}: {warning}" for warning in unmatched]
+            as_waste = _either(as_waste, selected)
+        self.outside_zone = outside_zone
+        self.as_waste = as_waste
+        self.barren = _either(outside_zone, as_waste)
+        return warnings
 
     def _is_money(self, field: str) -> bool:
         return self.spelling(field) in map(self.model.field_name, self._money)
@@ -183,3 +195,10 @@ class Fields:
                 "Give each the same number, since they are paired in order."
             )
         return max(counts.values(), default=0)
+
+
+def _either(one: Mask | None, other: Mask | None) -> Mask | None:
+    """Return the blocks that are in one mask or another. None has no blocks."""
+    if one is None or other is None:
+        return other if one is None else one
+    return one | other

@@ -5,18 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
+from geostope.blocks.parts import BlockFinder
 from geostope.blocks.selection import group_blocks, select_among, select_between
 from geostope.economics.fields import Fields
 from geostope.economics.grades import Grade, reported_grades
 from geostope.economics.input_warnings import outlier_warnings
 from geostope.economics.outliers import find_outliers, in_bands, typical_rate
 from geostope.economics.quantities import MILLED, VALUE, Quantity
-from geostope.economics.tonnage import weigh
+from geostope.economics.tonnage import Tonnage, weigh
 from geostope.economics.valuation import Valuation
 from geostope.errors import log
+from geostope.geometry.frame import Frame
 from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.model_table import ModelTable
 from geostope.plan.report_table import STOPE_GROUPS, Report
@@ -38,8 +40,6 @@ class Rock:
         Prices and costs.
     report
         The plan's [report] table, whose fields are checked now so that no search is wasted.
-    barren : (blocks,) array of bool, optional
-        Blocks that have no grade and no revenue, besides those of `economics.as_waste`.
     other_metals
         Those of other zones, whose grades are reported here too.
     confined
@@ -47,13 +47,16 @@ class Rock:
     where
         What messages call the plan.
     source
-        For a zone's rock, that of the whole mine.
+        Where the economics are a zone's own, the rock under the plan's.
 
     Attributes
     ----------
-    source : Rock
-        All of the model's blocks under the plan's own economics. The zones of a mine share one.
-        Without zones, it is this rock itself.
+    model : BlockModel
+        The blocks that all arrays here are of. A `ZoneRock` holds only a part of the source's.
+    blocks : array of int, or slice
+        Picks those out of any array of the source's blocks.
+    members : array of int, or None
+        In a zone's rock, the numbers that the zone's own blocks have in the source.
     volumes, tonnes, value : (blocks,) arrays
         The m3, tonnes and net money of the rock that each block describes.
     absent_density, absent_value : float
@@ -72,10 +75,15 @@ class Rock:
     barren, as_waste, outside_zone : (blocks,) arrays of bool, or None
         The blocks that count as having no grade and no revenue, those of them that
         economics.as_waste selects, and those that are not the zone's.
+    outlying_losses : array
+        The values of the outliers that lose money, in the whole model.
     warnings : list of str
     assumptions : list of str
         What was assumed of the rock beyond the model. It matters only if some is mined.
     """
+
+    blocks: Integers | slice = slice(None)
+    members: Integers | None = None
 
     def __init__(
         self,
@@ -84,66 +92,105 @@ class Rock:
         economics: Economics,
         *,
         report: Report,
-        barren: Mask | None = None,
         other_metals: Sequence[Metal] = (),
         confined: bool = False,
         where: str = "the plan",
         source: "Rock | None" = None,
     ) -> None:
-        self.source: Rock = source or self
-        self.model = model
+        self._source = source
         self.where = where
         self.economics = economics
-        self.stope_cost = economics.stope_cost
         with prefixed(where):
-            self._fields = Fields(model, economics, barren, other_metals)
-            tonnage = weigh(self._fields, weights)
-            self._valuation = Valuation(self._fields, tonnage, economics, confined=confined)
-            self.reported: dict[str, Grade] = reported_grades(
-                self._fields, economics, report.fields
-            )
+            fields = Fields(model, economics, other_metals)
+            tonnage = weigh(fields, weights)
+            valuation = Valuation(fields, tonnage, economics, confined=confined)
+            self.reported: dict[str, Grade] = reported_grades(fields, economics, report.fields)
             with prefixed("report.by"):  # Refuse a field that is not there, or has too many values.
                 for name in report.by:
-                    if name not in STOPE_GROUPS:
+                    if name not in STOPE_GROUPS and source is None:
                         group_blocks(model, name)
+        self._hold(fields, tonnage, valuation)
+        outlying = self.value[self.outliers(VALUE, self.value)]
+        self.outlying_losses: Floats = outlying[outlying < 0]
+        self.warnings += outlier_warnings(outlying)
 
+    def _hold(self, fields: Fields, tonnage: Tonnage, valuation: Valuation) -> None:
+        """Take on some blocks, with their tonnes and their value."""
+        self._fields = fields
+        self._tonnage = tonnage
+        self._valuation = valuation
+        self._typical_rates: dict[Quantity, float] = {}
+        self.model = fields.model
         self.volumes = tonnage.volumes
         self.tonnes = tonnage.tonnes
-        self.value = self._valuation.value
+        self.value = valuation.value
         self.absent_density = tonnage.absent_density
-        self.absent_value = self._valuation.absent_value
-        self.assumptions = self._fields.assumptions
-        self.missing = self._fields.missing
-        self.simulated = self._fields.simulated
-        self.realizations = self._fields.realizations
-        self.barren = self._fields.barren
-        self.as_waste = self._fields.as_waste
-        self.outside_zone = self._fields.outside_zone
-        self._typical_rates: dict[Quantity, float] = {}
-        self.warnings = self._fields.warnings
-        self.warnings += outlier_warnings(self.value[self.outliers(VALUE, self.value)])
+        self.absent_value = valuation.absent_value
+        self.stope_cost = self.economics.stope_cost
+        self.assumptions = fields.assumptions
+        self.missing = fields.missing
+        self.simulated = fields.simulated
+        self.realizations = fields.realizations
+        self.barren = fields.barren
+        self.as_waste = fields.as_waste
+        self.outside_zone = fields.outside_zone
+        self.warnings: list[str] = [*fields.warnings, *valuation.warnings]
+
+    def __copy__(self) -> "Rock":
+        """Return a rock that may be given other values, and still has this one's `source`."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _source=self.source)
+        return twin
 
     @classmethod
     def from_plan(
         cls,
         model: BlockModel,
         plan: Plan,
-        barren: Mask | None = None,
         other_metals: Sequence[Metal] = (),
         source: "Rock | None" = None,
     ) -> "Rock":
-        """Value a model under a plan's economics. `barren` blocks (blocks,) have no grade."""
+        """Value a model under a plan's economics."""
         return cls(
             model,
             plan.model,
             plan.economics,
             report=plan.report,
-            barren=barren,
             other_metals=other_metals,
             confined=plan.stopes.outside == "forbid",
             where=plan.where,
             source=source,
         )
+
+    @property
+    def source(self) -> "Rock":
+        """All of the model's blocks under the plan's own economics, which a mine's zones share.
+
+        Without zones, it is this rock itself.
+        """
+        # A reference to itself would keep a finished run's arrays until the collector came by.
+        return self._source or self
+
+    @cached_property
+    def finder(self) -> BlockFinder:
+        """Finds this rock's blocks by their place."""
+        return BlockFinder(self.model)
+
+    def in_source(self, blocks: Integers) -> Integers:
+        """Return the numbers that some of this rock's blocks have in the source."""
+        return blocks
+
+    def around(self, frame: Frame, points: Floats) -> "Rock":
+        """Return this rock with every block that solids with some corners (..., 3) may touch."""
+        return self
+
+    def everywhere(self) -> "Rock":
+        """Return this rock on all blocks of the source."""
+        return self
+
+    def is_like(self, other: "Rock") -> bool:
+        """Whether another rock is this one, or this one with other blocks."""
+        return other is self
 
     @property
     def break_even(self) -> dict[str, float]:

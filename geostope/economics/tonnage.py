@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats
+from geostope.arrays import Floats, Integers
 from geostope.blocks.model import BlockModel
 from geostope.economics.fields import Fields
 from geostope.economics.input_warnings import density_warnings, proportion_warnings
@@ -28,6 +28,10 @@ class Tonnage(NamedTuple):
     """t/m3 of absent rock."""
     has_holes: bool
     """Whether some rock within the model's bounding box is absent."""
+
+    def of_blocks(self, blocks: Integers | slice) -> "Tonnage":
+        """Return the same for some of the blocks."""
+        return self._replace(volumes=self.volumes[blocks], tonnes=self.tonnes[blocks])
 
 
 def weigh(fields: Fields, table: ModelTable) -> Tonnage:

@@ -1,10 +1,10 @@
 """What each block is worth."""
 
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 
-from geostope.arrays import Floats
+from geostope.arrays import Floats, Integers
 from geostope.economics import input_warnings
 from geostope.economics.fields import Fields
 from geostope.economics.outliers import find_outliers, typical_rate
@@ -14,18 +14,19 @@ from geostope.errors import InputError
 from geostope.plan.economics_table import CostKeys, Economics, Metal
 
 IF_MISSING = "earn nothing from it and pay full costs"
+NEVER_FREE = (
+    "stopes can reach rock that has no block_value, and that rock is never free. "
+    "Add economics.mining_cost and processing_cost, which only it will pay."
+)
 NEVER = (np.inf, np.inf)
 """The break-even grades of a metal that earns nothing."""
 
 
-def _read_cost(fields: Fields, tonnage: Tonnage, keys: CostKeys) -> tuple[Floats | float, float]:
-    """Return one cost of a tonne in the blocks, and in absent rock. Under a cut-off it is a grade.
-
-    That of the blocks is (blocks,), or one number for all.
-    """
+def _absent_cost(fields: Fields, tonnage: Tonnage, keys: CostKeys) -> float:
+    """Check one cost of a tonne, and return that of absent rock. Under a cut-off it is a grade."""
     key, given, default_key, default = keys
     if not isinstance(given, str):
-        return given, (given if default is None else default)
+        return given if default is None else default
 
     costs = fields.read(key, given, f"take {default_key}")
     is_rock = tonnage.tonnes > 0
@@ -47,7 +48,15 @@ def _read_cost(fields: Fields, tonnage: Tonnage, keys: CostKeys) -> tuple[Floats
             f'Rock beyond the model was given the highest "{given}" in the model, {default:,.4g}. '
             f"Set {default_key} to choose it."
         )
-    return np.where(np.isnan(costs), default, costs), default
+    return default
+
+
+def _block_costs(fields: Fields, keys: CostKeys, absent_cost: float) -> Floats | float:
+    """Return one cost of a tonne in each block (blocks,), or one number for all."""
+    if not isinstance(keys.given, str):
+        return keys.given
+    costs = fields.numbers(keys.given)
+    return np.where(np.isnan(costs), absent_cost, costs)
 
 
 def _check_signs(fields: Fields, keys: CostKeys, costs: Floats) -> None:
@@ -75,7 +84,7 @@ def _highest(costs: Floats) -> float:
 
 
 class Valuation:
-    """Net money, after dilution and loss. Warnings and assumptions go to `fields`.
+    """Net money, after dilution and loss. What is said of the model goes to `fields`.
 
     A tonne in place is worth::
 
@@ -100,6 +109,13 @@ class Valuation:
         Of one m3 of absent rock: zero or less.
     absent_revenue, absent_added_value : float
         What the dilution that comes with one m3 of absent rock earns, and what it is worth.
+    break_even : dict of str to (float, float)
+        The grade in place at which each grade alone pays the costs, at its best recovery. Each is
+        given at the lowest and at the highest costs of any block of the whole model.
+    paying_waste : array of int
+        The blocks of the whole model that would pay with no grade, by their dilution alone.
+    warnings : list of str
+        Those on the blocks that pay, which differ from zone to zone.
     """
 
     def __init__(
@@ -110,9 +126,9 @@ class Valuation:
         self._economics = economics
         self._revenue_field = economics.cutoff.field if economics.cutoff else economics.nsr
         """The field that is itself the revenue per tonne, if there is one."""
-        costs = [_read_cost(fields, tonnage, keys) for keys in economics.cost_keys]
-        self._costs: Floats | float = sum((in_blocks for in_blocks, _ in costs), 0.0)
-        absent_cost = sum((absent for _, absent in costs), 0.0)
+        self._absent_costs = [_absent_cost(fields, tonnage, keys) for keys in economics.cost_keys]
+        self._costs = self._all_costs()
+        absent_cost = sum(self._absent_costs, 0.0)
         fields.warnings += input_warnings.dilution_warnings(economics)
 
         kept = tonnage.absent_density * (1 - economics.loss)
@@ -127,16 +143,25 @@ class Valuation:
             )
 
         if economics.block_value:
-            self.value = self._given_values(economics.block_value, confined)
+            self._read_money("economics.block_value", economics.block_value)
         else:
             self._check_fields()
-            revenue = self._rock_revenue()
-            if economics.metals:
-                fields.warnings += input_warnings.revenue_warnings(economics, revenue, self._costs)
-            self.value = self._net(revenue)
-        if economics.as_waste:
-            pays = self.value > 0
-            fields.warnings += input_warnings.unclassified_warnings(economics, fields.model, pays)
+        self._value_blocks()
+        if economics.block_value and not economics.cost_keys:
+            self.absent_value = self._worst_given_rate(economics.block_value, confined)
+        self.break_even = self._break_even()
+        self.paying_waste = self._paying_waste()
+
+    def on(self, fields: Fields, tonnage: Tonnage) -> "Valuation":
+        """Return the value of any part of the model to a zone. Absent rock stays as it is."""
+        if self._economics.block_value and not self._economics.cost_keys:
+            raise InputError(NEVER_FREE)  # The blocks outside the zone would be.
+        valuation = copy(self)
+        valuation._fields = fields
+        valuation._tonnage = tonnage
+        valuation._costs = valuation._all_costs()
+        valuation._value_blocks()
+        return valuation
 
     def simulated_value(self, realization: int) -> Floats:
         """Return each block's value in one simulated orebody."""
@@ -162,12 +187,32 @@ class Valuation:
         kept = self._tonnage.absent_density * (1 - self._economics.loss)
         return float(grade * self._recovery(metal, absent=True) * kept)
 
-    @cached_property
-    def break_even(self) -> dict[str, tuple[float, float]]:
-        """The grade in place at which each grade alone pays the costs, at its best recovery.
+    def _all_costs(self) -> Floats | float:
+        """Return the costs of a tonne in each block (blocks,), or one number for all."""
+        pairs = zip(self._economics.cost_keys, self._absent_costs, strict=True)
+        return sum((_block_costs(self._fields, *pair) for pair in pairs), 0.0)
 
-        Each is given at the lowest and at the highest costs of any block.
-        """
+    def _value_blocks(self) -> None:
+        """Set `value` and `warnings`."""
+        economics = self._economics
+        self.warnings: list[str] = []
+        if economics.block_value:
+            self.value = self._given_values(economics.block_value)
+        else:
+            revenue = self._rock_revenue()
+            if economics.metals:
+                self.warnings += input_warnings.revenue_warnings(economics, revenue, self._costs)
+            self.value = self._net(revenue)
+        if economics.as_waste:
+            model = self._fields.model
+            self.warnings += input_warnings.unclassified_warnings(economics, model, self.value > 0)
+
+    def _paying_waste(self) -> Integers:
+        if not any(metal.dilution_grade for metal in self._economics.metals):
+            return np.zeros(0, dtype=np.int64)
+        return np.flatnonzero(self._net(np.zeros(len(self.value))) > 0)
+
+    def _break_even(self) -> dict[str, tuple[float, float]]:
         economics = self._economics
         costs = np.asarray(self._costs)
         is_rock = self._tonnage.tonnes > 0
@@ -254,41 +299,37 @@ class Valuation:
         if isinstance(metal.recovery, str):
             fields.read_shares(f"{key}.recovery", metal.recovery, IF_MISSING)
 
-    def _read_money(self, key: str, field: str) -> Floats:
+    def _read_money(self, key: str, field: str) -> None:
         values = self._fields.read(key, field, IF_MISSING)
         self._fields.warnings += input_warnings.money_warnings(field, values)
-        return values
 
-    def _given_values(self, field: str, confined: bool) -> Floats:
-        """Return the values in a field. If the plan has no costs, set `absent_value` from them."""
+    def _given_values(self, field: str) -> Floats:
+        """Return the values in a field. Blanks and barren blocks pay the plan's costs."""
         economics = self._economics
         tonnage = self._tonnage
-        given = self._read_money("economics.block_value", field)
-        blank = np.isnan(given)
+        given = self._fields.numbers(field)
         as_waste = -self._costs * tonnage.tonnes
-        values = np.where(blank, as_waste, given)
+        values = np.where(np.isnan(given), as_waste, given)
         barren = self._fields.barren
         if barren is not None:
             # A block that loses more than the plan's costs has higher costs of its own.
             values[barren] = np.minimum(values, as_waste)[barren]
         values *= 1 - economics.loss
         values[tonnage.volumes == 0] = 0
-        if economics.cost_keys:
-            return values + self.added_value() if economics.dilution else values
+        return values + self.added_value() if economics.dilution else values
 
-        self.absent_value = _worst_rate(values, self._fields.model.volumes)
-        has_gaps = tonnage.has_holes or blank.any() or barren is not None
-        if has_gaps or (self.absent_value == 0 and not confined):
-            raise InputError(
-                "stopes can reach rock that has no block_value, and that rock is never free. "
-                "Add economics.mining_cost and processing_cost, which only it will pay."
-            )
-        self._fields.assumptions.append(
-            "Rock beyond the model was valued like the model's worst block, at "
-            f"{self.absent_value:,.2f} per m3. "
-            "Set economics.mining_cost and processing_cost to choose its cost."
+    def _worst_given_rate(self, field: str, confined: bool) -> float:
+        """Return the value of one m3 of absent rock, where the plan has no costs to give it."""
+        fields = self._fields
+        rate = _worst_rate(self.value, fields.model.volumes)
+        has_gaps = self._tonnage.has_holes or np.isnan(fields.numbers(field)).any()
+        if has_gaps or fields.barren is not None or (rate == 0 and not confined):
+            raise InputError(NEVER_FREE)
+        fields.assumptions.append(
+            f"Rock beyond the model was valued like the model's worst block, at {rate:,.2f} per "
+            "m3. Set economics.mining_cost and processing_cost to choose its cost."
         )
-        return values
+        return rate
 
 
 def _worst_rate(values: Floats, volumes: Floats) -> float:

@@ -113,12 +113,8 @@ def _likely_zones(mine: Mine, solids: Shells) -> Integers:
     solid, block, share = overlaps(model, solids, Frame())
     count = len(solids.starts) - 1
     volumes = share * model.volumes[block]
-    held = np.array(
-        [
-            np.bincount(solid, volumes * np.asarray(at.zone_blocks)[block], count)
-            for at in mine.empty.parts
-        ]
-    )
+    each_zones = (np.isin(block, np.asarray(at.grid.rock.members)) for at in mine.empty.parts)
+    held = np.array([np.bincount(solid, volumes * in_zone, count) for in_zone in each_zones])
     most = held.max(axis=0)
     fits = []
     for zone in mine.empty.parts:

@@ -88,7 +88,7 @@ def _low_grades(layout: Layout) -> list[str]:
         left_out = 0.0
         for part in layout.parts:
             _, block, share = part.stopes.block_overlaps
-            left_out += float(_metal_left_out(part.grid.rock, name)[block] @ share)
+            left_out += float(_metal_left_out(part.stopes.rock, name)[block] @ share)
         if reported is None or left_out <= NOTABLE_SHARE * abs(reported) * layout.tonnes:
             continue
         grade = layout.reported[name]
@@ -132,7 +132,7 @@ def heights_above_rock(layout: Layout) -> Floats:
     block says something of the surface.
     """
     model = layout.model
-    is_rock = layout.grid.rock.tonnes > 0
+    is_rock = layout.grid.rock.source.tonnes > 0
     up = model.frame.axes[:, 2]
     tops = model.centers @ up + model.sizes @ np.abs(up) / 2 + model.frame.origin[2]
     ground = _local_tops(model, is_rock, tops, layout.stopes.centers)

@@ -180,7 +180,7 @@ def _rounding(layout: Layout) -> float:
     It follows the rock that is mined, so that no block elsewhere can widen it.
     """
     stopes = layout.stopes
-    rock = layout.grid.rock
+    rock = stopes.rock
     _, block, share = stopes.block_overlaps
     turnover = np.abs(rock.value[block]) @ share + rock.stope_cost * len(stopes)
     # Every sum is made as an excess over absent rock, whether any of that is mined or not.

@@ -8,22 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Mask
+from geostope.arrays import Integers
 from geostope.blocks.conversion import unit_warnings
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
+from geostope.blocks.parts import Region, mask_of
+from geostope.economics.quantities import TONNES
 from geostope.economics.rock import Rock
 from geostope.economics.working.cells import (
+    Cells,
     cell_warnings,
     choose_cells,
     zone_cells,
 )
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.options import leaves
-from geostope.plan.economics_table import Metal
+from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.schema import Plan
 from geostope.plan.zone_table import ZoneTable
 from geostope.plugin_errors import wrap_plugin_errors
@@ -35,7 +39,7 @@ from geostope.problem.strike import fit_to_ore
 from geostope.results.layout import Layout
 from geostope.results.selecting import labeled, with_parts
 from geostope.steps.runner import steps_for
-from geostope.stopes.constraint import Constraint
+from geostope.stopes.constraint import Constraint, RockConstraint
 from geostope.stopes.stand_ins import has_limits, without_limits
 from geostope.stopes.stopes import Stopes
 
@@ -44,6 +48,8 @@ OF_A_SEARCH = (
     *("history", "details", "cell_fields", "warnings"),
 )
 """The attributes of a layout that tell how its stopes were found."""
+WALL_STEPS_BEYOND = 3
+"""By how many of `walls.step` a search may round the range of its walls outward."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +119,9 @@ def prepare_mine(
     metals = list({metal.key: metal for metal in reversed(metals) if metal.realizations}.values())
     rock = Rock.from_plan(model, plan, other_metals=metals)
 
+    rocks = _ZoneRocks(rock, metals)
     zones = [
-        _zone(table, plan, rock, rules, shared, metals, plugins)
+        _zone(table, plan, rocks, rules, shared, plugins)
         for table, rules in zip(plan.zones, own, strict=True)
     ]
     tables = [_with_its_strike(*pair, plan) for pair in zip(plan.zones, zones, strict=True)]
@@ -125,9 +132,8 @@ def prepare_mine(
     cells = choose_cells(model, plan, rock.value > 0)
     empty = _empty(EconomicGrid(rock, cells, plan), shared, plugins, steps=steps)
     if zones:
-        in_any = np.logical_or.reduce([np.asarray(zone.zone_blocks) for zone in zones])
         by_zone = {zone.zone: zone for zone in zones}
-        empty = with_parts(replace(empty, by_zone=by_zone, zone_blocks=in_any), zones)
+        empty = with_parts(replace(empty, by_zone=by_zone), zones)
     else:  # The plan's own tables are those of its only zone.
         empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
 
@@ -146,30 +152,78 @@ def _empty(
     return Layout(nothing, grid, np.zeros(0, np.int64), constraints, plugins=plugins, **more)
 
 
+class _ZoneRocks:
+    """Makes each zone's rock. The whole model is valued only once for each set of economics."""
+
+    def __init__(self, source: Rock, metals: Sequence[Metal]) -> None:
+        self.source = source
+        self._metals = metals
+        self._alike = {self._key(source.economics): source}
+
+    def of(self, plan: Plan, members: Integers) -> ZoneRock:
+        """Return the rock of a zone's own blocks under its plan."""
+        key = self._key(plan.economics)
+        like = self._alike.get(key)
+        if like is None:
+            like = Rock.from_plan(self.source.model, plan, self._metals, self.source)
+        # The zone's rock knows all that the next zone needs, so the whole model's can go.
+        rock = self._alike[key] = ZoneRock(like, members, plan.where)
+        return rock
+
+    @staticmethod
+    def _key(economics: Economics) -> str:
+        return economics.model_dump_json(exclude_unset=True)
+
+
 def _zone(
     table: ZoneTable,
     plan: Plan,
-    rock: Rock,
+    rocks: _ZoneRocks,
     own: Sequence[Constraint],
     shared: Sequence[Constraint],
-    metals: Sequence[Metal],
     plugins: Plugins,
 ) -> Layout:
     """Return a named zone with no stopes. It has its `own` constraints, and then the `shared`."""
     zone_plan = plan.zone_plan(table)
-    blocks, warnings = _blocks_of(table, zone_plan, rock, plugins)
-    zone_rock = Rock.from_plan(rock.model, zone_plan, ~blocks, metals, source=rock)
-    fitted, misfits = fit_to_ore(zone_plan, zone_rock)
+    model = rocks.source.model
+    members, warnings = _blocks_of(table, zone_plan, rocks.source, plugins)
+    rock = rocks.of(zone_plan, members)
+    fitted, misfits = fit_to_ore(zone_plan, rock)
     # Under a limit, a stope that loses money may be mined to let in others.
-    losers_may_help = any(map(has_limits, [*own, *shared]))
-    pays = zone_rock.value > 0
-    cells, of_cells = zone_cells(rock.model, fitted, pays, blocks if losers_may_help else pays)
-    warnings += [*_lost_settings(table, plan, zone_rock, blocks), *misfits, *of_cells]
+    limits = list(filter(has_limits, [*own, *shared]))
+    pays = mask_of(rock.in_source(np.flatnonzero(rock.value > 0)), len(model))
+    reached = mask_of(members, len(model)) if limits else pays
+    cells, of_cells = zone_cells(model, fitted, pays, reached)
+    warnings += [*_lost_settings(table, plan, rock), *misfits, *of_cells]
+
+    region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
+    grid = EconomicGrid(ZoneRock(rock, members, zone_plan.where, region), cells, fitted)
     constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
-    grid = EconomicGrid(zone_rock, cells, fitted)
-    return _empty(
-        grid, constraints, plugins, warnings=warnings, zone=table.name, zone_blocks=blocks
-    )
+    return _empty(grid, constraints, plugins, warnings=warnings, zone=table.name)
+
+
+def _searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
+    """Return where a search on some cells may try stopes.
+
+    Along the free axis that is beyond the cells: walls lean, break and are smoothed, and are tried
+    on both sides of the ore. Where stopes that lose money may help, they are tried `all_across`.
+    """
+    shape = plan.stope_shape(cells.frame)
+    sizes = shape.largest_sizes
+    free = shape.free_axis
+    margin = cells.step.copy()
+    margin[free] += sizes[free] + sum(shape.most_slopes) * sizes[shape.fixed_axes].max()
+    margin[free] += plan.walls.smooth + WALL_STEPS_BEYOND * (plan.walls.step or 0.0)
+    if all_across:
+        margin[free] = np.inf
+    return Region(cells.frame, np.zeros(3), cells.step * cells.shape).grown(margin)
+
+
+def _limits_tonnes(constraint: Constraint) -> bool:
+    """Whether a constraint is known to limit only the tonnes, for which no stope makes room."""
+    with wrap_plugin_errors(constraint):
+        terms = constraint.limit_terms() if isinstance(constraint, RockConstraint) else []
+    return bool(terms) and all(each == {TONNES: 1.0} for each in terms)
 
 
 def _with_its_strike(table: ZoneTable, zone: Layout, plan: Plan) -> ZoneTable:
@@ -179,12 +233,12 @@ def _with_its_strike(table: ZoneTable, zone: Layout, plan: Plan) -> ZoneTable:
     return table.model_copy(update={"stopes": {**table.stopes, "strike": zone.plan.stopes.strike}})
 
 
-def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, blocks: Mask) -> list[str]:
+def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock) -> list[str]:
     """Warn where a zone's economics replace more of the plan's, or less, than it may mean to."""
     found = []
     shared, own = plan.economics, rock.economics
     if table.economics.get("as_waste", False) is not False:
-        counted = blocks if rock.as_waste is None else blocks & ~rock.as_waste
+        counted = ~np.asarray(rock.barren)
         for waste in shared.as_waste:
             lost = counted & waste.select(rock.model, rock.numbers)[0]
             if lost.any():
@@ -213,22 +267,24 @@ def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, blocks: Mask) -> li
 
 def _blocks_of(
     table: ZoneTable, plan: Plan, rock: Rock, plugins: Plugins
-) -> tuple[Mask, list[str]]:
+) -> tuple[Integers, list[str]]:
     """Return a zone's blocks: those of its field, or those whose centers its surfaces enclose."""
     model = rock.model
     with prefixed(plan.where):
         if table.surface is None:
-            return table.select(model, rock.numbers)
+            selected, warnings = table.select(model, rock.numbers)
+            return np.flatnonzero(selected), warnings
         from geostope.formats.surfaces.reading import IF_NO_UNIT, read_surfaces
 
         unit = table.length_unit
         surfaces = read_surfaces(table.surface, table.element, length_unit=unit, plugins=plugins)
     solids = surfaces.solids.moved(Frame().within(model.frame))
-    blocks = Obstacle(solids.triangles).encloses(model.centers)
+    near = rock.finder.within(Region.around(model.frame, solids.triangles))
+    blocks = near[Obstacle(solids.triangles).encloses(model.centers[near])]
 
     name = table.surface.name
     warnings = list(surfaces.warnings)
-    if not blocks.any():
+    if not len(blocks):
         warnings.append(
             f"{name} encloses the center of no block. Check that it shares the model's coordinate "
             "system."

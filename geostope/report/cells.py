@@ -95,7 +95,7 @@ def waste_marks(part: Layout, field: str | None) -> Bytes:
         [on_cells] = grid.regrid([lead], grid.cells)
         return np.asarray(on_cells > SLIVER * grid.step.prod())
 
-    in_zone = np.ones_like(rock.as_waste) if part.zone_blocks is None else part.zone_blocks
+    in_zone = np.ones_like(rock.as_waste) if rock.outside_zone is None else ~rock.outside_zone
     marks[leads(rock.as_waste, in_zone)] = AS_WASTE
     if field in rock.break_even:
         is_rich = rock.numbers(field) >= rock.break_even[field]

@@ -198,7 +198,7 @@ def _zone(layout: Layout, part: Layout, points: Floats) -> dict[str, Any]:
 
 def _richness(layout: Layout) -> tuple[Floats, Floats]:
     """Return what the charts show of blocks and stopes: the first grade, or value per tonne."""
-    rock = layout.grid.rock
+    rock = layout.grid.rock.everywhere()
     table = layout.table()
     if not layout.grade_columns:
         return per_tonne(rock.value, rock.tonnes), per_tonne(table["value"], table["tonnes"])
@@ -208,7 +208,9 @@ def _richness(layout: Layout) -> tuple[Floats, Floats]:
 
 def _ore_points(layout: Layout) -> Floats:
     """Return the centers (points, 3) of the blocks that pay, or of a random sample of them."""
-    pays = np.any([zone.stopes.rock.value > 0 for zone in layout.parts], axis=0)
+    pays = np.zeros(len(layout.model), dtype=bool)
+    for rock in (part.grid.rock for part in layout.parts):
+        pays[rock.blocks] |= rock.value > 0
     paying = np.flatnonzero(pays)
     count = min(len(paying), MOST_ORE_POINTS)
     shown = np.random.default_rng(0).choice(paying, count, replace=False)
@@ -223,7 +225,7 @@ def _grade_tonnage_curves(
     cutoffs = np.linspace(span.min() - CUTOFF_LEAD * abs(span.min()), span.max(), CUTOFFS)
     return [
         _curve("Stopes", cutoffs, of_stopes, layout.stopes.tonnes),
-        _curve("Blocks", cutoffs, of_blocks, layout.grid.rock.tonnes),
+        _curve("Blocks", cutoffs, of_blocks, layout.grid.rock.source.tonnes),
     ]
 
 

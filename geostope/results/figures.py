@@ -11,6 +11,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.attitude import azimuth_of
 from geostope.blocks.model import BlockModel
+from geostope.blocks.parts import mask_of
 from geostope.economics.grades import GRADE_TONNES, Grade
 from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.shells import Mesh
@@ -66,7 +67,6 @@ class LayoutFigures:
     results: Sequence[tuple[Step, StepResult]] = ()
     by_zone: Mapping[str, Self] = field(default_factory=dict)
     zone: str = ONLY_ZONE
-    zone_blocks: Mask | None = None
 
     @property
     def plan(self) -> Plan:
@@ -76,7 +76,14 @@ class LayoutFigures:
     @property
     def model(self) -> BlockModel:
         """The source blocks."""
-        return self.grid.rock.model
+        return self.grid.rock.source.model
+
+    @cached_property
+    def zone_blocks(self) -> Mask | None:
+        """The blocks (blocks,) of a zone, or in the whole layout of any. None without zones."""
+        each_zones = [part.grid.rock.members for part in self.parts]
+        named = [members for members in each_zones if members is not None]
+        return mask_of(np.concatenate(named), len(self.model)) if named else None
 
     @property
     def parts(self) -> list[Self]:
@@ -237,12 +244,12 @@ class LayoutFigures:
     @cached_property
     def reconciliation(self) -> dict[str, dict[str, Any]]:
         """The `tonnes`, `grades` and `metal` of each step from the blocks that pay to the mill."""
-        return totals.reconciliation(self.zone_stopes, self.grid.rock, self.unzoned_blocks)
+        return totals.reconciliation(self.zone_stopes, self.grid.rock.source, self.unzoned_blocks)
 
     @property
     def unzoned_blocks(self) -> Mask:
         """The blocks (blocks,) that are in none of `by_zone`. A plan with no zones has none."""
-        if self.zone_blocks is None or not self.by_zone:
+        if not self.by_zone or self.zone_blocks is None:
             return np.zeros(len(self.model), dtype=bool)
         return ~self.zone_blocks
 

@@ -18,7 +18,7 @@ def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     """Return a model with each block's `mined_share`, and the `stope` that takes most of it."""
     stopes = layout.stopes
     if model is layout.model:
-        stope, block, share = stopes.block_overlaps
+        stope, block, share = stopes.source_overlaps
     else:
         stope, block, share = overlaps(model, stopes.solids, stopes.frame)
 

@@ -154,12 +154,11 @@ def _risk(layout: LayoutFigures) -> dict[str, Any] | None:
 
 def _model(layout: LayoutFigures) -> dict[str, Any]:
     """Return the totals of the source blocks, and what identifies them."""
-    rock = layout.grid.rock
     rocks = [zone.rock for zone in layout.zone_stopes]
     return {
         "name": layout.model.name,
         "blocks": len(layout.model),
-        "tonnes": float(rock.tonnes.sum()),
+        "tonnes": float(layout.grid.rock.source.tonnes.sum()),
         "positive_value": _positive_value(layout),
         "missing": {name: count for each in rocks for name, count in each.missing.items()},
         "notes": list(layout.model.notes),
@@ -172,7 +171,8 @@ def _positive_value(layout: LayoutFigures) -> float:
 
     A block in no zone is valued by the plan's own economics.
     """
-    best = np.where(layout.unzoned_blocks, layout.grid.rock.value.clip(0), 0.0)
+    best = np.where(layout.unzoned_blocks, layout.grid.rock.source.value.clip(0), 0.0)
     for zone in layout.zone_stopes:
-        np.maximum(best, zone.rock.value, out=best)
+        rock = zone.rock
+        best[rock.blocks] = np.maximum(best[rock.blocks], rock.value)
     return float(best.sum())

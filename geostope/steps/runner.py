@@ -152,7 +152,7 @@ def _each_zones(layout: Layout, step: Step, given: object) -> list[Stopes]:
 def _in_zone(part: Layout, stopes: Stopes) -> Stopes:
     """Return stopes in a zone's rock and frame, with a cut only where two panels meet."""
     grid = part.grid
-    if stopes.rock is not grid.rock or stopes.frame is not grid.frame:
+    if not stopes.rock.is_like(grid.rock) or stopes.frame is not grid.frame:
         stopes = Stopes.from_corners(grid, grid.frame.to_local(stopes.corners))
     if stopes is part.stopes or not part.stopes.cuts.any():
         return stopes

@@ -37,7 +37,7 @@ class JoinedSolids(Solids):
     def __init__(
         self, grid: EconomicGrid, parts: Sequence[Any], order: Integers | None = None
     ) -> None:
-        self.rock, self.frame = grid.rock, grid.frame
+        self.rock, self.frame = grid.rock.source, grid.frame
         self._grid = grid
         self.parts = list(parts)
         self._starts = np.cumsum([0, *map(len, parts)])
@@ -94,9 +94,9 @@ class JoinedSolids(Solids):
 
     @cached_property
     def block_overlaps(self) -> Overlaps:
-        """The share of each of the model's blocks that lies in each solid."""
+        """The share of each block of the whole model that lies in each solid."""
         each_parts: Iterable[Overlaps] = (
-            part.block_overlaps._replace(solid=part.block_overlaps.solid + start)
+            part.source_overlaps._replace(solid=part.block_overlaps.solid + start)
             for part, start in zip(self.parts, self._starts, strict=False)
         )
         columns = zip(*each_parts, strict=True)
@@ -105,7 +105,7 @@ class JoinedSolids(Solids):
 
     @cached_property
     def _by_block(self) -> Integers:
-        blocks = np.concatenate([part.block_overlaps.block for part in self.parts])
+        blocks = np.concatenate([part.source_overlaps.block for part in self.parts])
         return np.argsort(blocks, kind="stable")
 
 

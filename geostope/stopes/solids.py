@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, wraps
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from geostope.geometry.frame import Frame
 from geostope.geometry.shells import Mesh, Shells
 
 Selection = Integers | Mask | slice | int
+Cached = TypeVar("Cached")
 
 # Figures are rounded far below any meaning, so that a stope exactly on a limit stays on it.
 TOTAL_DIGITS = 12
@@ -29,7 +30,7 @@ LEAST_TONNES = 1e-9
 """Fewer tonnes than this are the rounding of none."""
 
 
-class _Figure(cached_property[Floats]):
+class _Unlocked(cached_property[Cached]):
     """A cached property that takes no lock, as in Python 3.12.
 
     In 3.11 all instances share one. A search's threads hold locks of their own while they ask for
@@ -39,9 +40,13 @@ class _Figure(cached_property[Floats]):
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         if instance is None:
             return self
-        array = self.func(instance)
-        vars(instance)[self.attrname] = array
-        return array
+        found = self.func(instance)
+        vars(instance)[self.attrname] = found
+        return found
+
+
+def _unlocked(method: Callable[[Any], Cached]) -> "cached_property[Cached]":
+    return _Unlocked(method)
 
 
 def figure(method: Callable[[Any], Floats]) -> "cached_property[Floats]":
@@ -53,7 +58,7 @@ def figure(method: Callable[[Any], Floats]) -> "cached_property[Floats]":
         view.flags.writeable = False
         return view
 
-    return _Figure(frozen)
+    return _unlocked(frozen)
 
 
 class Solids:
@@ -86,10 +91,26 @@ class Solids:
     """
 
     def __init__(self, rock: Rock, frame: Frame, solids: Shells, fixed_cost: float = 0.0) -> None:
-        self.rock = rock
+        self._given_rock = rock
         self.frame = frame
         self.solids = solids
         self._fixed_cost = fixed_cost
+
+    @_unlocked
+    def rock(self) -> Rock:
+        """What the solids are cut from, with every block that they touch.
+
+        A zone's rock holds only the blocks around its cells, and is widened here for a solid that
+        lies elsewhere. So `block_overlaps` number the blocks of this rock, and of no other.
+        """
+        if type(self).block_overlaps is not Solids.block_overlaps:
+            return self._given_rock  # The subclass has chosen its blocks from that rock.
+        return self._given_rock.around(self.frame, self._points)
+
+    @property
+    def _points(self) -> Floats:
+        """(..., 3) all corners, in `frame`."""
+        return self.solids.triangles
 
     def __len__(self) -> int:
         return len(self.solids.starts) - 1
@@ -291,8 +312,14 @@ class Solids:
 
     @cached_property
     def block_overlaps(self) -> Overlaps:
-        """The share of each of the model's blocks that lies in each solid."""
+        """The share of each of the blocks of `rock` that lies in each solid."""
         return overlaps(self.rock.model, self.solids, self.frame)
+
+    @property
+    def source_overlaps(self) -> Overlaps:
+        """`block_overlaps`, with the numbers that the blocks have in the whole model."""
+        found = self.block_overlaps
+        return found._replace(block=self.rock.in_source(found.block))
 
     @figure
     def _volume(self) -> Floats:

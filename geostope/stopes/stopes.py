@@ -58,7 +58,7 @@ class Stopes(Solids):
     def __init__(
         self, rock: Rock, frame: Frame, local_corners: Floats, stope_shape: StopeShape | None = None
     ) -> None:
-        self.rock = rock
+        self._given_rock = rock
         self.frame = frame
         self._given_corners = np.asarray(local_corners, dtype=float).reshape(-1, 8, 3)
         self.stope_shape = stope_shape or StopeShape.spanning(self._given_corners, frame)
@@ -165,6 +165,10 @@ class Stopes(Solids):
     def solids(self) -> Shells:  # type: ignore[override]
         """The stopes as closed surfaces in `frame`."""
         return Shells.from_corners(self.local_corners)
+
+    @property
+    def _points(self) -> Floats:
+        return self.local_corners
 
     @property
     def _fixed_cost(self) -> float:  # type: ignore[override]

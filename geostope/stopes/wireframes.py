@@ -73,6 +73,10 @@ class Wireframes(Stopes):
         pairs = np.column_stack([np.flatnonzero(is_cut), on_left[is_cut]])
         return self.with_cuts(WholeStopes(pairs.tolist()).cuts(len(self)))
 
+    @property
+    def _points(self) -> Floats:
+        return self.solids.triangles
+
     @cached_property
     def refolded(self) -> Mask:
         """Which regular stopes have a twisted wall that folds on the other diagonal than ours."""

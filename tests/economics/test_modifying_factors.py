@@ -5,6 +5,7 @@ import pytest
 
 import geostope
 from geostope.economics.rock import Rock
+from geostope.economics.zone_rock import ZoneRock
 from geostope.testing import small_model, small_plan
 from tests.inventories import worked_layout, worked_model, worked_plan
 from tests.support import plain_optimum, value_model, value_plan
@@ -139,7 +140,7 @@ def test_a_selection_that_may_miss_is_warned_of(waste, warning):
 
 def test_blanks_can_be_selected_and_more_blocks_made_barren():
     plan = worked_plan({"economics.as_waste.0.values": [""]})
-    rock = Rock.from_plan(worked_model(), plan, barren=np.array([True, False, False, False]))
+    rock = ZoneRock(Rock.from_plan(worked_model(), plan), np.array([1, 2, 3]), "a zone")
     assert rock.grades("AU").tolist() == [0, 8, 4, 0]
 
 

@@ -91,7 +91,7 @@ def _zone_rows(
     stopes: Stopes, number: int, levels: Integers, groups: list[_Group], fields: list[str]
 ) -> list[_Rows]:
     """Return a row for each piece of a block, and for each stope's absent rock and dilution."""
-    stope, block, _ = stopes.block_overlaps
+    stope, block, _ = stopes.source_overlaps
     own_codes = {"zone": np.full(len(stopes), number), "level": levels - 1}
     in_blocks = [
         own_codes[group.name][stope] if group.block_codes is None else group.block_codes[block]

@@ -84,16 +84,18 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
     """
     grades = grades_of(zones)
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
-    counted = np.zeros(len(zones[0].rock.model), dtype=bool)
-    rocks = [(zone.rock, ~counted) for zone in zones]
+    counted = np.zeros(len(rock.model), dtype=bool)
+    paying_blocks = [(zone.rock, zone.rock.value > 0) for zone in zones]
+    if unzoned.any():
+        paying_blocks.append((rock, (rock.value > 0) & unzoned))
     uncredited = _share_mined_as_waste(zones)
     paying, as_waste = np.zeros((2, len(quantities)))
-    for own, blocks in [*rocks, (rock, unzoned)] if unzoned.any() else rocks:
-        pays = np.flatnonzero((own.value > 0) & blocks & ~counted)
+    for own, blocks in paying_blocks:
+        pays = np.flatnonzero(blocks & ~counted[own.blocks])
         amounts = np.array([own.amounts(each)[pays] for each in quantities])
         paying += amounts.sum(axis=1)
-        as_waste += amounts @ uncredited[pays]
-        counted[pays] = True
+        as_waste += amounts @ uncredited[own.in_source(pays)]
+        counted[own.in_source(pays)] = True
     paying_mined, *later = np.sum([_steps(zone, list(grades), counted) for zone in zones], axis=0)
     unmined = paying_mined + as_waste - paying
     unmined[np.abs(unmined) <= ROUNDING * np.abs(paying)] = 0.0
@@ -105,13 +107,20 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
 
 def _share_mined_as_waste(zones: Sequence[Stopes]) -> Floats:
     """Return the share of each block (blocks,) in the design of stopes that it earns nothing."""
-    shares = np.zeros(len(zones[0].rock.model))
+    shares = np.zeros(len(zones[0].rock.source.model))
     for zone in zones:
-        barren = zone.rock.barren
-        if barren is not None:
-            _, block, share = zone.undiluted.block_overlaps
-            np.add.at(shares, block, share * barren[block])
+        if zone.rock.barren is not None:
+            designed = zone.undiluted
+            _, block, share = designed.source_overlaps
+            np.add.at(shares, block, share * _is_barren(designed))
     return shares
+
+
+def _is_barren(stopes: Stopes) -> Mask:
+    """Return which pairs of the stopes' `block_overlaps` are of a block that earns them nothing."""
+    block = stopes.block_overlaps.block
+    barren = stopes.rock.barren
+    return np.zeros(len(block), dtype=bool) if barren is None else barren[block]
 
 
 def dilution_shares(steps: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
@@ -137,14 +146,12 @@ def described(amounts: Floats, grades: Mapping[str, Grade]) -> dict[str, Any]:
 def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
     """Return (5, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
 
-    `pays` (blocks,) are those that pay in any zone.
+    `pays` (blocks,) are those of the whole model that pay in any zone.
     """
     rock = zone.rock
     designed = zone.undiluted
     quantities = [TONNES, *(Quantity("metal", field) for field in fields)]
-    if rock.barren is not None:
-        pays = pays & ~rock.barren
-    piece_pays = pays[designed.block_overlaps.block]
+    piece_pays = pays[designed.source_overlaps.block] & ~_is_barren(designed)
 
     pieces = np.array([designed.pieces(each) for each in quantities])
     paying_mined = (pieces * piece_pays).sum(axis=1)
