@@ -6,7 +6,7 @@ import numpy as np
 
 from geostope.economics.tolerances import TIE, TWO_ROUTES
 from geostope.economics.working.floors import clashing_floors
-from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.grid import EconomicGrid, SlicedFields
 from geostope.errors import InputError, listing
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.plan.schema import Plan
@@ -122,6 +122,8 @@ def require_sound(layout: Layout, solution: Solution, optimizer: Optimizer) -> N
     if bound is not None and not layout.value - rounding <= bound < np.inf:
         claim = f"claimed the bound {bound:,.2f} for a layout that is worth {layout.value:,.2f}"
         raise plugin_error(optimizer, claim)
+    if isinstance(solution.cell_fields, SlicedFields):
+        return  # They have the right shape, and to look would fill them.
     for name, values in solution.cell_fields.items():
         if np.shape(values) != layout.grid.shape:
             shapes = f"the shape {np.shape(values)}, not {layout.grid.shape}"

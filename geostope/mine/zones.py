@@ -135,6 +135,7 @@ def prepare_mine(
         by_zone = {zone.zone: zone for zone in zones}
         empty = with_parts(replace(empty, by_zone=by_zone), zones)
     else:  # The plan's own tables are those of its only zone.
+        empty.grid.require_room_to_search()
         empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
 
     mine = Mine(empty, [])
@@ -198,6 +199,7 @@ def _zone(
 
     region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
     grid = EconomicGrid(ZoneRock(rock, members, zone_plan.where, region), cells, fitted)
+    grid.require_room_to_search()
     constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
     return _empty(grid, constraints, plugins, warnings=warnings, zone=table.name)
 

@@ -9,6 +9,8 @@ import math
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.economics.quantities import VALUE
+from geostope.economics.working.grid import SlicedFields
 from geostope.machine.compiling import compiled
 from geostope.machine.threads import spans
 from geostope.problem.first_fit import occupy
@@ -31,15 +33,18 @@ class Floating(Optimizer):
         batches = _paying_batches(problem)
         stopes = problem.stopes(_best_first(problem, search, batches))
 
-        lower, size = problem.candidates.lower, problem.candidates.size
-        inner, outer = np.zeros((2, *problem.grid.shape), dtype=bool)
+        grid = problem.grid
+        lower, size = grid.slices.places(problem.candidates.lower), problem.candidates.size
+        cell_values = grid.amounts_on_slices(VALUE)
+        inner, outer = np.zeros((2, *grid.slices.shape), dtype=bool)
         for batch in batches:
             if search.over:
                 late = "The search ended before the envelopes were complete, so they are left out."
                 return Solution(stopes, warnings=[late])
-            _envelop(lower, size, batch, problem.grid.value, inner, outer)
+            _envelop(lower, size, batch, cell_values, inner, outer)
         envelopes = {"inner_envelope": inner.astype(float), "outer_envelope": outer.astype(float)}
-        return Solution(stopes, cell_fields=envelopes)
+        fields = envelopes if grid.slices.are_all else SlicedFields(grid, envelopes)
+        return Solution(stopes, cell_fields=fields)
 
 
 def _paying_batches(problem: Problem) -> list[Integers]:

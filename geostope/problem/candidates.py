@@ -117,7 +117,7 @@ class CandidateFinder:
         self._removed = np.zeros(len(screen.constraints), dtype=int)
         self._kept_count = 0
         self._cut_short = False
-        runs = spans(grid.shape[0], STRIP_SECTIONS)
+        runs = spans(grid.slices.shape[0], STRIP_SECTIONS)
         self._strips = [
             Strip(length, height, *run) for length, height, run in product(sizes[0], sizes[2], runs)
         ]

@@ -1,5 +1,6 @@
 """All that an optimizer sees."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from geostope.errors import InputError
 from geostope.geometry.steps import sizes_in_steps, steps_to_cover, steps_within
 from geostope.problem.candidates import CandidateFinder, Candidates
 from geostope.problem.first_fit import first_fit
+from geostope.problem.gaps import ClosedUp, closed_up
 from geostope.problem.scan import BoxScan
 from geostope.problem.search import Search
 from geostope.stopes.boxes import Boxes
@@ -124,6 +126,16 @@ class Problem:
             self.found_candidates = finder.find()
         return self.found_candidates
 
+    @cached_property
+    def closed_up(self) -> ClosedUp:
+        """The candidates without the barren distance between them, for arrays of cells to span."""
+        periods = [1, 1, 1]
+        if self.framework == "grid":  # Boxes must stay in step, whichever size sets the spacing.
+            for axis in (0, 2):
+                pillar = int(self.pillars[axis])
+                periods[axis] = math.lcm(*(size + pillar for size in self.sizes[axis]))
+        return closed_up(self.candidates, self.pillars, self.grid.shape, periods)
+
     def pack(self, order: ArrayLike) -> Integers:
         """Turn any ranking of candidates into a valid layout.
 
@@ -139,7 +151,8 @@ class Problem:
         """
         given_floors = self.plan.stopes.floors is not None
         order = np.asarray(order)
-        return first_fit(self.candidates, self.pillars, self.framework, given_floors, order)
+        candidates = self.closed_up.candidates
+        return first_fit(candidates, self.pillars, self.framework, given_floors, order)
 
     def stopes(self, chosen: ArrayLike) -> Stopes:
         """Return some candidates as stopes.

@@ -14,7 +14,10 @@ from geostope.machine.compiling import compiled
 
 
 class Strip(NamedTuple):
-    """The boxes of one length and height that start in a run of sections. All are in cells."""
+    """The boxes of one length and height that start in a run of sections. All are in cells.
+
+    The run is counted among the grid's `slices`.
+    """
 
     length: int
     height: int
@@ -38,6 +41,9 @@ class Scanned(NamedTuple):
 class BoxScan:
     """Lists the boxes that pay, or those that do not, a strip at a time.
 
+    Only the grid's `slices` are scanned, as if they lay side by side. They hold the whole of every
+    box that touches a block. So one that spans a gap there is of absent rock, as it is in truth.
+
     Parameters
     ----------
     grid
@@ -55,10 +61,13 @@ class BoxScan:
     ) -> None:
         self._grid = grid
         self._widths = np.array(widths, dtype=np.int64)
-        self._headroom = headroom
+        self._headroom = headroom[grid.slices.kept[2]]
         self._slack = WHOLE_NUMBER * grid.step.max() if confined else np.inf
         self._totals = grid.box_totals(VALUE)
         self._seen = grid.frame.shifted(grid.stope_shape.box_shift).within(grid.rock.model.frame)
+        self._cells = np.zeros((3, max(grid.slices.shape)), dtype=np.int64)
+        for row, kept in zip(self._cells, grid.slices.kept, strict=True):
+            row[: len(kept)] = kept
 
     def count(self, strip: Strip, paying: bool = True) -> int:
         """Return how many of a strip's boxes pay, or how many do not."""
@@ -86,6 +95,7 @@ class BoxScan:
             barren,
             noise,
             paying,
+            self._cells,
             self._seen.axes * grid.step[:, None],
             self._room(extents),
             found,
@@ -111,6 +121,7 @@ def _scan(
     barren: Floats,
     noise: float,
     paying: bool,
+    cells: Integers,
     strides: Floats,
     room: Floats,
     found: Scanned,
@@ -129,6 +140,8 @@ def _scan(
         The net money of a box of absent rock.
     noise
         A box pays if it is worth more than this.
+    cells : (3, slices)
+        Which of the grid's cells each slice of the tables is, along each axis.
     strides : (3, 3)
         The meters along the model's axes that one cell along each of the grid's axes moves.
     room : (2, widths, 3)
@@ -157,12 +170,13 @@ def _scan(
                             worth += outlying
                     if (worth > noise) != paying:
                         continue
+                    x, y, z = cells[0, i], cells[1, j], cells[2, k]
                     inside = True
                     for axis in range(3):
-                        at = i * strides[0, axis] + j * strides[1, axis] + k * strides[2, axis]
+                        at = x * strides[0, axis] + y * strides[1, axis] + z * strides[2, axis]
                         inside &= room[0, choice, axis] <= at <= room[1, choice, axis]
                     if inside and count < len(value):
-                        lower[count, 0], lower[count, 1], lower[count, 2] = i, j, k
+                        lower[count, 0], lower[count, 1], lower[count, 2] = x, y, z
                         size[count, 0] = strip.length
                         size[count, 1] = widths[choice]
                         size[count, 2] = strip.height

@@ -8,7 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.economics.quantities import TONNES, VALUE, Quantity
+from geostope.economics.working.cells import Cells
+from geostope.economics.working.grid import EconomicGrid
 from geostope.results.layout import Layout
+from geostope.stopes.solids import per_tonne
 
 Bytes = NDArray[np.uint8]
 
@@ -30,70 +34,85 @@ MARGIN_SHARE = 0.15
 
 
 def shaded_cells(
-    cells: Floats,
-    marks: Bytes,
-    step: Floats,
-    points: Floats,
-    stope_size: float,
-    break_even: float,
-    most: int,
+    part: Layout, field: str | None, points: Floats, break_even: float, most: int
 ) -> dict[str, Any]:
-    """Return the cells near some points as bytes. Of many, only every second or third is kept.
+    """Return a zone's cells near some points as bytes, with their `centers` along each axis.
+
+    Slices far from any block are left out. Of many others, only every second or third is kept.
 
     Parameters
     ----------
-    cells : (length, width, height) array
-        The grade, or value per tonne, of each working cell.
-    marks : (length, width, height) array
-        Bytes that take the place of the shades, or 0.
-    step : (3,) array
-        A cell's size in meters.
+    part : Layout
+        The zone's.
+    field : str or None
+        The grade to show, or None for the value per tonne.
     points : (points, 3) array
         In the cells' frame.
-    stope_size : float
-        The longest side of a stope in meters, which sets the margin.
     break_even : float
         A grade that the shades must reach beyond, or 0.
     most : int
-        How many cells may be kept.
+        How many cells may be kept, besides the blank ones that border a gap.
     """
-    first, stop = _near(points, stope_size, np.array(cells.shape), step)
-    stride = _stride(stop - first, step, most)
-    # Each cell that is kept stands for those around it.
-    start = np.minimum(first + (stride - 1) // 2, stop - 1)
-    window = tuple(map(slice, start, stop, stride))
-    kept = cells[window]
+    whole = part.grid
+    step = whole.step
+    stope_size = np.ptp(part.stopes.solids.bounds(), axis=0).max(initial=0)
+    first, stop = _near(points, stope_size, np.array(whole.shape), step)
+    cells = Cells(whole.frame.shifted(first * step), step, tuple((stop - first).tolist()))
+    grid = EconomicGrid(whole.rock, cells, whole.plan)
+    stride = _stride(np.array(grid.slices.shape), step, most)
+    shown = list(map(_thinned, grid.slices.kept, stride))
+    window = np.ix_(*shown)
+
+    def amounts(quantity: Quantity) -> Floats:
+        excess = sum(band[window] for band in grid.on_slices(grid.rock.excess(quantity)))
+        return np.asarray(excess + grid.rock.absent_rate(quantity) * step.prod())
+
+    kept = per_tonne(amounts(VALUE if field is None else Quantity("metal", field)), amounts(TONNES))
+    marks = _waste_marks(grid, field, window)
 
     positive = kept[kept > 0]
     top = float(np.quantile(positive, DARKEST_QUANTILE)) if len(positive) else 1.0
     top = max(top, ABOVE_BREAK_EVEN * break_even)
     shades = np.where(kept > FAINTEST * top, 1 + (kept / top).clip(0, 1) * SHADES, 0)
-    shades = np.where(marks[window] > 0, marks[window], shades)
+    shades = np.where(marks > 0, marks, shades)
     return {
         "shades": base64.b64encode(shades.round().astype(np.uint8).tobytes()).decode(),
         "shape": shades.shape,
-        "first": (start + 0.5) * step,
+        "centers": [
+            (first[axis] + grid.slices.kept[axis][places] + 0.5) * step[axis]
+            for axis, places in enumerate(shown)
+        ],
         "step": step * stride,
         "top": top,
         "highest": float(kept.max()),
     }
 
 
-def waste_marks(part: Layout, field: str | None) -> Bytes:
-    """Mark a zone's cells that are mostly of `economics.as_waste`, and so show no grade.
+def _thinned(slices: Integers, stride: int) -> Integers:
+    """Return the places of every so many of some slices, each standing for those around it.
 
-    Those that would else make the break-even grade of a `field` get a mark of their own.
+    Those beside a gap are added. They are blank, so no ore is drawn as if it reached across.
     """
-    grid = part.grid
+    start = min((stride - 1) // 2, len(slices) - 1)
+    before_gaps = np.flatnonzero(np.diff(slices) > 1)
+    return np.unique(np.r_[np.arange(start, len(slices), stride), before_gaps, before_gaps + 1])
+
+
+def _waste_marks(grid: EconomicGrid, field: str | None, window: tuple[Integers, ...]) -> Bytes:
+    """Mark the cells in a window on a grid's slices that are mostly of `economics.as_waste`.
+
+    They show no grade. Those that would else make the break-even grade of a `field` get a mark of
+    their own.
+    """
     rock = grid.rock
-    marks = np.zeros(grid.shape, dtype=np.uint8)
+    marks = np.zeros([along.size for along in window], dtype=np.uint8)
     if rock.as_waste is None:
         return marks
 
     def leads(some: Mask, among: Mask) -> Mask:
         lead = np.where(some, rock.volumes, -rock.volumes) * among
-        [on_cells] = grid.regrid([lead], grid.cells)
-        return np.asarray(on_cells > SLIVER * grid.step.prod())
+        [on_cells] = grid.on_slices([lead])
+        return np.asarray(on_cells[window] > SLIVER * grid.step.prod())
 
     in_zone = np.ones_like(rock.as_waste) if rock.outside_zone is None else ~rock.outside_zone
     marks[leads(rock.as_waste, in_zone)] = AS_WASTE

@@ -11,7 +11,7 @@ from geostope.blocks.conversion import METERS
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.shells import Mesh
 from geostope.plugins.step import FinishingStep, Shapes, Table
-from geostope.report.cells import shaded_cells, waste_marks
+from geostope.report.cells import shaded_cells
 from geostope.results.display import titled
 from geostope.results.layout import Layout
 from geostope.results.names import SAME_FLOOR, ruler_along
@@ -172,17 +172,9 @@ def _zone(layout: Layout, part: Layout, points: Floats) -> dict[str, Any]:
         if math.isfinite(rock.break_even.get(name, math.inf))
     }
     name = next(iter(layout.grade_columns), None)
-    amounts = grid.value if name is None else grid.metal(name)
     marks = [] if name is None else break_even.get(layout.grade_columns[name], [])
-    cells = shaded_cells(
-        per_tonne(amounts, grid.tonnes),
-        waste_marks(part, name),
-        grid.step,
-        grid.frame.to_local(points),
-        np.ptp(part.stopes.solids.bounds(), axis=0).max(initial=0),
-        max(marks, default=0),
-        MOST_CELLS // len(layout.parts),
-    )
+    most = MOST_CELLS // len(layout.parts)
+    cells = shaded_cells(part, name, grid.frame.to_local(points), max(marks, default=0), most)
     return {
         "name": part.zone,
         "origin": grid.frame.origin - layout.grid.frame.origin,

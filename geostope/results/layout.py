@@ -236,6 +236,11 @@ class Layout(LayoutFigures):
         -------
         BlockModel
             With `value`, the grades, `cell_fields`, and the two fields that `mark` adds.
+
+        Raises
+        ------
+        InputError
+            If they do not fit in memory, as when lenses lie kilometers apart.
         """
         return marked_cells(self.in_meters)
 

@@ -1,9 +1,12 @@
 """Blocks and working cells, marked with the stopes that mine them."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.blocks.overlaps import overlaps
 from geostope.results.figures import LayoutFigures
@@ -42,12 +45,20 @@ def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
 def marked_cells(layout: LayoutFigures, *, with_grades: bool = True) -> BlockModel:
     """Return the working cells with their value, grades and the optimizer's fields, marked."""
     grid = layout.grid
+    grid.require_room_for(math.prod(grid.shape))
     edges = [np.arange(count + 1) * step for count, step in zip(grid.shape, grid.step, strict=True)]
     grades = layout.cell_grades if with_grades else {}
+    return marked_grid(layout, edges, {"value": grid.value, **grades, **layout.cell_fields})
+
+
+def marked_grid(
+    layout: LayoutFigures, edges: Sequence[Floats], fields: Mapping[str, Floats]
+) -> BlockModel:
+    """Return cells with any edges, in meters in the frame of the working cells, marked."""
     cells = BlockModel.from_edges(
         edges,
-        {"value": grid.value, **grades, **layout.cell_fields},
-        frame=grid.frame,
+        fields,
+        frame=layout.grid.frame,
         name=CELLS,
         coordinate_system=layout.model.coordinate_system,
         # The source's files are passed on so that writing the cells cannot overwrite them.

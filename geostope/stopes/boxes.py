@@ -68,4 +68,4 @@ class Boxes(Stopes):
         return np.asarray(length * width * height)
 
     def _excess(self, quantity: Quantity) -> Floats:
-        return self._grid.box_totals(quantity).in_boxes(self._lower, self._size)
+        return self._grid.excess_in_boxes(quantity, self._lower, self._size)

@@ -14,6 +14,7 @@ from geostope.geometry.shells import Mesh
 from geostope.plugins.step import Shapes, Table
 from geostope.results.datasets import stope_surface
 from geostope.results.layout import Layout
+from geostope.results.volume import volume_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Scene:
         return cls(
             layout.mesh,
             layout.table(text=True),
-            to_pyvista(layout.cells()),
+            to_pyvista(volume_of(layout).cells),
             units,
             {part.zone: part.strike for part in layout.parts},
             layout.shapes,

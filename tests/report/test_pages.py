@@ -421,10 +421,10 @@ def test_the_grade_tonnage_curves_sum_what_is_above_each_cutoff(tmp_path):
 def test_a_large_grid_is_thinned_to_cells_that_stay_in_place(tmp_path, monkeypatch):
     monkeypatch.setattr(content, "MOST_CELLS", 60)
     cells = content.figures(saved_run(tmp_path))["zones"][0]["cells"]
-    places = [
-        ((cells["first"][a] + np.arange(n) * cells["step"][a]) // (5, 2, 5)[a]).astype(int)
-        for a, n in enumerate(cells["shape"])
-    ]
+    places = [(centers // (5, 2, 5)[a]).astype(int) for a, centers in enumerate(cells["centers"])]
+    assert all(
+        np.diff(at) == pytest.approx(cells["step"][a]) for a, at in enumerate(cells["centers"])
+    )
     shown = (np.frombuffer(base64.b64decode(cells["shades"]), np.uint8) - 1) / 252 * cells["top"]
     assert len(shown) <= 60
     assert shown == pytest.approx(GRADES[np.ix_(*places)].ravel(), abs=0.2)

@@ -1,6 +1,7 @@
 """Money and rock on the working cells."""
 
 import math
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,12 +9,14 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.blocks.messages import dimensions
+from geostope.blocks.model import BlockModel
 from geostope.blocks.regridding import regrid
 from geostope.economics.outliers import band_noise
 from geostope.economics.quantities import TONNES, VALUE, Quantity
 from geostope.economics.rock import Rock
 from geostope.economics.tolerances import TABLE_ROUNDING
 from geostope.economics.working.cells import Cells
+from geostope.economics.working.slices import Slices
 from geostope.errors import InputError
 from geostope.geometry.summed_tables import summed_table
 from geostope.geometry.tolerances import WHOLE_NUMBER
@@ -24,6 +27,8 @@ BYTES_PER_CELL = 80
 """The most that a run holds for each cell, from the tables of totals to the written volume."""
 BYTES_PER_TOTAL = 24
 """What one more band of one more quantity takes for each cell."""
+MOST_SLICES = 10_000_000
+"""A grid with more, along its three axes together, has an absurd step or a stray block."""
 CRUMB = 0.01
 """A cell with less than this share of a band's noise only touches its outliers."""
 
@@ -33,6 +38,8 @@ class BoxTotals(NamedTuple):
 
     A box holds what lies before its left wall, less what lies before its right wall. Dilution
     moves the two walls apart, so each has its own table, made on cells that were moved as far.
+
+    The cells are those of `EconomicGrid.slices`. Across any other slice a table would not change.
     """
 
     right: Floats
@@ -65,7 +72,8 @@ class EconomicGrid:
     """Value, tonnes and metal on the working cells, whose axes are length, width and height.
 
     Cells are filled by exact overlap volume, so totals are conserved, and rock in no block pays
-    its costs. An optimizer gets one as ``problem.grid``.
+    its costs. An optimizer gets one as ``problem.grid``. They take no memory until they are asked
+    for.
 
     Attributes
     ----------
@@ -96,8 +104,6 @@ class EconomicGrid:
         self.frame, self.step, self.shape = cells
         self.stope_shape = plan.stope_shape(self.frame)
         self._box_totals: dict[Quantity, BoxTotals] = {}
-        count = math.prod(self.shape)
-        self.require_memory(count * BYTES_PER_CELL, f"{count:,} working cells")
 
     def __repr__(self) -> str:
         return f"EconomicGrid({dimensions(self.shape)} cells of {dimensions(self.step)} m)"
@@ -129,42 +135,83 @@ class EconomicGrid:
 
     def amounts(self, quantity: Quantity) -> Floats:
         """Return how much of a quantity each cell holds."""
-        total, *outliers = self.regrid(self.rock.excess(quantity), self.cells)
+        return self._with_absent_rock(quantity, self.regrid(self.rock.excess(quantity), self.cells))
+
+    @cached_property
+    def slices(self) -> Slices:
+        """Those in which a box may lie that touches a block, with a cell to spare."""
+        return Slices.near(self.rock.model, self.cells, self.stope_shape.largest_sizes + self.step)
+
+    def amounts_on_slices(self, quantity: Quantity) -> Floats:
+        """Return how much of a quantity each cell of `slices` holds."""
+        return self._with_absent_rock(quantity, self.on_slices(self.rock.excess(quantity)))
+
+    def on_slices(self, bands: list[Floats]) -> list[Floats]:
+        """Do as `regrid` does, for the cells of `slices`."""
+        return self._spread(bands, *self.slices.closed_up(self.rock.model))
+
+    def _with_absent_rock(self, quantity: Quantity, bands: list[Floats]) -> Floats:
+        total, *outliers = bands
         total += self.rock.absent_rate(quantity) * float(self.step.prod())
         return sum(outliers, total)
 
     def regrid(self, bands: list[Floats], cells: Cells) -> list[Floats]:
         """Spread each band of `Rock.excess` over some cells, and refuse if memory is short."""
+        return self._spread(bands, self.rock.model, cells)
+
+    def _spread(self, bands: list[Floats], model: BlockModel, cells: Cells) -> list[Floats]:
         count = math.prod(cells.shape)
         self.require_memory(count * len(bands) * BYTES_PER_TOTAL, f"the totals on {count:,} cells")
-        spread = [regrid(self.rock.model, band, *cells) for band in bands]
+        spread = [regrid(model, band, *cells) for band in bands]
         for band, on_cells in zip(bands[1:], spread[1:], strict=True):
             on_cells[np.abs(on_cells) <= CRUMB * band_noise(band)] = 0
         return spread
+
+    def excess_in_boxes(self, quantity: Quantity, lower: Integers, size: Integers) -> Floats:
+        """Return a quantity's excess in diluted boxes, as `BoxTotals.in_boxes` takes them."""
+        if not self.slices.are_all:
+            upper = self.slices.places(lower + size)
+            lower = self.slices.places(lower)
+            size = upper - lower
+        return self.box_totals(quantity).in_boxes(lower, size)
 
     def box_totals(self, quantity: Quantity) -> BoxTotals:
         """Return the tables that give a quantity's excess in any diluted box of cells."""
         if quantity not in self._box_totals:
             bands = self.rock.excess(quantity)
+            model, cells = self.slices.closed_up(self.rock.model)
             right_dilution, left_dilution = self.stope_shape.box_dilution
-            left = right = self._summed(bands, self.cells, -right_dilution)
+            left = right = self._summed(bands, model, cells, -right_dilution)
             if self.stope_shape.diluted:
-                left = self._summed(bands, self.cells, left_dilution)
+                left = self._summed(bands, model, cells, left_dilution)
                 # Both tables must count from the same place, as a zone's cells start amid blocks.
-                strip = self.cells._replace(
+                strip = cells._replace(
                     step=np.array([self.step[0], right_dilution + left_dilution, self.step[2]]),
-                    shape=(self.shape[0], 1, self.shape[2]),
+                    shape=(cells.shape[0], 1, cells.shape[2]),
                 )
-                left += self._summed(bands, strip, -right_dilution)[:, :, 1:]
+                left += self._summed(bands, model, strip, -right_dilution)[:, :, 1:]
             noise = np.array([0.0, *map(band_noise, bands[1:])])
             self._box_totals[quantity] = BoxTotals(right, left, noise)
         return self._box_totals[quantity]
 
-    def _summed(self, bands: list[Floats], cells: Cells, shift: float) -> Floats:
+    def _summed(self, bands: list[Floats], model: BlockModel, cells: Cells, shift: float) -> Floats:
         """Return the bands' summed-area tables, on cells moved `shift` meters to the left."""
         moved = cells._replace(frame=cells.frame.shifted([0, shift, 0]))
-        tables = [summed_table(amounts) for amounts in self.regrid(bands, moved)]
+        tables = [summed_table(amounts) for amounts in self._spread(bands, model, moved)]
         return np.stack(tables) if len(tables) > 1 else tables[0][None]
+
+    def require_room_to_search(self) -> None:
+        """Refuse a step so fine that even the cells of `slices` would not fit in memory."""
+        count = math.prod(self.shape)
+        if count * BYTES_PER_CELL > usable_memory():
+            # Looking for the slices takes memory too, of the order of one row along each axis.
+            if sum(self.shape) <= MOST_SLICES:
+                count = self.slices.count
+            self.require_room_for(count)
+
+    def require_room_for(self, count: int) -> None:
+        """Refuse to fill some number of the cells, if memory is short."""
+        self.require_memory(count * BYTES_PER_CELL, f"{count:,} working cells")
 
     def require_memory(self, needed: float, what: str, power: float = 3) -> None:
         """Refuse work that needs more bytes than are free, and suggest a step that would fit.
@@ -198,3 +245,33 @@ class EconomicGrid:
             f"{self.rock.where}: {what} need {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB are "
             f"free. {fix}."
         )
+
+
+class SlicedFields(Mapping[str, Floats]):
+    """Fields of a grid's cells that are zero outside its `slices`. Each is filled when asked for.
+
+    Attributes
+    ----------
+    on_slices : mapping of str to array
+        Each field in the cells of the slices alone.
+    """
+
+    def __init__(self, grid: EconomicGrid, on_slices: Mapping[str, Floats]) -> None:
+        self._grid = grid
+        self.on_slices = on_slices
+
+    def __getitem__(self, name: str) -> Floats:
+        near_blocks = self.on_slices[name]
+        self._grid.require_room_for(math.prod(self._grid.shape))
+        values = np.zeros(self._grid.shape)
+        values[np.ix_(*self._grid.slices.kept)] = near_blocks
+        return values
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.on_slices
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.on_slices)
+
+    def __len__(self) -> int:
+        return len(self.on_slices)

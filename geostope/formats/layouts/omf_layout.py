@@ -1,5 +1,6 @@
 """layout.omf: the stopes as closed surfaces, the working cells as a volume, and the summary."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ from geostope.plugins.file_format import Writer
 from geostope.plugins.step import Shapes, Table
 from geostope.results.figures import unlike_any
 from geostope.results.layout import Layout
-from geostope.results.marking import marked_cells
 from geostope.results.table import is_text
+from geostope.results.volume import volume_of
 
 MOST_GRADED_CELLS = 4_000_000
 """A larger volume leaves out the grades, each of which would add seconds to the run."""
@@ -104,12 +105,15 @@ def _data(name: str, column: Any, owners: Integers, location: str = "faces") -> 
 
 def _cells_element(layout: Layout, length_unit: str) -> Any:
     """Return the working cells of a layout in meters as an `omf.VolumeElement` in any unit."""
-    cells = marked_cells(layout, with_grades=layout.grid.value.size <= MOST_GRADED_CELLS)
+    cells, note = volume_of(layout, with_grades=math.prod(layout.grid.shape) <= MOST_GRADED_CELLS)
     if length_unit == "m":
-        return volume_element(cells)
-    # The description of a coordinate system would say that the cells are in meters.
-    element = volume_element(replace(cells, coordinate_system=""))
-    for key in ("origin", "tensor_u", "tensor_v", "tensor_w"):
-        meters = np.asarray(getattr(element.geometry, key))
-        setattr(element.geometry, key, meters / METERS[length_unit])
+        element = volume_element(cells)
+    else:
+        # The description of a coordinate system would say that the cells are in meters.
+        element = volume_element(replace(cells, coordinate_system=""))
+        for key in ("origin", "tensor_u", "tensor_v", "tensor_w"):
+            meters = np.asarray(getattr(element.geometry, key))
+            setattr(element.geometry, key, meters / METERS[length_unit])
+    if note:
+        element.description += f"\n{note}"
     return element

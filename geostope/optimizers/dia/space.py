@@ -49,7 +49,7 @@ class Space(NamedTuple):
     """What the compiled loops read. Boxes include their pillars, so they need only not overlap."""
 
     lower: Integers
-    """(candidates, 3) the lowest cell."""
+    """(candidates, 3) the lowest cell, once the gaps between candidates are closed."""
     upper: Integers
     """(candidates, 3) one past the highest cell."""
     value: Floats
@@ -80,10 +80,9 @@ class Space(NamedTuple):
 
 def space_of(problem: Problem) -> Space:
     """Index a problem's candidates, of which there must be at least one."""
-    candidates = problem.candidates
+    candidates, shape = problem.closed_up
     lower = candidates.lower
     upper = lower + candidates.size + problem.pillars
-    shape = np.array(problem.grid.shape) + problem.pillars
 
     starts = candidates.tube_starts()
     low = lower[starts[:-1]].astype(np.int64)

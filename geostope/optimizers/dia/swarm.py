@@ -72,7 +72,7 @@ class Swarm:
         self._personal_bests = list(positions)
         self._velocities = [Velocity(np.zeros(0, np.int64), np.zeros(0)) for _ in positions]
         # Stopes that keep a limit together may break it on the way. So limits are applied last.
-        candidates = population.problem.candidates
+        candidates = population.problem.closed_up.candidates
         no_limits = candidates.coefficients[:0]
         self._unlimited = replace(candidates, coefficients=no_limits, ceilings=np.zeros(0))
 

@@ -88,9 +88,10 @@ class Levels:
     def boxes(self, numbers: Integers) -> tuple[Integers, Integers]:
         """Return some candidates' lowest cells and sizes (numbers, 3), grown by their pillars.
 
-        Boxes that lie on levels are flattened to one layer, as only their plan view matters.
+        The gaps between them are closed. Boxes that lie on levels are flattened to one layer, as
+        only their plan view matters.
         """
-        lower = self._problem.candidates.lower[numbers]
+        lower = self._problem.closed_up.candidates.lower[numbers]
         size = self._problem.candidates.size[numbers] + self._problem.pillars
         if self.framework != "free":
             lower[:, 2] = 0

@@ -271,10 +271,11 @@ def _best_substitutes(
     count
         How many to return at most.
     """
-    lower = problem.candidates.lower
-    size = problem.candidates.size + problem.pillars
+    candidates, shape = problem.closed_up
+    lower = candidates.lower
+    size = candidates.size + problem.pillars
     # Each cell holds the place in `layout` of the stope over it, or one past the last for none.
-    owner = np.full(np.add(problem.grid.shape, problem.pillars), len(layout), np.int32)
+    owner = np.full(shape, len(layout), np.int32)
     for place, stope in enumerate(layout):
         owner[tuple(map(slice, lower[stope], lower[stope] + size[stope]))] = place
     owner_values = np.append(values[layout], 0.0)

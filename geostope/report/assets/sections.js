@@ -109,7 +109,7 @@ function offerLayers(zone) {
 
 // ---- Cuts
 
-const cellCenter = (cells, along, place) => cells.first[along] + place * cells.step[along];
+const cellCenter = (cells, along, place) => cells.centers[along][place];
 
 // Returns a run of places from one before the first that has something to one after the last.
 function trimmed(places, hasSomething) {
@@ -122,8 +122,10 @@ function trimmed(places, hasSomething) {
 function cellTraces(zone, { normal, across, up }, position) {
   const { cells, rulers } = zone;
   cells.bytes ??= atob(cells.shades);
-  const layer = Math.round((position - cells.first[normal]) / cells.step[normal]);
-  const inside = layer >= 0 && layer < cells.shape[normal];
+  // Layers far from any block are left out. A cut among them gets the blank one before them.
+  const half = cells.step[normal] / 2;
+  const layer = cells.centers[normal].findLastIndex((center) => center - half <= position);
+  const inside = layer >= 0 && position < cells.centers[normal].at(-1) + half;
   const strides = [cells.shape[1] * cells.shape[2], cells.shape[2], 1];
 
   function byteAt(row, column) {
