@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 
 FEWEST_POINTS, MOST_POINTS = 20_000, 150_000
@@ -44,15 +44,26 @@ class Attitude(NamedTuple):
     """If not, the body is massive or a pipe, and its dip and thickness mean little."""
     normals: Floats
     """(probes, 3) unit vectors square to the sheet at places spread through it, in the world."""
+    blocks: Integers
+    """(probes,) the block that each of those places is in."""
+
+    @property
+    def normal(self) -> Floats:
+        """(3,) the unit vector square to the sheet as a whole."""
+        return _mean_normal(self.normals)
 
     @property
     def local_dips(self) -> Floats:
         """(probes,) the dip at each of those places."""
-        return _dips(self.normals)
+        return dips(self.normals)
 
     def turns_off(self, azimuth: float) -> Floats:
         """Return by how much (probes,) the sheet strikes off an azimuth, from 0 to 90."""
-        return angle_between(_dip_directions(self.normals) + 90, azimuth)
+        return angle_between(strikes(self.normals), azimuth)
+
+    def at(self, probes: Integers) -> "Attitude":
+        """Return the lie of the sheet at some of its probes. The thickness stays the whole's."""
+        return _sheet(self.normals[probes], self.blocks[probes], self.thickness)
 
 
 def azimuth_of(direction: Floats) -> float:
@@ -60,24 +71,27 @@ def azimuth_of(direction: Floats) -> float:
     return float(np.degrees(np.arctan2(direction[0], direction[1])))
 
 
-def angle_between(strike: Floats | float, other: float) -> Floats:
+def angle_between(strike: Floats | float, other: Floats | float) -> Floats:
     """Return the degrees, from 0 to 90, between lines with these azimuths."""
     return np.asarray(np.abs((np.subtract(strike, other) + 90) % 180 - 90))
 
 
 def attitude_of(model: BlockModel, chosen: Mask) -> Attitude | None:
     """Return how some of a model's blocks lie, or None if there are none."""
-    if not chosen.any():
-        return None
-    points = _scatter(model, chosen)
+    return attitude_of_blocks(model, np.flatnonzero(chosen)) if chosen.any() else None
+
+
+def attitude_of_blocks(model: BlockModel, blocks: Integers, probes: int = PROBES) -> Attitude:
+    """Return how one block or more lie, by their numbers. Fewer `probes` are quicker."""
+    points, owners = _scatter(model, blocks)
     best_flatness = np.inf
     thickness = 0.0
     is_spanned = False
     count = len(points)
-    while count > max(POINTS_PER_BLOCK * chosen.sum(), THINNING * NEIGHBORS):
+    while count > max(POINTS_PER_BLOCK * len(blocks), THINNING * NEIGHBORS):
         count //= THINNING
     while count > NEIGHBORS and best_flatness >= THIN:
-        around = _nearest(points[-PROBES:], points[:count])
+        around = _nearest(points[-probes:], points[:count])
         centered = around - around.mean(axis=1, keepdims=True)
         variances, axes = np.linalg.eigh(centered.transpose(0, 2, 1) @ centered / NEIGHBORS)
         flatness = float(np.median(np.sqrt(variances[:, 0] / variances[:, 1])))
@@ -85,28 +99,36 @@ def attitude_of(model: BlockModel, chosen: Mask) -> Attitude | None:
             best_flatness, normals = flatness, axes[:, :, 0]
             if not is_spanned:
                 earlier = thickness
-                thickness = _thickness(around - points[-PROBES:, None], normals)
+                thickness = _thickness(around - points[-probes:, None], normals)
                 is_spanned = thickness < SETTLED * earlier
         count //= THINNING
 
-    normal = np.linalg.eigh(normals.T @ normals)[1][:, -1]
-    dip_direction = float(_dip_directions(normal))
-    strike = dip_direction + 90
-    is_sheet = best_flatness < MASSIVE
-    if not is_sheet:
-        strike = azimuth_of(np.linalg.eigh(np.cov(points[:, :2].T))[1][:, -1])
-    return Attitude(strike % 180, float(_dips(normal)), dip_direction, thickness, is_sheet, normals)
+    sheet = _sheet(normals, owners[-probes:], thickness)
+    if best_flatness < MASSIVE:
+        return sheet
+    longest = azimuth_of(np.linalg.eigh(np.cov(points[:, :2].T))[1][:, -1])
+    return sheet._replace(strike=longest % 180, is_sheet=False)
 
 
-def _scatter(model: BlockModel, chosen: Mask) -> Floats:
-    """Return points (points, 3) that lie at random in some blocks, on the world's axes."""
+def _sheet(normals: Floats, blocks: Integers, thickness: float) -> Attitude:
+    normal = _mean_normal(normals)
+    angles = float(strikes(normal)), float(dips(normal)), float(_dip_directions(normal))
+    return Attitude(*angles, thickness, True, normals, blocks)
+
+
+def _mean_normal(normals: Floats) -> Floats:
+    """Return the direction (3,) that some normals share most, whichever way each points."""
+    return np.asarray(np.linalg.eigh(normals.T @ normals)[1][:, -1])
+
+
+def _scatter(model: BlockModel, blocks: Integers) -> tuple[Floats, Integers]:
+    """Return points (points, 3) at random in some blocks, on the world's axes, and their blocks."""
     random = np.random.default_rng(0)
-    blocks = np.flatnonzero(chosen)
     running = np.cumsum(model.volumes[blocks])
     count = min(max(len(blocks) // BLOCKS_PER_POINT, FEWEST_POINTS), MOST_POINTS)
     picked = blocks[np.searchsorted(running, random.uniform(0, running[-1], count))]
     local = model.centers[picked] + random.uniform(-0.5, 0.5, (count, 3)) * model.sizes[picked]
-    return np.asarray((local - local.mean(axis=0)) @ model.frame.axes)
+    return np.asarray((local - local.mean(axis=0)) @ model.frame.axes), picked
 
 
 def _nearest(probes: Floats, points: Floats) -> Floats:
@@ -130,7 +152,13 @@ def _thickness(around: Floats, normals: Floats) -> float:
     return float(np.sqrt(12 * np.median(variances)))  # As of an even slab.
 
 
-def _dips(normals: Floats) -> Floats:
+def strikes(normals: Floats) -> Floats:
+    """Return the azimuths, from 0 to 180, along which planes with these normals strike."""
+    return (_dip_directions(normals) + 90) % 180
+
+
+def dips(normals: Floats) -> Floats:
+    """Return the degrees from horizontal of planes with these normals (..., 3)."""
     return np.asarray(np.degrees(np.arccos(np.abs(normals[..., 2]).clip(0, 1))))
 
 

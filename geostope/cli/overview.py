@@ -42,11 +42,20 @@ def _print_ore(ore: dict[str, Any] | None) -> None:
         f"Ore, taken as the {ore['blocks']:,} blocks with {ore['grade']} of {ore['cutoff']:g} or "
         "more (--grade, --cutoff):"
     )
-    rows = [_lie_row("All", ore)]
     if ore["zones"]:
         field = ore["zones"]["field"]
-        rows += [_lie_row(f"{field} {each['value']}", each) for each in ore["zones"]["groups"]]
+        rows = [_lie_row(_zone_words(field, each), each) for each in ore["zones"]["groups"]]
+    elif ore["sets"]:
+        rows = [_lie_row(f"About {each['share']:.0%}", each) for each in ore["sets"]]
+    else:
+        rows = [_lie_row("All", ore)]
     print_table(rows, ("Ore", "Shape", "Strike", "Dip", "Most dips", "True thickness"))
+
+
+def _zone_words(field: str, zone: dict[str, Any]) -> str:
+    """Return words such as "VEIN 3", or "VEIN 3 +14" for a zone with 14 more values."""
+    more = len(zone["values"]) - 1
+    return f"{field} {zone['value'] or 'blank'}" + (f" +{more}" if more else "")
 
 
 def _lie_row(name: str, lie: dict[str, Any]) -> list[str]:

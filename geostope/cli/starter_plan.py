@@ -4,18 +4,27 @@ Stopes and walls come from the way that the ore lies. Tonnes and money are left 
 a hint at most.
 """
 
-import math
 import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from geostope.cli.starter_shapes import (
+    FLATTEST_FOOTWALL,
+    Lie,
+    Tables,
+    is_reef,
+    is_too_flat_to_run,
+    level_height,
+    propose_shapes,
+    round_floors,
+)
 from geostope.errors import listing
-from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.jobs.inspect import DENSITY, PERCENT
 from geostope.jobs.ore import grade_fields, metal_of
-from geostope.plan.ranges import STEEPEST_FLOOR
+from geostope.plan.ranges import LONGEST_NAME
 from geostope.plan.text.lines import MUST_FILL_IN
+from geostope.plan.zone_table import KEYS_OF_ORIENTATION
 
 INTRODUCTION = (
     "# A starter plan. All after a # is a comment: remove the first # of a line to use the line.",
@@ -31,37 +40,18 @@ GRADE_UNITS = {
     "oz/t": "oz/t",
 }
 """How a field's name or stated unit, in lower case, shows each unit of a grade."""
-USUAL_STOPE = (20, 10, 20)
-"""The length, least width and height, in meters, near which the starter's sizes are chosen."""
-USUAL_PANEL = 10
-"""Meters along each side of a flat stope."""
-NARROWEST = 2
-"""Meters that a stope needs between its walls, or between its floor and roof."""
-SWELL = 2.5
-"""Ore is taken to swell to this many times its typical thickness."""
-WIDEST_PANEL = 20
-"""Meters. Splitting is offered for ore that is thicker."""
-THICKEST_REEF = 15
-"""Meters. Thicker flat ore gets levels of upright stopes."""
-FLATTEST_WALL = 30
-DIP_MARGIN = 5
-LEAST_TURN, MOST_TURN = 10, 30
-"""Degrees. The walls that are proposed keep within these."""
-ROUND_SIZE = 1 / 8
-"""A block size is round if it is a multiple of this many meters."""
 
 REMARKS = {
     "orientation": '"steep", or "flat" for panels whose floor and roof follow a reef',
     "strike": 'the azimuth that length follows; or "auto", from the blocks that pay',
     "length": "along strike",
     "width": "across strike, horizontal",
+    "split": "wider stopes are cut into panels of at most this width",
     "dip": "degrees from horizontal",
+    "footwall_dip": "in place of dip, for the wall that broken ore must run down",
     "max_turn": "degrees by which a wall may turn off strike",
 }
 
-MOST_FLOORS = 100
-
-Tables = dict[str, dict[str, Any]]
 COMMENT_COLUMN = 26
 LINE_WIDTH = 100
 
@@ -122,8 +112,26 @@ def _basis(ore: Mapping[str, Any] | None) -> str:
         strike += f" (or {ore['stope_strike']:g}, looking with the dip on the right)"
     return (
         f"Proposed from the {blocks}: strike {strike}, dip {ore['dip']}, "
-        f"{ore['thickness']:g} m thick."
+        f"{ore['thickness']:g} m thick.{_sets_words(ore['sets'])}"
     )
+
+
+def _sets_words(sets: list[Lie]) -> str:
+    """Say that ore lies in several ways, if it does, for a model that gives no zones."""
+    if not sets:
+        return ""
+    ways = "; ".join(f"{each['share']:.0%} at {_lie_words(each)}" for each in sets)
+    return (
+        f" But the ore lies in several ways ({ways}), and no field tells them apart. These stopes "
+        "suit only the first. For the rest, flag each vein in a field of the model and run init "
+        "again, or add [[zones]], each with a vein's wireframe as its surface."
+    )
+
+
+def _lie_words(lie: Lie) -> str:
+    if lie["shape"] == "massive":
+        return "massive"
+    return f"strike {lie['strike']:03d}, dip {lie['dip']}"
 
 
 def _report_table(overview: Mapping[str, Any]) -> list[str]:
@@ -207,8 +215,9 @@ def _metal_table(overview: Mapping[str, Any], chosen: str | None) -> list[str]:
         _to_fill_in("recovery", "a share from 0 to 1, or a field"),
     ]
     if len(set(map(metal_of, grades))) > 1:
-        lines.append(
-            "# For another metal, copy these lines with the [[economics.metals]] above them."
+        lines += _comment(
+            "The model has several metals, and only those listed here earn money. For each other "
+            "one that is sold, copy these lines with the [[economics.metals]] above them."
         )
     return lines
 
@@ -228,34 +237,39 @@ def _unit_hint(name: str, overview: Mapping[str, Any]) -> list[str]:
 
 def _shape_tables(overview: Mapping[str, Any]) -> list[list[str]]:
     """Return [stopes], [walls] and any [[zones]]."""
-    ore = overview["ore"]
+    ore, block_size = overview["ore"], overview["block_size"]
     zoning = ore and ore["zones"]
-    lie = zoning["groups"][0] if zoning else ore
-    proposal = _proposal(lie, overview["block_size"])
+    lies = zoning["groups"] if zoning else [ore]
+    height = level_height(lies[0], block_size)  # Zones share it, so that they can share floors.
+    proposals = [propose_shapes(lie, block_size, height) for lie in lies]
     stopes = [
         _remarked("[stopes]", "meters, each a number or [min, max]. Replace them with your own"),
-        *_key_lines(proposal["stopes"]),
+        *_key_lines(proposals[0]["stopes"]),
     ]
-    if lie and _is_reef(lie):
+    if ore and is_reef(lies[0]):
         stopes.append(_remarked("# pillars = { height = 4 }", "rock left between stacked reefs"))
     else:
-        lowest = round(overview["corner"][2])
-        height = proposal["stopes"]["height"]
-        levels = min(math.ceil(overview["extent"][2] / height), MOST_FLOORS)
-        floors = [lowest + level * height for level in range(levels)]
+        floors = round_floors(overview, height)
         stopes.append(_remarked(f"# floors = {_toml(floors)}", "to fix the levels, list them all"))
         stopes.append(_remarked("# pillars = { width = 6 }", "rock left between parallel stopes"))
-        if lie and lie.get("thickness", math.inf) > WIDEST_PANEL:
-            stopes.append(_remarked(f"# split = {WIDEST_PANEL}", "cut wider stopes into panels"))
     walls = [
         "[walls]",
-        *_key_lines(proposal["walls"]),
+        *(_footwall_comment(lies[0]) if ore else ()),
+        *_key_lines(proposals[0]["walls"]),
         _remarked("# hangingwall_dilution = 0.5", "meters of overbreak"),
         "# footwall_dilution = 0.3",
     ]
-    if not zoning:
-        return [stopes, walls]
-    return [stopes, walls, *_zone_tables(zoning, overview["block_size"], proposal)]
+    return [stopes, walls, *(_zone_tables(zoning, proposals) if zoning else ())]
+
+
+def _footwall_comment(lie: Lie) -> list[str]:
+    if not is_too_flat_to_run(lie):
+        return []
+    return _comment(
+        f"The ore dips {lie['dip']} degrees, too flat for broken ore to run. Footwalls are kept at "
+        f"{FLATTEST_FOOTWALL} or more, so they take waste or leave ore, and more so in higher "
+        "stopes. If the ore is to be scraped or washed down, lower footwall_dip."
+    )
 
 
 def _key_lines(keys: Mapping[str, Any]) -> list[str]:
@@ -265,92 +279,67 @@ def _key_lines(keys: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _proposal(lie: Mapping[str, Any] | None, block_size: list[float]) -> Tables:
-    """Return the keys of [stopes] and [walls] for a body of ore."""
-    length, width, height = map(_stope_size, block_size, USUAL_STOPE)
-    stopes = {
-        "orientation": "steep",
-        "strike": lie["stope_strike"] if lie else "auto",
-        "length": length,
-        "width": [width, 3 * width],
-        "height": height,
-    }
-    if not lie or lie["shape"] == "massive" or (lie["shape"] == "flat" and not _is_reef(lie)):
-        return {"stopes": stopes, "walls": {}}
-
-    flattest, steepest = lie["dip_range"]
-    if lie["shape"] == "flat":
-        length, width = (_stope_size(block, USUAL_PANEL) for block in block_size[:2])
-        heights = _range_across(lie["thickness"] / math.cos(math.radians(lie["dip"])))
-        stopes |= {"orientation": "flat", "length": length, "width": width, "height": heights}
-        dips = [0, min(_up_to_five(steepest + DIP_MARGIN), STEEPEST_FLOOR)]
-        return {"stopes": stopes, "walls": {"dip": dips}}
-
-    stopes["width"] = _range_across(lie["thickness"] / math.sin(math.radians(lie["dip"])))
-    dips = [max(5 * ((flattest - DIP_MARGIN) // 5), FLATTEST_WALL), 90]
-    turn = min(max(_up_to_five(lie["strike_spread"]), LEAST_TURN), MOST_TURN)
-    return {"stopes": stopes, "walls": {"dip": dips, "max_turn": turn}}
-
-
-def _is_reef(lie: Mapping[str, Any]) -> bool:
-    """Whether ore is flat, and thin enough to be taken in one lift."""
-    return bool(lie["shape"] == "flat" and lie["thickness"] <= THICKEST_REEF)
-
-
-def _zone_tables(
-    zoning: Mapping[str, Any], block_size: list[float], common: Tables
-) -> list[list[str]]:
-    """Return a table for each group, with the keys in which it differs from the `common` ones."""
+def _zone_tables(zoning: Mapping[str, Any], proposals: list[Tables]) -> list[list[str]]:
+    """Return a table for each zone, with the keys in which it differs from the first."""
     groups = zoning["groups"]
-    tables: list[list[str]] = []
-    for group in groups:
-        own = _proposal(group, block_size)
-        inherited = common
-        if own["stopes"]["orientation"] != common["stopes"]["orientation"]:
-            inherited = common | {"walls": {}}  # Such a zone takes none of the plan's dips.
-        value = group["value"]
-        lines = [
-            _remarked("[[zones]]", f"{group['share']:.0%} of the ore"),
-            f"name = {_toml(_zone_name(zoning['field'], value, len(tables) + 1))}",
-            f"field = {_toml(zoning['field'])}",
-            f"values = {_toml([int(value) if value.isdecimal() else value])}",
-        ]
-        for table, keys in own.items():
-            changed = {key: each for key, each in keys.items() if each != inherited[table].get(key)}
-            if changed:
-                lines.append(f"{table} = {_toml(changed)}")
-        tables.append(lines)
-    left_out = 1 - sum(group["share"] for group in groups)
+    tables = []
+    for group, name, own in zip(groups, _zone_names(zoning), proposals, strict=True):
+        values = [int(value) if value.isdecimal() else value for value in group["values"]]
+        changes = _changes(own, proposals[0])
+        tables.append(
+            [
+                _remarked("[[zones]]", f"{group['share']:.0%} of the ore: {_lie_words(group)}"),
+                *(_footwall_comment(group) if changes else ()),
+                f"name = {_toml(name)}",
+                f"field = {_toml(zoning['field'])}",
+                f"values = {_toml(values)}",
+                *(f"{table} = {_toml(keys)}" for table, keys in changes.items()),
+            ]
+        )
     introduction = _comment(
-        f"The groups of {_toml(zoning['field'])} lie differently, so each has stopes of its own. "
-        f"Blocks in no zone earn nothing: that is {max(left_out, 0):.0%} of the ore. Delete these "
-        "tables to mine all with the same stopes."
+        f"The groups of {_toml(zoning['field'])} lie differently, so those that lie alike share a "
+        "zone, with stopes of its own. A group that is too small to measure is in the nearest "
+        "zone. Blocks in no zone earn nothing, and only barren host rock was left out. Delete "
+        "these tables to mine all with the same stopes."
     )
     return [introduction + tables[0], *tables[1:]]
 
 
-def _zone_name(field: str, value: str, number: int) -> str:
-    """Return a name that suits a stope's name and a layer in CAD."""
-    name = f"{field}{value}" if value.isdecimal() else value
-    return name if name.isascii() and name.isalnum() else f"Zone{number}"
+def _changes(own: Tables, common: Tables) -> Tables:
+    """Return the keys that a zone must give to have its `own` tables, in a plan with others."""
+    inherited = {table: dict(keys) for table, keys in common.items()}
+    if own["stopes"]["orientation"] != common["stopes"]["orientation"]:
+        for table, dropped in KEYS_OF_ORIENTATION.items():
+            for key in dropped:
+                inherited[table].pop(key, None)
+    if own["walls"].get("dip") != inherited["walls"].get("dip"):
+        inherited["walls"].pop("footwall_dip", None)  # A zone's dip takes that away.
+    changes = {}
+    for table, keys in own.items():
+        changed = {key: each for key, each in keys.items() if each != inherited[table].get(key)}
+        # A split does no harm to narrower stopes, and serves if the user widens them.
+        changed |= {key: False for key in inherited[table] if key not in (*keys, "split")}
+        if changed:
+            changes[table] = changed
+    return changes
 
 
-def _range_across(thickness: float) -> list[int]:
-    """Return the least and greatest meters between the walls of stopes in ore of a thickness."""
-    least = max(NARROWEST, round(thickness / 4))
-    return [least, max(math.ceil(SWELL * thickness), 3 * NARROWEST)]
-
-
-def _up_to_five(degrees: float) -> int:
-    return 5 * math.ceil(degrees / 5)
-
-
-def _stope_size(block: float, usual: float) -> float:
-    """Return whole blocks near a usual size, or that size if the blocks are of no round size."""
-    steps = block / ROUND_SIZE
-    if abs(steps - round(steps)) >= WHOLE_NUMBER:
-        return usual
-    return round(max(round(usual / block), 1) * block, 6)
+def _zone_names(zoning: Mapping[str, Any]) -> list[str]:
+    """Return names that differ, and that suit a stope's name and a layer in CAD."""
+    names: list[str] = []
+    for group in zoning["groups"]:
+        name = group["value"]
+        if len(group["values"]) > 1:
+            is_steep = group["shape"] == "steep"
+            name = f"Strike{group['strike']:03d}" if is_steep else group["shape"].title()
+        elif name.isdecimal():
+            name = f"{zoning['field']}{name}"
+        if not (name.isascii() and name.isalnum() and len(name) < LONGEST_NAME):
+            name = f"Zone{len(names) + 1}"
+        while name.casefold() in map(str.casefold, names):
+            name += "b"
+        names.append(name)
+    return names
 
 
 def _remarked(line: str, remark: str) -> str:

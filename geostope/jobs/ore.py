@@ -1,17 +1,16 @@
 """How a model's ore lies, before any plan says which blocks pay."""
 
 import re
-from collections.abc import Iterator, Mapping
-from itertools import combinations
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Floats
 from geostope.blocks.attitude import Attitude, angle_between, attitude_of
 from geostope.blocks.model import BlockModel
-from geostope.blocks.selection import BLANK, Groups, group_blocks
 from geostope.errors import InputError
+from geostope.jobs.ore_zones import OTHER_STRIKE, Zoning, find_zoning, sets_of
 from geostope.problem.strike import FLAT_ORE, strike_for
 
 METALS = (
@@ -23,11 +22,9 @@ CLASS_NAME = re.compile(r"^(res(ource)?.?)?(class(if\w*)?|cat(egory)?)$", re.IGN
 CLASS_LABELS = {"measured", "indicated", "inferred"}
 
 MOST_GROUPS = 12
-"""A field with more values in the ore is not taken for zones or classes."""
-LEAST_ZONE = 0.04
-"""The share of the ore below which a group is too small to measure."""
-OTHER_STRIKE = 15.0
-"""Degrees between two groups that call for a zone each."""
+"""A field with more values is not taken for classes."""
+THICKEST_VEIN = 30.0
+"""Meters. Stopes fill thicker ore whichever way it lies."""
 GLANCE = 2000
 """Blocks that are looked at to tell a field of codes from a measurement."""
 TOP_CUT = 0.99
@@ -77,12 +74,19 @@ def ore_overview(
     if attitude is None:
         raise InputError(f'No block has "{grade}" of {cutoff:g} or more. Lower --cutoff.')
     names = [name for name in model.fields if name not in (grade, classes)]
+    zoning = find_zoning(model, ore, attitude, names)
+    sets = sets_of(attitude) if attitude.is_sheet and attitude.thickness < THICKEST_VEIN else []
+    if len(sets) > 1:
+        _, attitude = sets[0]  # The mean of several sets would fit none of them.
+    else:
+        sets = []
     return {
         "grade": grade,
         "cutoff": cutoff,
         "blocks": int(ore.sum()),
         **_lie(attitude, model),
-        "zones": next(_zonings(model, ore, names), None),
+        "sets": [{"share": round(share, 2), **_lie(each, model)} for share, each in sets],
+        "zones": _zones(zoning, model) if zoning else None,
     }
 
 
@@ -100,7 +104,7 @@ def _lie(attitude: Attitude, model: BlockModel) -> dict[str, Any]:
     lie: dict[str, Any] = {
         "shape": ("flat" if is_flat else "steep") if attitude.is_sheet else "massive",
         "strike": round(attitude.strike) % 180,
-        "stope_strike": round(strike_for(attitude, model, flat=is_flat), 6),
+        "stope_strike": round(_stope_strike(attitude, model), 6),
     }
     if not attitude.is_sheet:
         return lie
@@ -113,42 +117,30 @@ def _lie(attitude: Attitude, model: BlockModel) -> dict[str, Any]:
     }
 
 
-def _zonings(model: BlockModel, ore: Mask, names: list[str]) -> Iterator[dict[str, Any]]:
-    """Yield each field whose groups lie so differently that they need stopes of their own."""
-    for name in names:
-        if not _has_few_values(model, name, ore):
-            continue
-        try:
-            groups = group_blocks(model, name)
-        except InputError:  # It has many values outside the ore.
-            continue
-        lies = list(_group_lies(model, ore, groups))
-        if any(_differ(*pair) for pair in combinations(lies, 2)):
-            yield {"field": name, "groups": lies}
+def _stope_strike(attitude: Attitude, model: BlockModel) -> float:
+    """Return the azimuth for stopes. In massive ore, a model's axis need only be near."""
+    axis = strike_for(attitude, model, flat=True)
+    if attitude.is_sheet:
+        takes_axis = attitude.dip < FLAT_ORE
+    else:
+        takes_axis = bool(angle_between(axis, attitude.strike) < OTHER_STRIKE)
+    return axis if takes_axis else strike_for(attitude, model, flat=False)
 
 
-def _has_few_values(model: BlockModel, name: str, among: Mask | slice = slice(None)) -> bool:
+def _zones(zoning: Zoning, model: BlockModel) -> dict[str, Any]:
+    """Return each zone's values and figures. Its `value` is the one with the most ore."""
+    groups = []
+    for zone in zoning.zones:
+        values = [zoning.labels[code] for code in sorted(zone.codes)]
+        richest = zoning.labels[zone.codes[0]]
+        own = {"value": richest, "values": values, "share": round(zone.share, 3)}
+        groups.append(own | _lie(zone.attitude, model))
+    return {"field": zoning.field, "groups": groups}
+
+
+def _has_few_values(model: BlockModel, name: str) -> bool:
     """Whether a field holds a few labels or whole numbers."""
-    values = model.fields[name][among]
+    values = model.fields[name]
     values = values[:: len(values) // GLANCE + 1]
     distinct = np.unique(values[np.isfinite(values)])
     return 1 < len(distinct) <= MOST_GROUPS and bool((distinct % 1 == 0).all())
-
-
-def _group_lies(model: BlockModel, ore: Mask, groups: Groups) -> Iterator[dict[str, Any]]:
-    """Yield the figures of each group that holds enough ore, with the largest first."""
-    volumes = np.bincount(groups.codes[ore], model.volumes[ore])
-    shares = volumes / volumes.sum()
-    for code in np.argsort(-shares, kind="stable"):
-        if shares[code] < LEAST_ZONE or groups.labels[code] == BLANK:
-            continue
-        if attitude := attitude_of(model, ore & (groups.codes == code)):
-            share = round(float(shares[code]), 3)
-            yield {"value": groups.labels[code], "share": share, **_lie(attitude, model)}
-
-
-def _differ(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    shapes = {one["shape"], other["shape"]}
-    if shapes == {"steep"}:
-        return bool(angle_between(one["strike"], other["strike"]) >= OTHER_STRIKE)
-    return shapes == {"steep", "flat"} and abs(one["dip"] - other["dip"]) >= OTHER_STRIKE
