@@ -11,7 +11,7 @@ from geostope.blocks.conversion import METERS
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.shells import Mesh
 from geostope.plugins.step import FinishingStep, Shapes, Table
-from geostope.report.cells import shaded_cells, waste_marks
+from geostope.report.cells import shaded_cells
 from geostope.results.display import titled
 from geostope.results.layout import Layout
 from geostope.results.names import SAME_FLOOR, ruler_along
@@ -172,17 +172,9 @@ def _zone(layout: Layout, part: Layout, points: Floats) -> dict[str, Any]:
         if math.isfinite(rock.break_even.get(name, math.inf))
     }
     name = next(iter(layout.grade_columns), None)
-    amounts = grid.value if name is None else grid.metal(name)
     marks = [] if name is None else break_even.get(layout.grade_columns[name], [])
-    cells = shaded_cells(
-        per_tonne(amounts, grid.tonnes),
-        waste_marks(part, name),
-        grid.step,
-        grid.frame.to_local(points),
-        np.ptp(part.stopes.solids.bounds(), axis=0).max(initial=0),
-        max(marks, default=0),
-        MOST_CELLS // len(layout.parts),
-    )
+    most = MOST_CELLS // len(layout.parts)
+    cells = shaded_cells(part, name, grid.frame.to_local(points), max(marks, default=0), most)
     return {
         "name": part.zone,
         "origin": grid.frame.origin - layout.grid.frame.origin,
@@ -198,7 +190,7 @@ def _zone(layout: Layout, part: Layout, points: Floats) -> dict[str, Any]:
 
 def _richness(layout: Layout) -> tuple[Floats, Floats]:
     """Return what the charts show of blocks and stopes: the first grade, or value per tonne."""
-    rock = layout.grid.rock
+    rock = layout.grid.rock.everywhere()
     table = layout.table()
     if not layout.grade_columns:
         return per_tonne(rock.value, rock.tonnes), per_tonne(table["value"], table["tonnes"])
@@ -208,7 +200,9 @@ def _richness(layout: Layout) -> tuple[Floats, Floats]:
 
 def _ore_points(layout: Layout) -> Floats:
     """Return the centers (points, 3) of the blocks that pay, or of a random sample of them."""
-    pays = np.any([zone.stopes.rock.value > 0 for zone in layout.parts], axis=0)
+    pays = np.zeros(len(layout.model), dtype=bool)
+    for rock in (part.grid.rock for part in layout.parts):
+        pays[rock.blocks] |= rock.value > 0
     paying = np.flatnonzero(pays)
     count = min(len(paying), MOST_ORE_POINTS)
     shown = np.random.default_rng(0).choice(paying, count, replace=False)
@@ -223,7 +217,7 @@ def _grade_tonnage_curves(
     cutoffs = np.linspace(span.min() - CUTOFF_LEAD * abs(span.min()), span.max(), CUTOFFS)
     return [
         _curve("Stopes", cutoffs, of_stopes, layout.stopes.tonnes),
-        _curve("Blocks", cutoffs, of_blocks, layout.grid.rock.tonnes),
+        _curve("Blocks", cutoffs, of_blocks, layout.grid.rock.source.tonnes),
     ]
 
 
