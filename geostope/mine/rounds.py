@@ -17,7 +17,7 @@ from geostope.mine.zones import Mine
 from geostope.plugin_errors import name_of
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.problem import Problem
-from geostope.problem.search import Listener, Search, in_stage
+from geostope.problem.search import Listener, PartSearch, Search, in_stage
 from geostope.results.layout import Layout
 from geostope.stopes.checker import whole_violations
 from geostope.stopes.stand_ins import at_true_value
@@ -26,23 +26,6 @@ from geostope.stopes.zone_spacing import KeepClear, larger_pillars, reach_of
 
 Charges = dict[Quantity, float]
 """The money that is taken from a stope's value for each unit of some quantities."""
-
-
-class PartSearch(Search):
-    """A search with a share of another's time. Ctrl-C ends both."""
-
-    def __init__(self, whole: Search, share: float, listener: Listener | None = None) -> None:
-        self._whole = whole
-        super().__init__(whole.seconds_left * share, listener)
-
-    @property
-    def interrupted(self) -> bool:
-        """Whether the whole search is."""
-        return self._whole.interrupted
-
-    @interrupted.setter
-    def interrupted(self, is_interrupted: bool) -> None:
-        self._whole.interrupted |= is_interrupted
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +54,8 @@ class Problem:
         """Finding the candidates stops when this search is over."""
         self.found_candidates: Candidates | None = None
         """The candidates, if they have been asked for."""
+        self.unfinished: Any = None
+        """What an optimizer that ran out of time keeps, in case it is given the problem again."""
 
     @cached_property
     def sizes(self) -> tuple[range, ...]:

@@ -112,6 +112,23 @@ class Search:
 Listener = Callable[[Progress], None]
 
 
+class PartSearch(Search):
+    """A search with a share of the time that another has left. Ctrl-C ends both."""
+
+    def __init__(self, whole: Search, share: float, listener: Listener | None = None) -> None:
+        self._whole = whole
+        super().__init__(whole.seconds_left * share, listener)
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the whole search is."""
+        return self._whole.interrupted
+
+    @interrupted.setter
+    def interrupted(self, is_interrupted: bool) -> None:
+        self._whole.interrupted |= is_interrupted
+
+
 class StageProgress(Progress):
     """A point that also names its `stage`: the optimizer, the zone or the finishing step."""
 

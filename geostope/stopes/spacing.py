@@ -10,6 +10,7 @@ from geostope.arrays import Floats, Mask
 from geostope.economics.working.cells import AXES
 from geostope.economics.working.default_step import rounding_up, step_for_sizes
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.wall_work import MOST_OFFSETS
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.geometry.twisted_walls import gaps_between
@@ -93,9 +94,7 @@ def check_grid(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
     rules = grid.plan.stopes
     low = _bounds(stopes)[0]
     halves = half_stopes(stopes, rules)
-    # A default step also depends on the size of the model, which a layout need not follow.
-    plain_step = step_for_sizes(grid.rock.model, grid.plan, grid.frame, np.zeros(3))
-    steps = np.array([grid.step, plain_step])
+    plain_step, _ = step_for_sizes(grid.rock.model, grid.plan, grid.frame)
     # Given floors set the levels, each of which has its own height.
     for axis in (0,) if rules.floors else stopes.stope_shape.fixed_axes:
         name = AXES[axis]
@@ -105,7 +104,13 @@ def check_grid(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
         yield from for_each("grid", odd_size, f"its {name} is not the grid's {size:g} m")
 
         starts = np.column_stack([low[:, axis], low[:, axis] - halves[:, axis] * size / 2])
-        pitches = _pitches(size, getattr(rules.pillars, name), steps[:, axis])
+        steps = [grid.step[axis], plain_step[axis]]
+        if not rules.step:
+            # A default step depends on the model and the release, and a layout need not.
+            least = rules.sizes[axis][0] / (2 if rules.partial else 1)
+            finest = max(round(least / min(steps)), 2 * MOST_OFFSETS)
+            steps += [least / parts for parts in range(2, finest + 1)]
+        pitches = _pitches(size, getattr(rules.pillars, name), steps)
         off_grid = ~_evenly_spaced(starts, pitches) & ~odd_size
         yield from for_each("grid", off_grid, f"it is off the grid's even spacing in {name}")
 
@@ -119,12 +124,13 @@ def _commonest(values: Floats) -> float:
     return float(distinct[counts.argmax()])
 
 
-def _pitches(size: float, pillar: float, steps: Floats) -> list[float]:
+def _pitches(size: float, pillar: float, steps: list[float]) -> list[float]:
     """Return the spacings that a grid may have: with the pillar as it is, or in whole steps."""
     in_steps = round(size / steps[0]) * steps[0]
     if abs(in_steps - size) <= RULE_SLACK:
         size = in_steps  # The rounding of one stope's corners must not add up along the mine.
-    return [size + pillar, *(size + pillar + rounding_up(pillar, step) for step in steps)]
+    ribs = dict.fromkeys([0.0, *(rounding_up(pillar, step) for step in steps)])
+    return [size + pillar + rib for rib in ribs]
 
 
 def _evenly_spaced(starts: Floats, pitches: list[float]) -> Mask:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.default_step import (
@@ -14,7 +14,8 @@ from geostope.economics.working.default_step import (
     step_for_pillars,
     step_for_sizes,
 )
-from geostope.economics.working.floors import floor_warnings, local_floors
+from geostope.economics.working.floors import floor_warnings, is_round, local_floors
+from geostope.economics.working.wall_work import WallWork
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
@@ -36,6 +37,8 @@ ABSURD_OVERBREAK = 1000
 SMALLEST_SIDE = 0.5
 SMALLEST_SHARE_OF_BLOCK = 0.2
 """An outline with a side under these meters, and under this share of a block, is refused."""
+LONG_GAP = 50.0
+"""Meters. Stretches of this length with no block take no part in choosing a step."""
 
 
 class Cells(NamedTuple):
@@ -45,6 +48,8 @@ class Cells(NamedTuple):
     step: Floats
     """(3,) meters."""
     shape: tuple[int, ...]
+    wall_step: float | None = None
+    """Meters between inclined walls, where thick ore calls for more than the usual."""
 
 
 def stope_frame(model: BlockModel, strike: str | float) -> Frame:
@@ -63,29 +68,12 @@ def stope_frame(model: BlockModel, strike: str | float) -> Frame:
 
 
 def choose_cells(model: BlockModel, plan: Plan, pays: Mask | None = None) -> Cells:
-    """Return cells that cover the model, and as much beyond it as a stope may reach."""
-    frame = stope_frame(model, plan.stopes.strike)
-    low, high = _extent(model, frame)
-    # Turned, the blocks' extent is less than the bounding box that "forbid" speaks of.
-    confined = plan.stopes.outside == "forbid" and model.frame.is_aligned_with(frame)
-    with prefixed(plan.where):
-        _require_room(plan, high - low, confined)
-        _require_real_outline(plan, float(model.block_size.min()))
-        step = step_for_sizes(model, plan, frame, high - low)
-    step = step_for_pillars(step, plan, frame, high - low)
+    """Return cells that cover the model, and as much beyond it as a stope may reach.
 
-    anchor = np.zeros(3)
-    floors = local_floors(plan.stopes, frame)
-    if len(floors):
-        anchor[2] = floors[0] - round(floors[0] / step[2]) * step[2]
-    margin = _margin(plan, step, high - low, confined)
-    first = np.floor((low - anchor) / step + WHOLE_NUMBER) - margin
-    last = np.ceil((high - anchor) / step - WHOLE_NUMBER) + margin
-    if plan.walls.step:
-        free = plan.stopes.axes.free_axis
-        first[free] -= _padding(first[free], step[free], plan.walls.step)
-    shape = tuple(int(count) for count in last - first)
-    return Cells(frame.shifted(anchor + first * step), step, shape)
+    The blocks (blocks,) that pay tell how much work a default step would cause.
+    """
+    pays = np.zeros(len(model), dtype=bool) if pays is None else pays
+    return _over_model(model, plan, pays, slice(None))
 
 
 def zone_cells(model: BlockModel, plan: Plan, pays: Mask, reached: Mask) -> tuple[Cells, list[str]]:
@@ -94,40 +82,70 @@ def zone_cells(model: BlockModel, plan: Plan, pays: Mask, reached: Mask) -> tupl
     They are a part of the cells over the whole model, so a zone's stopes lie where they would if
     the zone were alone.
     """
-    frame = stope_frame(model, plan.stopes.strike)
-    low, high = _extent_of(model, reached, frame)
-    with prefixed(plan.where):
-        step = step_for_sizes(model, plan, frame, high - low)
-    step = step_for_pillars(step, plan, frame, high - low)
-    rules = plan.stopes.model_copy(update={"step": tuple(step.tolist())})
-    whole = choose_cells(model, plan.model_copy(update={"stopes": rules}))
-
-    shape = plan.stope_shape(frame)
+    blocks = np.flatnonzero(reached) if reached.any() else np.zeros(1, dtype=np.int64)
+    whole = _over_model(model, plan, pays, blocks)
+    step = whole.step
+    shape = plan.stope_shape(whole.frame)
     free = shape.free_axis
     reach = shape.largest_sizes
     reach[free] += sum(shape.most_slopes) * reach[shape.fixed_axes].max()
-    corner = frame.to_local(whole.frame.origin)
-    first = np.floor((low - reach - corner) / whole.step).clip(0).astype(int)
-    last = np.minimum(np.ceil((high + reach - corner) / whole.step), whole.shape).astype(int)
+    low, high = _spans(model, blocks, whole.frame)
+    first = np.floor((low.min(axis=1) - reach) / step).clip(0).astype(int)
+    last = np.minimum(np.ceil((high.max(axis=1) + reach) / step), whole.shape).astype(int)
     if plan.stopes.floors:  # They are held against the model, and may all miss a zone.
         first[2], last[2] = 0, whole.shape[2]
     while (
         plan.walls.step and first[free] and not divides(plan.walls.step, first[free] * step[free])
     ):
         first[free] -= 1
-    cells = Cells(
-        whole.frame.shifted(first * whole.step), whole.step, tuple((last - first).tolist())
-    )
+    frame = whole.frame.shifted(first * step)
+    cells = whole._replace(frame=frame, shape=tuple((last - first).tolist()))
     return cells, cell_warnings(whole, plan)
 
 
-def _extent_of(model: BlockModel, ore: Mask, frame: Frame) -> tuple[Floats, Floats]:
-    """Return the lowest and highest corner (3,) of some blocks. With none, the first will do."""
-    blocks = np.flatnonzero(ore) if ore.any() else np.zeros(1, dtype=np.int64)
-    seen = model.frame.within(frame)
-    middles = seen.to_world(model.centers[blocks])
-    halves = model.sizes[blocks] @ np.abs(seen.axes) / 2
-    return (middles - halves).min(axis=0), (middles + halves).max(axis=0)
+def _over_model(model: BlockModel, plan: Plan, pays: Mask, searched: Integers | slice) -> Cells:
+    """Return cells over the whole model, on a step that suits a search of some of its blocks."""
+    frame = stope_frame(model, plan.stopes.strike)
+    low, high = _extent(model, frame)
+    # Turned, the blocks' extent is less than the bounding box that "forbid" speaks of.
+    confined = plan.stopes.outside == "forbid" and model.frame.is_aligned_with(frame)
+    with prefixed(plan.where):
+        _require_room(plan, high - low, confined)
+        _require_real_outline(plan, float(model.block_size.min()))
+        is_whole_grid = model.edges is not None and isinstance(searched, slice)
+        extent = high - low if is_whole_grid else _without_gaps(model, searched, frame, plan)
+        work = WallWork(model, pays, plan, frame, extent)
+        step, wall_step = step_for_sizes(model, plan, frame, work)
+    step = step_for_pillars(step, plan, frame, extent)
+
+    anchor = np.array([0.0, 0.0, _lowest_floor(model, plan, frame, step[2])])
+    margin = _margin(plan, step, high - low, confined)
+    first = np.floor((low - anchor) / step + WHOLE_NUMBER) - margin
+    last = np.ceil((high - anchor) / step - WHOLE_NUMBER) + margin
+    if plan.walls.step:
+        free = plan.stopes.axes.free_axis
+        first[free] -= _padding(first[free], step[free], plan.walls.step)
+    shape = tuple(int(count) for count in last - first)
+    return Cells(frame.shifted(anchor + first * step), step, shape, wall_step)
+
+
+def _lowest_floor(model: BlockModel, plan: Plan, frame: Frame, step: float) -> float:
+    """Return the meters above the model's corner of a floor, from which others are whole steps.
+
+    Floors lie on the blocks' faces if they can. Otherwise nothing speaks for an odd elevation.
+    """
+    rules = plan.stopes
+    floors = local_floors(rules, frame)
+    if len(floors):
+        return float(floors[0] - round(floors[0] / step) * step)
+    block = model.block_size[2]
+    in_layers = model.uniform or model.parent_size is not None or model.edges is not None
+    fits_blocks = in_layers and (divides(step, block) or divides(block, step))
+    is_ours = not (rules.step or rules.axes.flat or rules.outside == "forbid") and frame.upright
+    corner = float(frame.origin[2])
+    if fits_blocks or not is_ours or is_round(corner):
+        return 0.0
+    return round(corner / step) * step - corner
 
 
 def cell_warnings(cells: Cells, plan: Plan) -> list[str]:
@@ -178,9 +196,29 @@ def _extent(model: BlockModel, frame: Frame) -> tuple[Floats, Floats]:
         corners = seen.to_world(box_corners(low[None], (high - low)[None])[0])
         return corners.min(axis=0), corners.max(axis=0)
     # The turned bounding box can be several times larger than the blocks need.
-    middles = seen.to_world(model.centers)
-    halves = model.sizes @ np.abs(seen.axes) / 2
-    return (middles - halves).min(axis=0), (middles + halves).max(axis=0)
+    low, high = _spans(model, slice(None), frame)
+    return low.min(axis=1), high.max(axis=1)
+
+
+def _spans(model: BlockModel, blocks: Integers | slice, frame: Frame) -> tuple[Floats, Floats]:
+    """Return where some blocks begin and end (3, blocks) along the axes of another frame."""
+    seen = model.frame.within(frame)
+    middles = seen.axes.T @ model.centers[blocks].T + seen.origin[:, None]
+    sizes = model.sizes[:1] if model.uniform else model.sizes[blocks]
+    halves = np.abs(seen.axes.T / 2) @ sizes.T
+    return middles - halves, middles + halves
+
+
+def _without_gaps(model: BlockModel, blocks: Integers | slice, frame: Frame, plan: Plan) -> Floats:
+    """Return the meters (3,) that some blocks span along each axis, less any long gaps."""
+    extent = np.zeros(3)
+    for axis, (low, high) in enumerate(zip(*_spans(model, blocks, frame), strict=True)):
+        extent[axis] = high.max() - low.min()
+        stretch = max(LONG_GAP, plan.stopes.sizes[axis][1], (high - low).max())
+        held = np.flatnonzero(np.bincount(((low - low.min()) / stretch).astype(np.int64)))
+        # A block may reach into the stretch after its own.
+        extent[axis] -= stretch * (np.diff(held) - 2).clip(0).sum()
+    return extent
 
 
 def _require_room(plan: Plan, extent: Floats, confined: bool) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
-from geostope.economics.working.floors import local_floors, step_for_floors
+from geostope.economics.working.floors import is_round, local_floors, step_for_floors
+from geostope.economics.working.wall_work import MOST_OFFSETS, WallWork, with_few_offsets
 from geostope.geometry.frame import Frame
 from geostope.geometry.steps import common_step, divides, sizes_in_steps, steps_to_cover
-from geostope.geometry.stope_shape import StopeShape
 from geostope.plan.schema import Plan
 
 FINEST_SPLIT = 5
@@ -18,55 +18,43 @@ FINEST_PILLAR_SPLIT = 10
 """To fit the pillars, each of those cells is cut into at most this many more."""
 NEGLIGIBLE_RIB = 0.01
 """The share of a stope and its pillar that may be lost by rounding the pillar up."""
-MOST_OFFSETS = 8
-"""Inclined walls are solved afresh at each offset, so by default an axis has no more than this."""
-WALL_STEPS_PER_HEIGHT = 40
-"""Inclined walls move in steps of this share of the height at most: about a degree of dip."""
-QUICK_SEARCH = 2e9
-"""Walls are not given finer steps than that if there would be more than this many to value."""
-LONGEST_SEARCH = 6e9
-"""Beyond this many, fewer offsets are tried, down to about `FEWEST_OFFSETS` along each axis."""
-FEWEST_OFFSETS = 3
-MOST_BINS = 12
-"""A turned wall is valued with no doubt if blocks and sections fit this many parts of a length."""
-TURNED_PANELS = 10
-"""A floor or roof takes this much longer to value where panels are not square to the blocks."""
-USUAL_SPAN, USUAL_FLAT_SPAN = 100.0, 30.0
-"""The meters along the free axis within which a tube's ore mostly lies: veins, and reefs."""
 MOST_CELLS = (1e6, 2e7, 1e6)
 """Cells are not cut for the pillars along each axis if there would be more than this."""
 MOST_BOXES = {"grid": 1e8, "levels": 1e7, "free": 3e6}
 """Nor if there would be more boxes than this to value. Freer boxes each take longer."""
 
 
-def step_for_sizes(model: BlockModel, plan: Plan, frame: Frame, extent: Floats) -> Floats:
+def step_for_sizes(
+    model: BlockModel, plan: Plan, frame: Frame, work: WallWork | None = None
+) -> tuple[Floats, float | None]:
     """Return the cell (3,) in meters that the plan gives, or one that fits sizes and floors.
 
-    `extent` is the model's meters (3,) along the frame's axes. With zeros, no step is too fine.
+    With the `work` that inclined walls would cause, the cell keeps their search in hand. The second
+    result is then a step for the walls, if the usual one is too fine for thick ore.
     """
     rules = plan.stopes
     shape = plan.stope_shape(frame)
-    fixed = shape.fixed_axes
+    sizes = np.array(rules.sizes)
+    if rules.partial:
+        sizes[shape.fixed_axes] /= 2
     if rules.step:
         step = np.array(rules.step)
     else:
         block = _block_size_in(model, frame)
-        sizes = np.array(rules.sizes)
-        if rules.partial:
-            sizes[fixed] /= 2
         step = np.array([_fit_sizes(block[axis], *sizes[axis]) for axis in range(3)])
-        if shape.sloping and (sizes[fixed, 0] / step[fixed]).prod() > MOST_OFFSETS**2:
-            step[fixed] = [_with_few_offsets(step[axis], *sizes[axis]) for axis in fixed]
+        if not (shape.flat or rules.floors or divides(block[2] / 2, step[2])):
+            step[2] = _for_round_floors(step[2], *sizes[2])
         if shape.sloping:
-            is_turned = shape.flat and not model.frame.is_aligned_with(frame)
-            effort = TURNED_PANELS if is_turned else 1
-            step = _with_few_walls(step, sizes, plan, shape, extent, effort)
+            step = with_few_offsets(step, sizes, shape)
+    wall_step = None
+    if shape.sloping and work:
+        step, wall_step = work.steps(step, sizes)
     if plan.walls.step and not shape.sloping:
         step[shape.free_axis] = plan.walls.step
     floors = local_floors(rules, frame)
     if len(floors):
         step[2] = step_for_floors(rules, step[2], floors)
-    return step
+    return step, wall_step
 
 
 def step_for_pillars(step: Floats, plan: Plan, frame: Frame, extent: Floats) -> Floats:
@@ -82,7 +70,7 @@ def step_for_pillars(step: Floats, plan: Plan, frame: Frame, extent: Floats) -> 
     plan, frame
         The plan, and its frame of length, width and height.
     extent
-        The model's meters (3,) along those axes.
+        The meters (3,) along those axes that hold blocks.
     """
     if plan.stopes.step:
         return step
@@ -98,7 +86,8 @@ def step_for_pillars(step: Floats, plan: Plan, frame: Frame, extent: Floats) -> 
             rib = rounding_up(space, best[axis])
             if rib <= negligible or not _is_affordable(finer, axis, plan, frame, extent):
                 break
-            if rounding_up(space, finer[axis]) < rib - negligible / 2:
+            spoils_floors = axis == 2 and is_round(step[2]) and not is_round(finer[2])
+            if rounding_up(space, finer[axis]) < rib - negligible / 2 and not spoils_floors:
                 best = finer
         step = best
     return step
@@ -111,11 +100,6 @@ def spaces_between(plan: Plan) -> Floats:
     dilution = plan.walls.hangingwall_dilution + plan.walls.footwall_dilution
     spaces[plan.stopes.axes.free_axis] += dilution
     return spaces
-
-
-def coarsest_wall_step(shape: StopeShape) -> float:
-    """Return the meters between wall positions that set a dip to about a degree."""
-    return shape.sizes[shape.fixed_axes[1]][0] / WALL_STEPS_PER_HEIGHT
 
 
 def rounding_up(meters: float, step: float) -> float:
@@ -158,57 +142,9 @@ def _fit_sizes(block: float, least: float, most: float) -> float:
     return least / max(round(least / choices[0]), 1)
 
 
-def _with_few_offsets(step: float, least: float, most: float) -> float:
-    """Return the least multiple of a step that divides the sizes and leaves few offsets, if any."""
-    count = round(least / step)
-    for times in range(math.ceil(count / MOST_OFFSETS), count // FEWEST_OFFSETS + 1):
-        if divides(step * times, least, most):
-            return step * times
-    return step
-
-
-def _with_few_walls(
-    step: Floats, sizes: Floats, plan: Plan, shape: StopeShape, extent: Floats, effort: float
-) -> Floats:
-    """Coarsen a cell until the inclined walls on it can be searched in good time.
-
-    Each axis stays a whole part of the least size. `sizes` is (3, 2), in meters. Each wall counts
-    `effort` times.
-    """
-    least = sizes[:, 0]
-    parts = np.rint(least / step)
-
-    def count() -> float:
-        return effort * _count_walls(least / parts, shape, plan.walls.step, extent)
-
-    free = shape.free_axis
-    fewest_across = steps_to_cover(least[free], coarsest_wall_step(shape))
-    while parts[free] > fewest_across and count() > QUICK_SEARCH:
-        parts[free] -= 1
-    # Given floors must lie between cells, so the height is then left as it is.
-    axes = [0] if plan.stopes.floors else shape.fixed_axes
-    while count() > LONGEST_SEARCH:
-        axis = max(axes, key=lambda each: parts[each])
-        if parts[axis] <= FEWEST_OFFSETS:
-            break
-        parts[axis] = _fewer(int(parts[axis])) if axis == 0 else parts[axis] - 1
-    return np.asarray(least / parts)
-
-
-def _fewer(parts: int) -> int:
-    """Return fewer sections to a stope's length, on which walls are still valued with no doubt."""
-    fitting = [each for each in range(2, parts) if math.lcm(each, parts) <= MOST_BINS]
-    return max(fitting, default=parts - 1)
-
-
-def _count_walls(step: Floats, shape: StopeShape, wall_step: float | None, extent: Floats) -> float:
-    """Return about how many inclined walls there are to value on some cells, in all tubes."""
-    free, fixed = shape.free_axis, shape.fixed_axes
-    length, height = np.array(shape.sizes)[fixed, 1]
-    wall_step = wall_step or min(step[free], coarsest_wall_step(shape))
-    most_lean, most_turn = shape.most_slopes
-    leans = 2 * height * most_lean / wall_step + 1
-    turns = 2 * length * most_turn / wall_step + 1
-    tubes = (extent / step)[fixed].prod()
-    span = min(extent[free], USUAL_FLAT_SPAN if shape.flat else USUAL_SPAN)
-    return float(tubes * leans * turns * span / wall_step)
+def _for_round_floors(step: float, least: float, most: float) -> float:
+    """Return a step in height that is round, and up to twice as fine, if one fits as well."""
+    parts = round(least / step)
+    fitted = (least, most) if divides(step, most) else (least,)
+    choices = (least / each for each in range(parts, 2 * parts + 1))
+    return next((each for each in choices if is_round(each) and divides(each, *fitted)), step)

@@ -1,4 +1,4 @@
-"""The floors of a mine whose levels exist: `stopes.floors`."""
+"""Where floors may lie: at round elevations, or on the `stopes.floors` of levels that exist."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from geostope.arrays import Floats
+from geostope.blocks.conversion import METERS
 from geostope.errors import InputError, listing
 from geostope.geometry.frame import Frame
 from geostope.geometry.steps import common_step, divides
@@ -18,6 +19,13 @@ FINEST_STEP = 0.05
 """Meters. Floors that are surveyed more closely than this must be rounded."""
 MOST_HEIGHTS = 12
 """A step is made to fit a range of heights only if that offers about this many at most."""
+ROUND_LENGTHS = (0.25, 0.1, METERS["ft"] / 2, METERS["us_ft"] / 2)
+"""A planner writes down multiples of these meters."""
+
+
+def is_round(meters: float) -> bool:
+    """Whether a length or an elevation is one that a planner would write, in meters or feet."""
+    return any(divides(each, meters) for each in ROUND_LENGTHS)
 
 
 def local_floors(rules: StopeRules, frame: Frame) -> Floats:

@@ -101,7 +101,7 @@ class EconomicGrid:
         self.rock = rock
         self.cells = cells
         self.plan = plan
-        self.frame, self.step, self.shape = cells
+        self.frame, self.step, self.shape, _ = cells
         self.stope_shape = plan.stope_shape(self.frame)
         self._box_totals: dict[Quantity, BoxTotals] = {}
 
@@ -162,7 +162,7 @@ class EconomicGrid:
     def _spread(self, bands: list[Floats], model: BlockModel, cells: Cells) -> list[Floats]:
         count = math.prod(cells.shape)
         self.require_memory(count * len(bands) * BYTES_PER_TOTAL, f"the totals on {count:,} cells")
-        spread = [regrid(model, band, *cells) for band in bands]
+        spread = [regrid(model, band, cells.frame, cells.step, cells.shape) for band in bands]
         for band, on_cells in zip(bands[1:], spread[1:], strict=True):
             on_cells[np.abs(on_cells) <= CRUMB * band_noise(band)] = 0
         return spread

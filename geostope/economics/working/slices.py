@@ -82,7 +82,7 @@ class Slices:
 
         That grid is returned too. It starts where the whole does.
         """
-        frame, step, shape = self.cells
+        frame, step, shape, _ = self.cells
         if self.are_all:
             return model, self.cells
         seen = model.frame.within(frame)

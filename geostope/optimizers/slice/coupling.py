@@ -80,14 +80,29 @@ class CoupledSearch:
                 self._price_all_tilings(prices)
                 yield
 
+    def first_choice(self) -> ValuedStopes:
+        """Return the best layout of the first tiling's stopes as they are, or `best` if better."""
+        self._choose([[self._results.stopes_of(faces)] for faces in self._tubes(0)[0]])
+        return self.best
+
+    def _tubes(self, number: int) -> tuple[Integers, bool]:
+        """Return the faces (tubes, parts) of a tiling's best levels, and whether those are all."""
+        tiling = self._tilings[number]
+        of_levels = self._results.priced_value[tiling.faces].max(axis=2).sum(axis=1)
+        _, mined = tiling.best_levels(of_levels)
+        return tiling.faces[mined].reshape(-1, tiling.faces.shape[2]), bool(mined.all())
+
+    def _ground(self, prices: Floats | None = None, *, everywhere: bool = False) -> Ground:
+        coarseness = self._results.ground.coarseness
+        return Ground(self._problem, prices, coarseness=coarseness, everywhere=everywhere)
+
     def _is_beaten(self, number: int) -> bool:
         return bool(self.bounds[number] * (1 - self._gap) <= self.best.value.sum())
 
     def _work_on(self, number: int) -> Floats:
         """Offer a tiling's layouts and lower its bound. Return the prices that it suggests."""
         results, tiling = self._results, self._tilings[number]
-        _, mined = tiling.best_levels(results.priced_value[tiling.faces].max(axis=2).sum(axis=1))
-        tubes = tiling.faces[mined].reshape(-1, tiling.faces.shape[2])
+        tubes, has_all_levels = self._tubes(number)
         lists = [[results.stopes_of(faces)] for faces in tubes]
         self._choose(lists)
         prices = np.zeros(len(self._ceilings))
@@ -97,7 +112,7 @@ class CoupledSearch:
         every_stope = self._list_everything(tubes)
         if every_stope is not None:
             bound = self._choose(every_stope)
-            if mined.all():
+            if has_all_levels:
                 self.bounds[number] = min(self.bounds[number], bound)
                 return prices
         if tiling.faces.shape[2] > 1:
@@ -137,7 +152,7 @@ class CoupledSearch:
 
     def _solved_at(self, prices: Floats, tilings: list[Tiling]) -> FaceResults:
         """Return the results for some tilings' faces, when rock pays prices (limits,)."""
-        priced = self._results.on_other_ground(Ground(self._problem, prices))
+        priced = self._results.on_other_ground(self._ground(prices))
         priced.solve(np.concatenate([tiling.faces.ravel() for tiling in tilings]))
         return priced
 
@@ -196,7 +211,7 @@ class CoupledSearch:
             return None
         results, least = self._results, 0.0
         if self._problem.screen.losers_may_help:
-            results = results.on_other_ground(Ground(self._problem, everywhere=True))
+            results = results.on_other_ground(self._ground(everywhere=True))
             least = -np.inf
         lists: list[list[ValuedStopes]] = [[] for _ in tubes]
         count = 0

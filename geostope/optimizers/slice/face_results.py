@@ -53,6 +53,7 @@ class FaceResults:
         self.priced_value = np.zeros(len(faces))
         self.bound = np.full(len(faces), np.inf)
         self.effort = np.full(len(faces), -1)
+        self._has_quick_bound = np.zeros(len(faces), dtype=bool)
         self.stope_counts = np.zeros(len(faces), int)
         self.counts = np.zeros(len(ground.problem.constraints) + 1, int)
 
@@ -60,6 +61,12 @@ class FaceResults:
         """Return results for the same faces, none of them solved."""
         ground.banded = self.ground.banded
         return FaceResults(ground, self._faces, self.search)
+
+    def start_from(self, other: "FaceResults") -> None:
+        """Take the stopes that were found on coarser walls. Their bounds do not hold here."""
+        self._found = dict(other._found)
+        self.priced_value = other.priced_value.copy()
+        self.stope_counts = other.stope_counts.copy()
 
     def face(self, number: int) -> Face:
         """Return a face by its number."""
@@ -99,8 +106,9 @@ class FaceResults:
 
     def bound_quickly(self, faces: Integers) -> None:
         """Bound those faces that are not solved, which is much quicker than solving them."""
-        stacks = self.stacks(faces[self.effort[faces] < 0])
+        stacks = self.stacks(faces[(self.effort[faces] < 0) & ~self._has_quick_bound[faces]])
         for stack, bounds in zip(stacks, on_all_cores(self._quick_bounds, stacks), strict=True):
+            self._has_quick_bound[stack] = np.isfinite(bounds)
             self.bound[stack] = np.minimum(self.bound[stack], bounds)
 
     def choose_bands(self, faces: Integers) -> None:
@@ -128,7 +136,7 @@ class FaceResults:
         return float(np.sum(quick) / self.bound[sample].sum() - 1)
 
     def bound_by_paying_rock(self) -> None:
-        """Bound each face that is not solved by all the paying rock behind it."""
+        """Bound each face that is not solved by all the paying rock behind it, if there is any."""
         grid = self.ground.grid
         free, fixed = self.ground.shape.free_axis, self.ground.shape.fixed_axes
         step = grid.step / (2 if grid.plan.stopes.partial else 1)
@@ -141,6 +149,10 @@ class FaceResults:
         size[:, fixed] = np.rint(self._faces[:, 1::2] / step[fixed])
         unsolved = self.effort < 0
         self.bound[unsolved] = box_sums(lower, size, paying).clip(0)[unsolved]
+        # Cells are counted, as a sum of money could lose a little ore beside an enormous value.
+        is_barren = box_sums(lower, size, (paying > 0).astype(float)) == 0
+        self.bound[is_barren] = 0.0
+        self.effort[is_barren & unsolved] = 0
 
     def _section(self, faces: Iterable[int], *, bounds_only: bool = False) -> Section:
         return Section(self.ground, [self.face(each) for each in faces], bounds_only=bounds_only)
@@ -157,13 +169,14 @@ class FaceResults:
         """Do work on each set of faces, and add up the `counts` that it returns."""
 
         def unless_over(faces: Integers) -> Integers | int:
-            # There is always time for some stopes.
-            return 0 if self._found and self.search.over else work(faces)
+            return 0 if self.search.over else work(faces)
 
         self.counts += sum(on_all_cores(unless_over, jobs))
 
     def _record(self, number: int, found: ValuedStopes, bound: float) -> None:
         priced_value = float(found.priced_value(self.ground.prices).sum())
+        if self.effort[number] < 0 and priced_value < self.priced_value[number]:
+            found, priced_value = self._found[number], self.priced_value[number]
         if is_settled(priced_value, bound, len(found.value), self.ground):
             bound = priced_value
         if len(found.value):
@@ -181,6 +194,8 @@ class FaceResults:
         overlapping = set()
         walls = [np.zeros((0, 2, 4))]
         for place, tube in section.tubes():
+            if self.search.over:
+                return 0 * self.counts  # A face may have more tubes, so none counts as solved.
             lenses = tube.solve()
             pairs = np.concatenate([lens.pairs for lens in lenses])
             # A wall's sum may be overstated, so thick ore may be cut into needless stopes.

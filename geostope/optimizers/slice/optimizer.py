@@ -1,29 +1,15 @@
 """The default optimizer for inclined walls: stopes that follow the vein."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 from pydantic import Field
 
 from geostope.economics.tolerances import LEAST_GAP
-from geostope.economics.working.cells import Cells
-from geostope.economics.working.grid import EconomicGrid
-from geostope.errors import InputError, PluginError
-from geostope.geometry.steps import steps_to_cover
 from geostope.geometry.tolerances import TINY
-from geostope.optimizers.exact.optimizer import Exact, improvements, merged_stopes
-from geostope.optimizers.slice.coupling import CoupledSearch
-from geostope.optimizers.slice.face_results import FaceResults
-from geostope.optimizers.slice.pool import ValuedStopes
-from geostope.optimizers.slice.tilings import (
-    Tiling,
-    all_tilings,
-    best_layout,
-    refine_tilings,
-    solve_tilings,
-)
+from geostope.optimizers.exact.optimizer import Exact
 from geostope.optimizers.slice.valuing.ground import Ground
+from geostope.optimizers.slice.wall_search import WallSearch
 from geostope.plan.schema import Plan
 from geostope.problem.optimizer import Optimizer, Solution
 from geostope.problem.problem import Problem
@@ -34,6 +20,8 @@ from geostope.stopes.stopes import Stopes
 NOTABLE_ROUNDING = 0.1
 NOTABLE_SHARE = 0.25
 """Steps are warned of if they add the first share to the thickness of the second of all stopes."""
+EARLY_SHARE = 0.3
+"""Of the time that is left, which boxes may take before the walls are finished."""
 
 
 class Slice(Optimizer):
@@ -55,48 +43,32 @@ class Slice(Optimizer):
         """Solve every tube of every offset, then close the gap where anything holds it open."""
         if not (problem.grid.stope_shape.sloping or problem.plan.stopes.partial):
             return Exact(gap=self.gap).solve(problem, search)  # Only whole boxes are allowed.
-        ground = Ground(problem)
-        tilings, faces = all_tilings(problem)
-        results = FaceResults(ground, faces, search)
-        best, bound = results.stopes_of([]), 0.0
-        for best, bound in self._improvements(results, tilings):
-            bound = min(bound, problem.grid.rock.positive_value)
-            search.report(best.value.sum(), bound if ground.prisms.exact else None)
+        walls = problem.unfinished or WallSearch(problem, self.gap)
+        boxes = walls.boxes
+        for _ in walls.improvements(search):
+            search.report(max(walls.value, boxes.value), walls.claimed_bound)
+            if boxes.are_due(search):
+                boxes.try_to_beat(walls.value, search, EARLY_SHARE)
 
-        stopes = Stopes.from_corners(problem.grid, best.corners)
+        ground, bound = walls.ground, walls.bound
+        stopes = Stopes.from_corners(problem.grid, walls.best.corners)
         if not ground.prisms.exact:
             stopes = _allowed(stopes, problem)
-        is_proved = ground.prisms.exact and bound - best.value.sum() <= LEAST_GAP * bound
+        is_proved = ground.prisms.exact and bound - walls.value <= LEAST_GAP * bound
         if not is_proved and not search.over:
-            stopes = better_boxes(stopes, problem, ground.step, self.gap, search)
+            boxes.try_to_beat(stopes.value.sum(), search, 1.0)
+        if not is_proved and boxes.stopes is not None and boxes.value > stopes.value.sum():
+            stopes = boxes.stopes
+            search.report(boxes.value, walls.claimed_bound)
+        problem.unfinished = walls if search.timed_out else None
 
-        details: dict[str, object] = {"wall_step": ground.step, "offsets": len(tilings)}
-        if problem.constraints and results.counts[0]:
-            removed = problem.screen.by_name(results.counts[1:])
-            details["candidates"] = {"paying": int(results.counts[0]), "removed": removed}
+        details: dict[str, object] = {"wall_step": walls.step, "offsets": len(walls.tilings)}
+        counts = walls.results.counts
+        if problem.constraints and counts[0]:
+            removed = problem.screen.by_name(counts[1:])
+            details["candidates"] = {"paying": int(counts[0]), "removed": removed}
         warnings = list(self._warnings(stopes, bound, ground, search))
-        return Solution(
-            stopes, bound if ground.prisms.exact else None, details=details, warnings=warnings
-        )
-
-    def _improvements(
-        self, results: FaceResults, tilings: list[Tiling]
-    ) -> Iterator[tuple[ValuedStopes, float]]:
-        """Yield the best layout and bound after each stage of the search."""
-        if not tilings:
-            return
-        problem = results.ground.problem
-        ceilings = problem.screen.ceilings
-        best = results.stopes_of([])
-        for _ in chain(solve_tilings(results, tilings), refine_tilings(results, tilings, self.gap)):
-            layout = results.stopes_of(best_layout(results, tilings))
-            if within_limits(layout.coefficients.T, ceilings).all():
-                best = layout
-            yield best, max(tiling.total(results.bound) for tiling in tilings)
-        if len(ceilings) or problem.plan.stopes.partial:
-            coupling = CoupledSearch(results, tilings, self.gap, best)
-            for _ in coupling.improvements():
-                yield coupling.best, float(coupling.bounds.max())
+        return Solution(stopes, walls.claimed_bound, details=details, warnings=warnings)
 
     def _warnings(
         self, stopes: Stopes, bound: float, ground: Ground, search: Search
@@ -143,42 +115,3 @@ def _allowed(stopes: Stopes, problem: Problem) -> Stopes:
         use = coefficients[holds.argmin(), kept]
         kept = np.delete(kept, (use / np.abs(stopes.value[kept]).clip(TINY)).argmax())
     return stopes[kept]
-
-
-def better_boxes(
-    stopes: Stopes, problem: Problem, wall_step: float, gap: float, search: Search
-) -> Stopes:
-    """Return the best whole boxes on the plan's steps if they beat some stopes, or else those."""
-    if not problem.grid.stope_shape.allows_boxes:
-        return stopes
-    to_beat = stopes.value.sum()
-    try:
-        grid = _cells_for_boxes(problem.grid, wall_step)
-        # With no constraints the best boxes are quick to find, and mostly far behind.
-        for constraints in dict.fromkeys([0, len(problem.constraints)]):
-            boxes = Problem(grid, problem.constraints[:constraints])
-            boxes.search = search
-            best = None  # Under constraints there may be no improvement on mining nothing.
-            for best in improvements(boxes, search, gap):
-                if best.bound <= to_beat:
-                    return stopes
-    except PluginError:
-        raise
-    except InputError:
-        return stopes  # There are no boxes on these steps, or more than memory holds.
-    search.timed_out |= not boxes.candidates.complete
-    if best is None or best.value <= to_beat:
-        return stopes
-    search.report(best.value)
-    return merged_stopes(boxes, best.chosen)
-
-
-def _cells_for_boxes(grid: EconomicGrid, wall_step: float) -> EconomicGrid:
-    """Return the working cells, or under `walls.step` cells of that width, as boxes would have."""
-    if not grid.plan.walls.step:
-        return grid
-    step = grid.step.copy()
-    step[1] = wall_step
-    across = steps_to_cover(grid.shape[1] * grid.step[1], wall_step)
-    cells = Cells(grid.frame, step, (grid.shape[0], across, grid.shape[2]))
-    return EconomicGrid(grid.rock, cells, grid.plan)

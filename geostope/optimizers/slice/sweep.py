@@ -161,11 +161,11 @@ def _lay_out(
             while last > first and _largest_of(buckets.by_family[RIGHT, last - 1]) == -np.inf:
                 last -= 1
         for wall in range(len(slots.slot)):
-            slot = np.uint64(slots.slot[wall])
+            place = np.uint64(slots.slot[wall])
             money = buckets.wall_sums[0, side, wall]
             for bucket in range(first + walls.group[wall], last, 2):
                 position = buckets.first_position + bucket // 2
-                own[np.uint64(bucket), slot] = money[np.uint64(position)]
+                own[np.uint64(bucket), place] = money[np.uint64(position)]
 
 
 @inlined

@@ -31,6 +31,8 @@ REFINING_COST = (1, 2, 8, 40)
 """How long it takes to refine a face at each effort, against the first."""
 LEAST_REFINING = 8000
 """Refining ends at this cost, or at one for every second face with ore, if that is more."""
+WIDE_GAP = 0.03
+"""No search ends on a budget of its own while its gap is as wide as this."""
 FIRST_REVIEW = 500
 USUAL_BLOCKS = 500
 """Progress is first looked at after that cost, or sooner if a face holds more blocks than these."""
@@ -115,24 +117,36 @@ def _level_sets(problem: Problem, up: int) -> Iterator[tuple[Integers, Integers]
             yield floors, np.full(len(floors), height)
 
 
-def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]:
-    """Solve every tiling that could be the best, in an order that is useful whenever it stops.
-
-    Yields after each stage.
-    """
-    results.bound_by_paying_rock()
+def likeliest_tiling(results: FaceResults, tilings: list[Tiling]) -> Tiling:
+    """Return the tiling with the best stopes so far, or else the one that fits the ore best."""
+    if results.priced_value.any():
+        return max(tilings, key=lambda tiling: tiling.total(results.priced_value))
     # Levels and sections that fit the ore hold it in the fewest faces.
-    likeliest = max(tilings, key=lambda tiling: (results.bound[tiling.faces] ** 2).sum())
-    results.choose_bands(likeliest.faces.ravel())
-    results.solve(likeliest.faces.ravel())
-    yield
-    yield from _replace_forbidden(results, likeliest)
+    return max(tilings, key=lambda tiling: (results.bound[tiling.faces] ** 2).sum())
 
+
+def is_long(results: FaceResults) -> bool:
+    """Whether there are so many walls in all tilings that their search should come in parts."""
     face = results.face(0)
-    work = len(results.bound) * len(results.ground.walls(face.length, face.height).lean)
-    stretches = _stretches(results, REPORTS if work > LONG_SEARCH else 1)
-    problem = results.ground.problem
-    if len(problem.screen.ceilings) or problem.plan.stopes.partial:
+    orientations = len(results.ground.walls(face.length, face.height).lean)
+    return bool(np.count_nonzero(results.bound) * orientations > LONG_SEARCH)
+
+
+def solve_tiling(results: FaceResults, tiling: Tiling) -> Iterator[None]:
+    """Solve one tiling, and mend what the constraints forbid. Yields after each stage."""
+    results.solve(tiling.faces.ravel())
+    yield
+    yield from _replace_forbidden(results, tiling)
+
+
+def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]:
+    """Solve every tiling that could beat the likeliest, which is solved. Yields after each stage.
+
+    The order is useful whenever it stops.
+    """
+    likeliest = likeliest_tiling(results, tilings)
+    stretches = _stretches(results, REPORTS if is_long(results) else 1)
+    if results.ground.are_faces_coupled:
         # A tiling's faces then depend on each other, and their sum rules nothing out.
         for faces in stretches:
             results.solve(faces)
@@ -173,7 +187,9 @@ def _could_win(results: FaceResults, tilings: list[Tiling], faces: Integers) -> 
 
 def _stretches(results: FaceResults, count: int) -> list[Integers]:
     """Split the faces along strike. Tilings that advance together keep the top bound falling."""
-    stacks = results.stacks(np.arange(len(results.bound)))
+    stacks = results.stacks(np.flatnonzero(results.effort < 0))
+    if not stacks:
+        return []
     stacks.sort(key=lambda faces: results.face(faces[0]).start)
     parts = np.array_split(np.arange(len(stacks)), min(count, len(stacks)))
     return [np.concatenate([stacks[number] for number in part]) for part in parts]
@@ -192,11 +208,13 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
     next_review = FIRST_REVIEW / max(blocks_per_face / USUAL_BLOCKS, 1)
     good_enough = GOOD_ENOUGH if results.ground.problem.constraints else GOOD_ENOUGH_UNCONSTRAINED
     spent, reviewed_gap = 0, np.inf
-    while spent < allowance and not results.search.over:
+    while not results.search.over:
         reached = max(tiling.total(results.priced_value) for tiling in tilings)
         bounds = np.array([tiling.total(results.bound) for tiling in tilings])
+        left = 1 - reached / bounds.max() if bounds.max() else 0.0
+        if spent >= allowance and left < WIDE_GAP:
+            return
         if spent >= next_review:
-            left = 1 - reached / bounds.max()
             if LEAST_PROGRESS * reviewed_gap < left < good_enough:
                 return
             next_review, reviewed_gap = 2 * spent, left

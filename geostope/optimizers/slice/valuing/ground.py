@@ -62,6 +62,8 @@ class Ground:
         The cells and the constraints.
     prices : (limits,) array, optional
         Rock is charged this much for what it uses of each limit that adds up over rock.
+    coarseness
+        How many of the plan's wall steps make one here.
     everywhere
         Whether to look for stopes in all blocks, and not only around those that pay.
 
@@ -78,12 +80,17 @@ class Ground:
     """
 
     def __init__(
-        self, problem: Problem, prices: Floats | None = None, *, everywhere: bool = False
+        self,
+        problem: Problem,
+        prices: Floats | None = None,
+        *,
+        coarseness: int = 1,
+        everywhere: bool = False,
     ) -> None:
         self.problem = problem
         self.grid = problem.grid
         self.shape = problem.grid.stope_shape
-        self.step = choose_wall_step(self.grid)
+        self.step = choose_wall_step(self.grid) * coarseness
         pillars = problem.plan.stopes.pillars
         self.pillars = np.array([pillars.length, pillars.width, pillars.height])[
             self.shape.as_steep
@@ -91,6 +98,7 @@ class Ground:
         self.prices = np.zeros(len(problem.screen.ceilings)) if prices is None else prices
         self._lock = threading.RLock()
         self._densities: dict[Quantity, list[tuple[Floats, float]]] = {}
+        self.coarseness = coarseness
         self.banded = False
         self._walls = cache(partial(wall_options, self.shape, self.pillars[1]))
         self.bins_per_step = cache(self._bins_per_step)
@@ -113,6 +121,9 @@ class Ground:
         ]
         self.only_best = not (problem.constraints or rules or problem.plan.stopes.partial)
         """Whether only each tube's best stopes matter, which lie closer around the ore."""
+
+        self.are_faces_coupled = bool(len(self.prices) or problem.plan.stopes.partial)
+        """Whether limits or half stopes make one face's best stopes depend on another's."""
 
         (_, length), (least_height, height) = (self.shape.sizes[at] for at in self.shape.fixed_axes)
         walls = self.walls(length, height)

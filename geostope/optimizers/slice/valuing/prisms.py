@@ -8,8 +8,8 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 from geostope.economics.working.cells import Cells
-from geostope.economics.working.default_step import MOST_BINS, coarsest_wall_step
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.wall_work import MOST_BINS, coarsest_wall_step
 from geostope.geometry.frame import Frame
 from geostope.geometry.shells import distinct_rows
 from geostope.geometry.steps import steps_to_cover
@@ -200,6 +200,8 @@ def choose_wall_step(grid: EconomicGrid) -> float:
     cell = float(grid.step[free])
     if grid.plan.walls.step or not grid.stope_shape.sloping:
         return grid.plan.walls.step or cell
+    if grid.cells.wall_step:
+        return grid.cells.wall_step
     # Fine enough to set a dip to about a degree, and up to twice as fine if that fits the blocks.
     nominal = coarsest_wall_step(grid.stope_shape)
     choices = range(steps_to_cover(cell, nominal), steps_to_cover(cell, nominal / 2) + 1)
