@@ -87,9 +87,13 @@ def free_axes(model: BlockModel) -> str:
     if model.uniform and model.edges is not None:
         return ""
     letters = ""
-    for letter, centers, sizes in zip("xyz", model.centers.T, model.sizes.T, strict=True):
+    for axis, letter in enumerate("xyz"):
+        if model.edges is None:
+            sizes = model.sizes[:, axis]
+            low = model.centers[:, axis] - sizes / 2
+        else:  # One row of a whole grid tells all.
+            sizes, low = np.diff(model.edges[axis]), model.edges[axis][:-1]
         step = sizes.min()
-        low = centers - sizes / 2
         lengths = (low - low.min(), sizes)
         if max(np.abs(each - np.rint(each / step) * step).max() for each in lengths) > ON_GRID:
             letters += letter

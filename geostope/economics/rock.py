@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.blocks.attitude import Attitude, attitude_of
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import BlockFinder
@@ -120,6 +121,7 @@ class Rock:
         self._tonnage = tonnage
         self._valuation = valuation
         self._typical_rates: dict[Quantity, float] = {}
+        self._attitude: list[Attitude | None] = []
         self.model = fields.model
         self.volumes = tonnage.volumes
         self.tonnes = tonnage.tonnes
@@ -139,7 +141,7 @@ class Rock:
     def __copy__(self) -> "Rock":
         """Return a rock that may be given other values, and still has this one's `source`."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _source=self.source)
+        vars(twin).update(vars(self), _source=self.source, _attitude=[])
         return twin
 
     @classmethod
@@ -216,6 +218,14 @@ class Rock:
     def positive_value(self) -> float:
         """The value of all blocks that pay, which no layout can pass."""
         return float(self.value.sum(where=self.value > 0))
+
+    @property
+    def attitude(self) -> Attitude | None:
+        """How the blocks that pay lie, or None if there are none."""
+        # A `cached_property` would have zones wait for each other, under Python 3.11's one lock.
+        if not self._attitude:
+            self._attitude.append(attitude_of(self.model, self.value > 0))
+        return self._attitude[0]
 
     def numbers(self, field: str) -> Floats:
         """Return a field with NaN where it is missing. A simulated metal gives its mean grade."""

@@ -94,6 +94,7 @@ class ZoneRock(Rock):
         wider = ZoneRock(self, self.members, self.where, region)
         wider.warnings = self.warnings
         wider._typical_rates = self._typical_rates
+        wider._attitude = self._attitude
         wider._family = self._family
         self._wider = wider
         return wider

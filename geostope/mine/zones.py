@@ -198,7 +198,7 @@ def _zone(
     warnings += [*_lost_settings(table, plan, rock), *misfits, *of_cells]
 
     region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
-    grid = EconomicGrid(ZoneRock(rock, members, zone_plan.where, region), cells, fitted)
+    grid = EconomicGrid(rock.reaching(region), cells, fitted)
     grid.require_room_to_search()
     constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
     return _empty(grid, constraints, plugins, warnings=warnings, zone=table.name)

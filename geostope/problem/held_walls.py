@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geostope.blocks.attitude import Attitude, attitude_of, azimuth_of
+from geostope.blocks.attitude import Attitude, azimuth_of
 from geostope.problem.strike import DIP_SLACK, FEWEST_BLOCKS, NOTABLE_SHARE, THIN_ORE, TURN_SLACK
 from geostope.stopes.stopes import Stopes
 
@@ -23,7 +23,7 @@ def held_wall_warnings(stopes: Stopes) -> list[str]:
     if not len(stopes) or not shape.sloping or not stopes.frame.upright:
         return []
     pays = stopes.rock.value > 0
-    attitude = attitude_of(stopes.rock.model, pays) if pays.sum() >= FEWEST_BLOCKS else None
+    attitude = stopes.rock.attitude if pays.sum() >= FEWEST_BLOCKS else None
     if attitude is None or not attitude.is_sheet:
         return []
     if attitude.thickness > THIN_ORE * shape.sizes[shape.free_axis][1]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geostope.blocks.attitude import Attitude, angle_between, attitude_of, azimuth_of
+from geostope.blocks.attitude import Attitude, angle_between, azimuth_of
 from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
 from geostope.economics.working.cells import stope_frame
@@ -31,7 +31,7 @@ def fit_to_ore(plan: Plan, rock: Rock) -> tuple[Plan, list[str]]:
     pays = rock.value > 0
     if plan.stopes.strike != "auto" and pays.sum() < FEWEST_BLOCKS:
         return plan, []
-    attitude = attitude_of(rock.model, pays)
+    attitude = rock.attitude
     if plan.stopes.strike == "auto":
         azimuth = strike_for(attitude, rock.model, flat=plan.stopes.axes.flat)
         stopes = plan.stopes.model_copy(update={"strike": azimuth})

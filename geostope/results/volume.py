@@ -18,7 +18,9 @@ from geostope.results.marking import marked_cells, marked_grid
 from geostope.stopes.solids import per_tonne
 
 FEW_CELLS = 4_000_000
-"""A grid of no more cells is always given whole, and a merged one is brought down to about this."""
+"""A grid of no more cells is always given whole."""
+MOST_MERGED_CELLS = 2_000_000
+"""Merged cells are made coarser until there are about this many."""
 MOST_CELLS_PER_BLOCK = 50
 """A larger grid is mostly barren if it has more cells than this for each block, and for each cell
 that the blocks could fill."""
@@ -73,7 +75,7 @@ def _coarsening(slices: Slices) -> Integers:
     """Return how many cells (3,) to take as one, so that few are left. The finest go first."""
     factors = np.ones(3, dtype=int)
     counts = np.array([len(_merged_edges(kept)) - 1 for kept in slices.kept])
-    while math.prod(counts.tolist()) > FEW_CELLS:
+    while math.prod(counts.tolist()) > MOST_MERGED_CELLS:
         axis = np.argmin(np.where(counts > 1, slices.cells.step * factors, np.inf))
         factors[axis] += 1 + factors[axis] // 8
         counts[axis] = len(_merged_edges(slices.kept[axis] // factors[axis])) - 1
