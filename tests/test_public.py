@@ -39,7 +39,7 @@ MEMBERS = {
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
     "Reader": "suffixes recognizes read",
-    "RockConstraint": "rock_rules limit_terms allows_walls forbids_ground",
+    "RockConstraint": "rock_rules limit_terms allows_walls forbids_ground obstacles",
     "RockRule": "of_terms",
     "Shapes": "of",
     "Solids": "less total",

@@ -1,5 +1,9 @@
 """Keeping stopes out of ground that must not be mined."""
 
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Literal, Self
@@ -11,6 +15,8 @@ from pydantic import Field, model_validator
 from geostope.arrays import Floats, Mask
 from geostope.blocks.boxes import absent_boxes, merged_boxes
 from geostope.blocks.conversion import unit_warnings
+from geostope.blocks.model import BlockModel
+from geostope.blocks.parts import Region
 from geostope.blocks.selection import BlockSelection
 from geostope.constraints.ranges import share_at_most
 from geostope.constraints.sides import Side, cover_warnings, ground_on
@@ -33,9 +39,25 @@ GRAZING_SHARE = 0.005
 PIXELS_PER_STOPE = 64
 PIXELS_PER_STANDOFF = 16
 """A pixel is the larger of these parts of the least length or height, and of the stand-off."""
+BEYOND_STEP = 500.0
+"""A stope's size is rounded up to this many meters, so that zones can share their ground."""
 
-_RASTERS: WeakKeyDictionary[Rock, dict[object, Raster]] = WeakKeyDictionary()
-"""Excluded ground, for as long as the run that needs it."""
+
+@dataclass
+class _Ground:
+    """Excluded ground in the model's frame. It is prepared once, for all zones."""
+
+    obstacle: Obstacle
+    warnings: Sequence[str] = ()
+    of_the_file: Sequence[str] = ()
+    """Warnings that were logged as it was read."""
+    rasters: dict[object, Raster] = field(default_factory=dict)
+    """The same ground as each zone's stopes see it."""
+
+
+_GROUNDS: WeakKeyDictionary[Rock, dict[object, _Ground]] = WeakKeyDictionary()
+"""They last as long as the run that needs them."""
+_PREPARING = threading.Lock()
 
 
 class Exclude(RockConstraint, UsesPlugins, BlockSelection):
@@ -90,7 +112,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     def warnings(self, stopes: Stopes) -> list[str]:
         """Warn of a selection that matches nothing, and of stopes beyond an open surface."""
         if self.field is not None:
-            _, found = self.select(stopes.rock.model, stopes.rock.numbers)
+            _, found = self.select(stopes.rock.source.model, stopes.rock.source.numbers)
             return [f"exclude: {each}" for each in found]
         if self.surface is None or self.side is None or not len(stopes):
             return []
@@ -117,6 +139,17 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
             return super().forbids_ground(stopes, boxes)
         return self._raster(stopes).obstacle.holds(boxes, self.standoff)
 
+    def obstacles(self, stopes: Stopes) -> list[tuple[Floats, float]]:
+        """With no tolerance, those are the excluded blocks or the surfaces' triangles."""
+        model = stopes.rock.model
+        paying = model.centers[stopes.rock.value > 0]
+        if self.tolerance or not self._needs_distances or not len(paying):
+            return []
+        # To leave out a piece costs no truth, and few stopes reach further from the ore.
+        ore = Region.around(stopes.frame, model.frame.within(stopes.frame).to_world(paying))
+        _, low, high = ore.grown(stopes.stope_shape.largest_sizes.sum() + self.standoff)
+        return [(self._raster(stopes).obstacle.pieces_within(low, high), self.standoff)]
+
     @property
     def _needs_distances(self) -> bool:
         return self.surface is not None or self.standoff > 0
@@ -136,32 +169,43 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         return stopes.share_of(self._quantity)
 
     def _raster(self, stopes: Stopes) -> Raster:
-        """Return the excluded ground in the stopes' frame. It is prepared once for a run."""
-        known = _RASTERS.setdefault(stopes.rock, {})
-        key = (self, stopes.frame.origin.tobytes(), stopes.frame.axes.tobytes())
-        if key not in known:
-            pieces = self._triangles(self.surface, stopes) if self.surface else self._boxes(stopes)
-            shape = stopes.stope_shape
+        """Return the excluded ground in the stopes' frame."""
+        rock, frame, shape = stopes.rock, stopes.frame, stopes.stope_shape
+        beyond = BEYOND_STEP * math.ceil(shape.largest_sizes.sum() / BEYOND_STEP)
+        with _PREPARING:
+            grounds = _GROUNDS.setdefault(rock.source, {})
+            if (self, beyond) not in grounds:
+                grounds[self, beyond] = self._prepare(rock.source, beyond)
+            ground = grounds[self, beyond]
+            for warning in ground.warnings:
+                rock.warn(warning)
+            rock.warnings += [each for each in ground.of_the_file if each not in rock.warnings]
+
             shortest = min(shape.sizes[axis][0] for axis in shape.fixed_axes)
             pixel = max(shortest / PIXELS_PER_STOPE, self.standoff / PIXELS_PER_STANDOFF)
-            known[key] = Raster(Obstacle(pieces), self.standoff, pixel, shape)
-        return known[key]
+            key = (frame.origin.tobytes(), frame.axes.tobytes(), pixel, shape.flat)
+            if key not in ground.rasters:
+                obstacle = ground.obstacle.seen_from(frame.within(rock.model.frame))
+                ground.rasters[key] = Raster(obstacle, self.standoff, pixel, shape)
+            return ground.rasters[key]
 
-    def _boxes(self, stopes: Stopes) -> Floats:
-        """Return the excluded blocks or the absent rock as boxes (boxes, 8, 3)."""
-        rock, model = stopes.rock, stopes.rock.model
+    def _prepare(self, rock: Rock, beyond: float) -> _Ground:
+        """Return the excluded ground, for stopes that reach some meters `beyond` the model."""
+        if self.surface is not None:
+            return self._from_surfaces(self.surface, rock.model, beyond)
+        model = rock.model
         if not self.absent:
             low, high = merged_boxes(model, rock.amounts(self._quantity) > 0)
         else:
-            low, high = absent_boxes(model, 2 * sum(most for _, most in stopes.stope_shape.sizes))
+            low, high = absent_boxes(model, 2 * beyond)
             # A block that is partly filled may have its absent rock anywhere.
             partly_filled = rock.volumes < model.volumes
             if partly_filled.any():
                 low, high = np.hstack([(low, high), merged_boxes(model, partly_filled)])
-        return model.frame.within(stopes.frame).to_world(box_corners(low, high - low))
+        return _Ground(Obstacle(box_corners(low, high - low)))
 
-    def _triangles(self, path: Path, stopes: Stopes) -> Floats:
-        """Read the surfaces (triangles, 3, 3), and warn if they may be misplaced."""
+    def _from_surfaces(self, path: Path, model: BlockModel, beyond: float) -> _Ground:
+        """Read the surfaces, and warn if they may be misplaced."""
         from geostope.formats.surfaces.reading import (
             IF_NO_UNIT,
             OpenShapes,
@@ -169,24 +213,24 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
             read_surfaces,
         )
 
-        rock, model = stopes.rock, stopes.rock.model
         read = read_open_shapes if self.side else read_surfaces
         surfaces = read(path, self.element, length_unit=self.length_unit, plugins=self.plugins)
-        rock.warnings += [each for each in surfaces.warnings if each not in rock.warnings]
-        for warning in unit_warnings(path.name, surfaces.unit, model, IF_NO_UNIT):
-            rock.warn(warning)
+        warnings = unit_warnings(path.name, surfaces.unit, model, IF_NO_UNIT)
         if isinstance(surfaces, OpenShapes):
             assert self.side is not None
-            ground = ground_on(self.side, surfaces.triangles, path.name, stopes)
-            return stopes.frame.to_local(ground)
-        points = model.frame.to_local(surfaces.solids.triangles.reshape(-1, 3))
+            triangles, misplaced = ground_on(
+                self.side, surfaces.triangles, path.name, model, beyond
+            )
+            obstacle = Obstacle(model.frame.to_local(triangles))
+            return _Ground(obstacle, [*warnings, *misplaced], surfaces.warnings)
+        obstacle = Obstacle(model.frame.to_local(surfaces.solids.triangles))
         low, high = model.bounds + np.array([[-self.standoff], [self.standoff]])
-        if (points.min(axis=0) > high).any() or (points.max(axis=0) < low).any():
-            rock.warn(
+        if (obstacle.low.min(axis=0) > high).any() or (obstacle.high.max(axis=0) < low).any():
+            warnings.append(
                 f"{path.name} lies wholly outside the model. Check that the two share a "
                 "coordinate system."
             )
-        return stopes.frame.to_local(surfaces.solids.triangles)
+        return _Ground(obstacle, warnings, surfaces.warnings)
 
 
 def _most_in_slack(stopes: Stopes) -> float:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from geostope.arrays import Floats
+from geostope.blocks.model import BlockModel
 from geostope.errors import InputError
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.obstacles.distances import Obstacle
@@ -23,30 +24,33 @@ OFF_CENTER = np.array([0.013, 0.017, 0.0])
 """Meters from a stope's center at which it is asked whether the surface covers it."""
 
 
-def ground_on(side: Side, triangles: Floats, name: str, stopes: Stopes) -> Floats:
-    """Return closed surfaces (triangles, 3, 3) around the ground on one side of an open one.
+def ground_on(
+    side: Side, triangles: Floats, name: str, model: BlockModel, beyond: float
+) -> tuple[Floats, list[str]]:
+    """Return closed surfaces (triangles, 3, 3) around one side of an open one, and warnings.
 
-    Both are in world coordinates. `name` is the file's, and `stopes` give the model.
+    Both are in world coordinates. `name` is the file's. Stopes reach up to some meters `beyond` the
+    model.
     """
     if share_seen_in_plan(triangles) < math.cos(math.radians(STEEPEST_DIP)):
         raise InputError(
             f"{name} is vertical, so no ground is {side} it. Give the ground to keep out of as a "
             "closed solid, and remove side."
         )
-    model = stopes.rock.model
     low, high = model.bounds
     box = model.frame.to_world(box_corners(low[None], (high - low)[None])[0])
     points = triangles.reshape(-1, 3)
     apart = (points.min(axis=0) > box.max(axis=0)) | (points.max(axis=0) < box.min(axis=0))
+    warnings = []
     if apart[:2].any():
-        stopes.rock.warn(
+        warnings.append(
             f"{name} covers none of the model in plan. Check that the two share a coordinate "
             "system."
         )
     elevations = np.append(points[:, 2], box[:, 2])
-    reach = REACH + sum(most for _, most in stopes.stope_shape.sizes)
+    reach = REACH + beyond
     lid = elevations.max() + reach if side == "above" else elevations.min() - reach
-    return closed_off(triangles, lid)
+    return closed_off(triangles, lid), warnings
 
 
 def cover_warnings(side: Side, ground: Obstacle, name: str, stopes: Stopes) -> list[str]:
@@ -61,7 +65,7 @@ def cover_warnings(side: Side, ground: Obstacle, name: str, stopes: Stopes) -> l
     points = np.hstack([centers, corners + CONSTRAINT_SLACK * np.sign(centers - corners)])
     # Near the lid, the ground takes in all that the surface covers.
     toward_lid = stopes.frame.axes[:, 2] * (1 if side == "above" else -1)
-    near_lid = (ground.pieces @ toward_lid).max() - REACH / 2
+    near_lid = ground.farthest(toward_lid) - REACH / 2
     points += (near_lid - points @ toward_lid)[:, :, None] * toward_lid
     covered = ground.encloses(points.reshape(-1, 3)).reshape(points.shape[:2]).all(axis=1)
     if covered.all():

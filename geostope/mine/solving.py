@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from threading import Event
+from typing import NamedTuple
+
+import numpy as np
 
 from geostope.errors import InputError, log_warnings
+from geostope.geometry.steps import sizes_in_steps
+from geostope.geometry.tolerances import TINY
 from geostope.mine.limits import share_limits
 from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
 from geostope.mine.rounds import Solver, ZonesApart
@@ -29,6 +34,10 @@ from geostope.stopes.stand_ins import has_limits
 
 NOTABLE_GAP = 0.02
 """A gap beyond this, and beyond the zones' own, is explained."""
+LEAST_SHARE = 0.5
+"""Of the time that is left, which zones get apart when they are taken up again."""
+IDLE = 0.1
+"""No round follows one that used less than this share of the time that those zones were given."""
 
 
 def zone_optimizers(
@@ -85,15 +94,8 @@ def _searched(solver: Solver) -> Layout:
     A bound that was found beside another zone's stopes would hold only for those stopes. So all
     bounds come from solving the zones apart.
     """
-    search, mine = solver.search, solver.mine
-    are_limited = len(mine.problems) > 1 and any(map(has_limits, mine.empty.constraints))
-    stages = 1 + solver.zones_may_meet + 2 * are_limited
-    free = solver.apart({}, 1 / stages)
-    layout = solver.joined(solver.cleared(free, 1 / 3 if are_limited else 1.0), free)
-    bound = free.bound
-    limits_bind = are_limited and not best_within_limits(layout).all()
-    if limits_bind:
-        layout, bound = share_limits(solver, free, layout)
+    search = solver.search
+    free, layout, bound, limits_bind = _best_of_rounds(solver)
     bound = None if bound is None else max(bound, layout.value)
     if layout.by_zone:  # Otherwise the history is the optimizer's own.
         search.report(layout.value, bound)
@@ -117,8 +119,66 @@ def _searched(solver: Solver) -> Layout:
         status=solver.status,
         seconds=search.seconds,
         history=search.history if layout.by_zone else layout.history,
-        warnings=[*of_zones, *(status_warnings(solver.status) or of_gap)],
+        warnings=[*of_zones, *(_ending_warnings(solver, free) or of_gap)],
     )
+
+
+class _Found(NamedTuple):
+    free: ZonesApart
+    """The zones solved apart, with no limit shared among them."""
+    layout: Layout
+    bound: float | None
+    limits_bind: bool
+
+
+def _best_of_rounds(solver: Solver) -> _Found:
+    """Solve the zones, and go round again while some ran out of their share and time is left."""
+    search = solver.search
+    are_limited = len(solver.mine.problems) > 1 and any(
+        map(has_limits, solver.mine.empty.constraints)
+    )
+    # Later stages get as much time as the zones do apart, until it is known what they need.
+    share = 1 / (1 + solver.zones_may_meet + 2 * are_limited)
+    best: _Found | None = None
+    while True:
+        solver.was_cut_short = False
+        time_given = search.seconds_left
+        free = solver.apart({}, share, best.free if best else None)
+        solved_at = search.seconds
+        stopes = solver.cleared(free, 1 / 3 if are_limited else 1.0, if_time=best is not None)
+        layout, bound = solver.joined(stopes, free), free.bound
+        limits_bind = are_limited and not best_within_limits(layout).all()
+        if limits_bind:
+            layout, bound = share_limits(solver, free, layout)
+
+        # An optimizer may give up on work that it sees will not fit, and would again.
+        is_idle = best is not None and search.seconds_left > (1 - IDLE * share) * time_given
+        if best is not None:
+            bound = min(filter(None, [bound, best.bound]), default=bound)
+            if best.layout.value > layout.value:
+                layout = solver.joined(best.layout.zone_stopes, free)
+        best = _Found(free, layout, bound, limits_bind)
+        if not solver.was_cut_short or len(free.layouts) == 1 or is_idle or search.over:
+            return best
+        search.report(layout.value, bound)
+        later_stages = search.seconds - solved_at
+        share = max(1 - later_stages / max(search.seconds_left, TINY), LEAST_SHARE)
+
+
+def _ending_warnings(solver: Solver, free: ZonesApart) -> list[str]:
+    """Warn if the search did not end by itself, and say what would help if its time ran out."""
+    warnings = status_warnings(solver.status)
+    if solver.status != "time_limit":
+        return warnings
+    slowest = max(free.layouts, key=lambda each: (each.upper_bound or 0.0) - each.value)
+    shape, step = slowest.grid.stope_shape, slowest.grid.step
+    wall_step = 2 * slowest.details.get("wall_step", np.inf)
+    widths = shape.sizes[shape.free_axis]
+    if shape.sloping and wall_step <= widths[0] and sizes_in_steps(*widths, wall_step):
+        quicker = f"set walls.step = {wall_step:g}, which is several times quicker"
+    else:
+        quicker = "set a stopes.step that is coarser than [{:g}, {:g}, {:g}]".format(*step)
+    return [f"{warning} Raise the limit, or {quicker}." for warning in warnings]
 
 
 def _why_empty(layout: Layout, free: ZonesApart) -> list[list[str]]:

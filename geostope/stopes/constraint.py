@@ -255,6 +255,24 @@ class RockConstraint(Constraint):
         """
         return np.zeros(len(boxes), dtype=bool)
 
+    def obstacles(self, stopes: Stopes) -> list[tuple[Floats, float]]:
+        """Give convex pieces of ground that no allowed stope cuts or comes near.
+
+        Unlike `forbids_ground`, this also rules out the stopes that would enclose a small piece.
+
+        Parameters
+        ----------
+        stopes : Stopes
+            They only give the rock and the frame.
+
+        Returns
+        -------
+        list of (array, float)
+            Pieces in that frame, and the meters to keep from them. The pieces are triangles
+            (pieces, 3, 3), or hexahedra (pieces, 8, 3) with corners in the order of a stope's.
+        """
+        return []
+
 
 def terms_of(constraint: Constraint, stopes: Stopes) -> Sequence[dict[Quantity, float] | None]:
     """Return each limit as a weighted sum of quantities, or None if it is not known to be one."""

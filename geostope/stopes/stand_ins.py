@@ -94,6 +94,9 @@ class _RockStandIn(StandIn, RockConstraint):
     def forbids_ground(self, stopes: Stopes, boxes: Floats) -> Mask:
         return np.asarray(self._inner.forbids_ground(self._true(stopes), boxes))
 
+    def obstacles(self, stopes: Stopes) -> list[tuple[Floats, float]]:
+        return list(self._inner.obstacles(self._true(stopes)))
+
     def limit_terms(self) -> list[dict[Quantity, float]]:
         return list(self._inner.limit_terms()) if self._with_limits else []
 

@@ -133,6 +133,10 @@ class KeepClear(RockConstraint):
                 forbidden[asked] |= ground.surfaces.holds(boxes[asked], 0.0)
         return forbidden
 
+    def obstacles(self, stopes: Stopes) -> list[tuple[Floats, float]]:
+        """Those are the same, piece by piece."""
+        return [(ground.with_pillars.pieces, 0.0) for ground in self._grounds]
+
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:
         """A stope has none of the paying blocks that lie wholly within a stope or its pillars."""
         inside = paying_blocks_in(partial(self.forbids_ground, stopes), stopes)

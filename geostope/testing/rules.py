@@ -9,6 +9,7 @@ import numpy as np
 from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.tolerances import TWO_ROUTES
+from geostope.geometry.obstacles.distances import Obstacle
 from geostope.jobs.optimize import optimize, prepare
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import wrap_plugin_errors
@@ -222,6 +223,11 @@ def _check_shortcuts(constraint: RockConstraint, allowed: Stopes) -> None:
             "rock_rules": all(_keep(allowed, rule) for rule in constraint.rock_rules(allowed)),
             "allows_walls": constraint.allows_walls(allowed).all(),
             "forbids_ground": not constraint.forbids_ground(allowed, allowed.local_corners).any(),
+            "obstacles": not any(
+                Obstacle(pieces).cuts(allowed.local_corners, meters).any()
+                for pieces, meters in constraint.obstacles(allowed)
+                if len(pieces)
+            ),
         }
     for method, is_kept in kept.items():
         require(is_kept, constraint, f"bars in {method}() a stope that it allows")

@@ -229,6 +229,7 @@ def test_faulty_readers_are_caught(tmp_path):
         ("rock_rules", lambda at: geostope.RockRule.of_terms(at.rock, {TONNES: 1}, -3000)),
         ("allows_walls", lambda at: np.zeros((len(at), 2), dtype=bool)),
         ("forbids_ground", lambda _, boxes: boxes[:, 0, 0] > 20),
+        ("obstacles", lambda _: [(np.array([[[20.0, 0, 0], [20, 30, 0], [20, 0, 30]]]), 1.0)]),
         ("limit_terms", lambda: [{TONNES: 1.01}]),
     ],
 )

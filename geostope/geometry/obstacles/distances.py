@@ -1,10 +1,13 @@
 """Ground to keep away from, and the exact test of whether a stope comes near it."""
 
+from copy import copy
+
 import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, next_leaf
 from geostope.geometry.enclosure import encloses
+from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import UNIT_CORNERS
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, TOUCHING
 from geostope.geometry.vectors import Vector, dot, minus, row
@@ -77,6 +80,34 @@ class Obstacle:
         self.low = self.pieces.min(axis=1)
         self.high = self.pieces.max(axis=1)
         self._tree = BoxTree.around(self.low, self.high)
+        self._viewer: Frame | None = None
+
+    def seen_from(self, frame: Frame) -> "Obstacle":
+        """Return this obstacle for the stopes of a frame, which is given within the pieces' own.
+
+        Its methods speak of that frame. It shares its attributes and its tree with this one.
+        """
+        seen = copy(self)
+        seen._viewer = frame
+        return seen
+
+    def pieces_within(self, low: Floats, high: Floats) -> Floats:
+        """Return the pieces that may reach into a box, whose corners (3,) may be infinite."""
+        viewer = self._viewer or Frame()
+        middles = viewer.axes @ ((self.low + self.high) / 2 - viewer.origin).T
+        halves = np.abs(viewer.axes / 2) @ (self.high - self.low).T
+        meets = (middles + halves > low[:, None]) & (middles - halves < high[:, None])
+        return viewer.to_local(self.pieces[meets.all(axis=0)])
+
+    def farthest(self, direction: Floats) -> float:
+        """Return the most meters that the obstacle reaches from the origin along a unit vector."""
+        viewer = self._viewer or Frame()
+        own = direction @ viewer.axes
+        return float((self.pieces.reshape(-1, 3) @ own).max() - viewer.origin @ own)
+
+    def cuts(self, corners: Floats, distance: float) -> Mask:
+        """Do as `reaches` does for the pieces themselves, which need enclose nothing."""
+        return self._near(_shrunk(corners, CONSTRAINT_SLACK), distance)
 
     def reaches(self, corners: Floats, distance: float, slack: float = CONSTRAINT_SLACK) -> Mask:
         """Return which stopes (stopes, 8, 3) cut the obstacle or are within `distance` meters.
@@ -118,6 +149,7 @@ class Obstacle:
     def _near(self, corners: Floats, distance: float) -> Mask:
         """Return which convex solids (solids, 8, 3) come within a distance of any piece."""
         near = np.zeros(len(corners), dtype=bool)
+        corners = self._beside_pieces(corners)
         _mark_near(corners, float(distance), self.pieces, self._tree, np.zeros((3, 3)), near)
         return near
 
@@ -125,7 +157,11 @@ class Obstacle:
         """Return which points (points, 3), none of them in or on a piece, are inside a surface."""
         if self.pieces.shape[1] != 3:
             return np.zeros(len(points), dtype=bool)
-        return encloses(self.pieces, points, self._tree)
+        return encloses(self.pieces, self._beside_pieces(points), self._tree)
+
+    def _beside_pieces(self, points: Floats) -> Floats:
+        """Return points (..., 3) in the frame that the pieces were given in."""
+        return np.ascontiguousarray(self._viewer.to_world(points) if self._viewer else points)
 
 
 @compiled

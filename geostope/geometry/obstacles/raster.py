@@ -20,6 +20,7 @@ from geostope.machine.threads import on_all_cores
 
 TILE = 128
 """Pixels along each side of the squares that are worked out together, when first needed."""
+ENDLESS = (-np.inf, np.inf)
 
 
 class Raster:
@@ -81,9 +82,8 @@ class Raster:
         side = TILE + 2 * self._halo
         origin = (first - self._halo).astype(np.float64) * self._pixel
         fixed = self._axes.fixed_axes
-        after_start = self.obstacle.high[:, fixed] > origin
-        before_end = self.obstacle.low[:, fixed] < origin + side * self._pixel
-        pieces = self.obstacle.pieces[(after_start & before_end).all(axis=1)]
+        ends = np.insert([origin, origin + side * self._pixel], self._axes.free_axis, ENDLESS, 1)
+        pieces = self.obstacle.pieces_within(*ends)
         section = (pieces[:, :, fixed] - origin) / self._pixel
         intervals = covered(section, pieces[:, :, self._axes.free_axis], side)
         self._fill_solids(origin, intervals)

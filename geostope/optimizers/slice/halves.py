@@ -11,8 +11,6 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import SAME_POSITION
-from geostope.geometry.wall_axes import LEFT, RIGHT
-from geostope.machine.compiling import compiled
 from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.face_results import FaceResults
 from geostope.optimizers.slice.pool import ValuedStopes
@@ -104,26 +102,5 @@ def _after_paying(tube: Tube, points: Floats) -> float:
     half_pillar = max(tube.ground.pillars[1] / step / 2 - SAME_POSITION, 0.0)
     grown = walls.dilution + np.array([[-half_pillar], [half_pillar]])
     first_beyond = points[inside, 1] / step - tube.start - at_line - grown[:, :, None]
-    _add_prices(tube.wall_sums[0], first_beyond, points[inside, 3])
-    tube.note_changed_money()
+    tube.charge(first_beyond, points[inside, 3])
     return sum(lens.bound for lens in tube.solve())
-
-
-@compiled
-def _add_prices(wall_sums: Floats, first_beyond: Floats, prices: Floats) -> None:
-    """Charge a tube's money (2, orientations, positions) for some points.
-
-    `first_beyond` (2, orientations, points) is the position from which a wall is beyond a point.
-    """
-    _, orientations, positions = wall_sums.shape
-    charges = np.empty(positions + 1)
-    for side in (RIGHT, LEFT):
-        for wall in range(orientations):
-            charges[:] = 0.0
-            for point in range(len(prices)):
-                first = min(max(np.ceil(first_beyond[side, wall, point]), 0.0), positions)
-                charges[int(first)] += prices[point] if side == LEFT else -prices[point]
-            charge = 0.0
-            for position in range(positions):
-                charge += charges[position]
-                wall_sums[side, wall, position] -= charge

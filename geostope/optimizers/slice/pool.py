@@ -15,7 +15,8 @@ from geostope.geometry.tolerances import SAME_POSITION, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled
 from geostope.optimizers.slice.chains import list_stopes
-from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube, rule_out_blocked_walls
+from geostope.optimizers.slice.forbidden import rule_out_blocked_walls
+from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.section_stopes import SectionStopes

@@ -10,7 +10,8 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import TOUCHING, WHOLE_NUMBER
 from geostope.machine.compiling import compiled
 from geostope.machine.lanes import LANES, in_lanes
-from geostope.optimizers.slice.tube import Tube, blocked_tubes, outline
+from geostope.optimizers.slice.forbidden import blocked_tubes, charge_for_obstacles
+from geostope.optimizers.slice.tube import Tube, outline
 from geostope.optimizers.slice.valuing.columns import value_on_columns
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces, cut_section
@@ -34,18 +35,22 @@ ALONG_FACE = 1e-12
 class Section:
     """Faces of one start, length and height, whose walls are valued together.
 
-    With `bounds_only`, single walls are not kept, and the tubes can give only their `bound`.
+    With `bounds_only`, single walls may not be kept, and the tubes can give only their `bound`.
     """
 
     def __init__(self, ground: Ground, faces: Sequence[Face], *, bounds_only: bool = False) -> None:
         self.ground = ground
         self.faces = faces
         self._walls = ground.walls(faces[0].length, faces[0].height)
-        self._kept_orientations = 0 if bounds_only else len(self._walls.lean)
         self._families = self._walls.bands * len(self._walls.extra_width)
         self._padding = math.ceil(self._walls.reach) + 2
         low, high = outline(faces[0])[0], outline(faces[-1])[1]
         self.pieces = cut_section(ground.prisms, low, high, ground.step)
+        corners = np.insert([low, high], 1, [-np.inf, np.inf], axis=1)
+        nearby = (each.within(*corners) for each in ground.obstacles)
+        self._obstacles = [each for each in nearby if len(each.pieces)]
+        keeps_walls = self._obstacles or not bounds_only
+        self._kept_orientations = len(self._walls.lean) if keeps_walls else 0
         self._measures = ground.measures_among(self.pieces.prisms)
 
     def tubes(self) -> Iterator[tuple[int, Tube]]:
@@ -126,7 +131,10 @@ class Section:
         for tube, (place, face) in enumerate(zip(places.tolist(), faces, strict=True)):
             start = int(stack.starts[tube])
             own = (sums.wall_sums[tube], sums.best_sums[tube])
-            yield place, Tube(ground, self.pieces, face, walls, start, *own)
+            valued = Tube(ground, self.pieces, face, walls, start, *own)
+            if self._obstacles:
+                charge_for_obstacles(valued, self._obstacles)
+            yield place, valued
 
     def _empty_sums(self, stack: Stack, rows: tuple[int, int]) -> Sums:
         shape = (len(stack.starts), len(self._measures), 2)

@@ -1,17 +1,16 @@
 """A tube is one face of the long section, drawn out across strike. Its stopes lie in a row."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.tolerances import CONSTRAINT_SLACK, WHOLE_NUMBER
+from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.geometry.wall_axes import LEFT, RIGHT
+from geostope.machine.compiling import compiled
 from geostope.optimizers.slice.chains import best_chain
 from geostope.optimizers.slice.quick_bound import (
     Buckets,
@@ -34,12 +33,6 @@ CHAIN_ROUNDING = 1e-3
 """The rounding in a chain's total is less than this share of `Ground.tie`."""
 MOST_TIES = 4
 """A stope is charged up to this many tie-breaks, which are no money."""
-LINES = np.array([each for each in product(np.linspace(0, 1, 5), repeat=2) if {0, 1} & set(each)])
-"""(lines, 2) shares of a face's length and height, around its rim, at which walls are looked at."""
-EDGES = np.array([[0, 1], [1, 1], [0, 0], [1, 0]])
-"""Those of the lines that pass through its corners."""
-INSET = 20 * CONSTRAINT_SLACK
-"""Meters by which a point must lie within a stope to count, whatever its walls' slopes."""
 
 
 class Lens(NamedTuple):
@@ -86,6 +79,15 @@ class Tube:
         """Bring the rest up to date, after `wall_sums[0]` was changed."""
         find_best_sums(self.wall_sums[0], self.walls, self.best_sums[0])
         self.__dict__.pop("all_buckets", None)
+
+    def charge(self, first_beyond: Floats, prices: Floats) -> None:
+        """Make each stope pay the prices (things,) of the things that lie between its walls.
+
+        `first_beyond` (2, orientations, things) is the position from which a right wall is beyond
+        all of a thing, and a left wall beyond any of it.
+        """
+        _add_prices(self.wall_sums[0], np.ascontiguousarray(first_beyond), prices.copy())
+        self.note_changed_money()
 
     def buckets(self, positions: range) -> Buckets:
         """Return the buckets that stopes with right walls at some positions can reach."""
@@ -182,52 +184,18 @@ def outline(face: Face) -> tuple[tuple[float, float], tuple[float, float]]:
     return (face.start, face.floor), (face.start + face.length, face.floor + face.height)
 
 
-def blocked_tubes(ground: Ground, faces: Sequence[Face], spans: Integers) -> Mask:
-    """Return the tubes that have an edge in forbidden ground from end to end, as under a pit.
-
-    `spans` (tubes, 2) are the steps across strike between which each one's stopes lie.
-    """
-    outlines = np.array([outline(face) for face in faces])
-    points = _inset(outlines[:, :1], outlines[:, 1:], EDGES)
-    middles = spans.sum(axis=1) // 2
-    # Most edges are in the open, and one step shows that.
-    suspect = _forbidden(ground, points.reshape(-1, 2), middles.repeat(len(EDGES)))
-    blocked = np.zeros(len(faces), dtype=bool)
-    for tube, edge in np.argwhere(suspect.reshape(len(faces), -1)):
-        if not blocked[tube]:
-            steps = np.arange(*spans[tube])
-            line = np.tile(points[tube, edge], (len(steps), 1))
-            blocked[tube] = _forbidden(ground, line, steps).all()
-    return blocked
-
-
-def rule_out_blocked_walls(tube: Tube) -> None:
-    """Take from a tube the walls that cross some lines across strike in forbidden ground."""
-    ground, walls = tube.ground, tube.walls
-    low, high = np.array(outline(tube.face))
-    points = _inset(low, high, LINES)
-    padding = int(walls.reach) + 2
-    steps = tube.start + np.arange(-padding, tube.positions + padding)
-    places = np.repeat(points, len(steps), axis=0)
-    blocked = _forbidden(ground, places, np.tile(steps, len(points))).reshape(len(points), -1)
-    if not blocked.any():
-        return
-
-    for (along, up), line in zip((points - low) / (high - low), blocked, strict=True):
-        if line.any():
-            crossing = walls.corners[:, 0] + walls.turn * along + walls.lean * up + walls.dilution
-            first = np.floor(crossing).astype(int) + padding
-            tube.wall_sums[0][sliding_window_view(line, tube.positions)[first]] = -np.inf
-    tube.note_changed_money()
-
-
-def _inset(low: Floats, high: Floats, shares: Floats) -> Floats:
-    """Return the points at some shares (lines, 2) of a face's length and height, just within it."""
-    return np.asarray(low + INSET + shares * (high - low - 2 * INSET))
-
-
-def _forbidden(ground: Ground, points: Floats, steps: Integers) -> Mask:
-    """Return whether one step of the line through each point (lines, 2) is in forbidden ground."""
-    # It is asked about as a box with no length and no height.
-    ends = (steps[:, None] + [0, 1]) * ground.step + [-INSET, INSET]
-    return ground.forbidden(ground.shape.between(points, points, ends[:, :, None].repeat(4, 2)))
+@compiled
+def _add_prices(wall_sums: Floats, first_beyond: Floats, prices: Floats) -> None:
+    """Do as `Tube.charge` does, to a tube's money (2, orientations, positions)."""
+    _, orientations, positions = wall_sums.shape
+    charges = np.empty(positions + 1)
+    for side in (RIGHT, LEFT):
+        for wall in range(orientations):
+            charges[:] = 0.0
+            for point in range(len(prices)):
+                first = min(max(np.ceil(first_beyond[side, wall, point]), 0.0), positions)
+                charges[int(first)] += prices[point] if side == LEFT else -prices[point]
+            charge = 0.0
+            for position in range(positions):
+                charge += charges[position]
+                wall_sums[side, wall, position] -= charge

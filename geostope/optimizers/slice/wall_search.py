@@ -72,7 +72,7 @@ class WallSearch:
 
     @property
     def claimed_bound(self) -> float | None:
-        """The bound, if it holds. Boxes were valued another way, so they may pass it by rounding."""
+        """The bound, if it holds. Boxes are valued another way, and may pass it by rounding."""
         return max(self.bound, self.boxes.value) if self.ground.prisms.exact else None
 
     def improvements(self, search: Search) -> Iterator[None]:
@@ -87,7 +87,10 @@ class WallSearch:
             self._note_faces()
             yield
             if search.over:
-                return
+                break
+        if search.over and self.ground.are_faces_coupled:
+            self._choose_from(likeliest_tiling(self.results, self.tilings))
+            yield
 
     def _begin(self, search: Search) -> None:
         """Make a layout of all the ore, however little time there is."""
@@ -99,9 +102,13 @@ class WallSearch:
         results.solve(first.faces.ravel())
         results.search = search
         self._note_faces()
-        if self.ground.are_faces_coupled:
-            self.best = CoupledSearch(results, [first], self._gap, self.best).first_choice()
+        if self.ground.are_faces_coupled and is_long(results):
+            self._choose_from(first)
         self._is_begun = True
+
+    def _choose_from(self, tiling: Tiling) -> None:
+        """Make a layout that keeps the limits from a tiling's stopes as they are."""
+        self.best = CoupledSearch(self.results, [tiling], self._gap, self.best).first_choice()
 
     def _stages(self, search: Search) -> Iterator[None]:
         self.results.search = search
@@ -145,7 +152,7 @@ class WallSearch:
             yield
 
     def _note_faces(self) -> None:
-        """Take the faces' best layout if it keeps the limits, and their bound if it is the plan's."""
+        """Take the faces' best layout if it keeps the limits, and any bound that holds."""
         layout = self.results.stopes_of(best_layout(self.results, self.tilings))
         keeps_limits = within_limits(layout.coefficients.T, self._problem.screen.ceilings).all()
         is_better = not self.ground.are_faces_coupled or layout.value.sum() > self.value

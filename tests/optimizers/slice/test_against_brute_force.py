@@ -6,10 +6,10 @@ import pytest
 import geostope
 from geostope.jobs.optimize import prepare
 from geostope.optimizers.slice import chains, coupling, pool, tube
+from geostope.optimizers.slice.forbidden import blocked_tubes
 from geostope.optimizers.slice.quick_bound import ChainBounds
 from geostope.optimizers.slice.section import Section
 from geostope.optimizers.slice.sweep import sweep_chain
-from geostope.optimizers.slice.tube import blocked_tubes
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from tests.optimizers.slice.brute_force import optimum
 from tests.support import value_model, value_plan

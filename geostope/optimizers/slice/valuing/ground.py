@@ -53,6 +53,28 @@ class Measure(NamedTuple):
     """What is taken from each stope."""
 
 
+class Obstacles(NamedTuple):
+    """Convex pieces that no allowed stope comes near, in meters along, across and up."""
+
+    pieces: Floats
+    """(pieces, 3, 3) triangles or (pieces, 8, 3) hexahedra."""
+    distance: float
+    low: Floats
+    high: Floats
+    """(3, pieces) the corners of the box around each, with the distance."""
+
+    @classmethod
+    def of(cls, pieces: Floats, distance: float) -> "Obstacles":
+        """Return some pieces with their boxes."""
+        low, high = pieces.min(axis=1).T - distance, pieces.max(axis=1).T + distance
+        return cls(pieces, float(distance), np.ascontiguousarray(low), np.ascontiguousarray(high))
+
+    def within(self, low: Floats, high: Floats) -> "Obstacles":
+        """Return those that may reach into a box, given by its corners (3,)."""
+        near = np.flatnonzero(((self.low < high[:, None]) & (self.high > low[:, None])).all(axis=0))
+        return Obstacles(self.pieces[near], self.distance, self.low[:, near], self.high[:, near])
+
+
 class Ground:
     """The blocks near the ore, what is to be summed over them, and the walls on offer.
 
@@ -132,6 +154,11 @@ class Ground:
         matters = np.any(rock.excess(VALUE), axis=0) | bool(problem.constraints)
         reach = np.array([length, across, height])
         self.prisms = Prisms(self.grid, is_ore, matters, reach, self.step)
+        self.obstacles = [
+            Obstacles.of(np.asarray(pieces, dtype=float)[:, :, self.shape.as_steep], distance)
+            for each in self._rock_constraints
+            for pieces, distance in each.obstacles(self._no_stopes)
+        ]
         in_layers = self.shape.leans and self.prisms.columns is None
         self.layering = Layering(self.prisms, least_height, in_layers)
 
