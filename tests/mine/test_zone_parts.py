@@ -224,7 +224,8 @@ def test_a_stope_that_was_moved_far_from_its_zone_is_valued_from_the_blocks(plac
     layout = geostope.optimize(plan, model)
     assert all(part.grid.rock.model.centers[:, 0].max() < 100 for part in layout.parts)
     layout.save(tmp_path)
-    edit_table(tmp_path / "stopes.csv", lambda rows: move(rows[0], "x", 10 * (place - 1)))
+    east = 10 * (place - 1)
+    edit_table(tmp_path / "stopes.csv", lambda rows: [move(rows[0], "x", east), rows[1]])
 
     moved = geostope.read_layout(tmp_path / "stopes.csv", plan, model)
     assert moved.zone_names == ["A", "B"]
@@ -254,7 +255,7 @@ def test_any_solid_beyond_a_zones_blocks_is_valued_from_the_model():
 def test_the_grades_that_a_moved_stope_leaves_out_are_those_where_it_lies(tmp_path):
     plan, model = row_plan({"report.fields": {"SG": ""}}), row()
     geostope.optimize(plan, model).save(tmp_path)
-    edit_table(tmp_path / "stopes.csv", lambda rows: move(rows[0], "x", 110))
+    edit_table(tmp_path / "stopes.csv", lambda rows: [move(rows[0], "x", 110), rows[1]])
     warnings = geostope.read_layout(tmp_path / "stopes.csv", plan, model).warnings
     # 6,000 t at 6, and 2,000 t at 2.
     assert any("SG of 0.5 in place" in each and "it is 5." in each for each in warnings)
