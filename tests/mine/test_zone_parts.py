@@ -250,6 +250,28 @@ def test_any_solid_beyond_a_zones_blocks_is_valued_from_the_model():
         both = layout.grid.frame.to_local(np.vstack([cube(place), cube(2)]))
         assert layout.stopes.reshaped(both).value.tolist() == [FAR_VALUE, 100_000]
     assert part.stopes.rock is part.grid.rock
+    widened = part.solids_of(cube(50)).rock
+    assert [widened.is_like(each.grid.rock) for each in layout.parts] == [True, False]
+
+
+def test_a_solid_is_placed_by_its_own_frame():
+    rock = zones_of(row_plan(), row())["A"].grid.rock
+    assert geostope.Stopes(rock, geostope.Frame((110, 0, 0)), cube(1)).value == [FAR_VALUE]
+
+
+def test_a_moved_wireframe_keeps_its_shape_through_the_steps(tmp_path):
+    access = {"portal": [0, 0, 0], "ramp_cost": 1, "drive_cost": 1}
+    plan, model = row_plan({"access": access}), row()
+    geostope.optimize(plan, model).save(tmp_path)
+
+    def askew(rows):
+        moved = move(rows[0], "x", 110)
+        return [moved | {"x0": moved["x0"] + 1}, rows[1]]
+
+    edit_table(tmp_path / "stopes.csv", askew)
+    stopes = geostope.read_layout(tmp_path / "stopes.csv", plan, model).by_zone["A"].stopes
+    assert 900 < stopes.volume[0] < 1000
+    assert stopes.value == pytest.approx(FAR_VALUE * stopes.volume / 1000)
 
 
 def test_the_grades_that_a_moved_stope_leaves_out_are_those_where_it_lies(tmp_path):

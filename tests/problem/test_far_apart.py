@@ -2,6 +2,7 @@
 
 import base64
 import math
+import tracemalloc
 
 import numpy as np
 import omf
@@ -13,6 +14,7 @@ from geostope.economics.working import slices
 from geostope.mine.zones import prepare_mine
 from geostope.problem import gaps
 from geostope.report import content
+from geostope.report.cells import _thinned
 from geostope.results import volume
 from geostope.stopes.boxes import Boxes
 from geostope.stopes.stopes import Stopes
@@ -107,6 +109,28 @@ def test_dia_finds_valid_stopes_in_both_lenses(framework):
     assert np.ptp(layout.stopes.centers[:, 1]) > 4900
     floating = geostope.optimize(plan.changed({"optimizer.name": "floating"}), model)
     assert layout.value > 0.95 * floating.value
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        PLANS["free"],
+        PLANS["tonnes"] | {"optimizer.gap": 0.01, "stopes.length": [10, 15]},
+        {"optimizer": {"name": "dia", "iterations": 3}},
+        PLANS["floating"],
+    ],
+)
+def test_no_array_spans_the_distance(changes, tmp_path):
+    plan, model = plan_for(changes), two_lenses(FAR["diagonal"])
+    geostope.optimize(plan, model).save(tmp_path)  # Imports and compiling are not to be counted.
+    tracemalloc.start()
+    try:
+        layout = geostope.optimize(plan, model)
+        layout.save(tmp_path)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < math.prod(layout.grid.shape) / 5  # An array of flags has a byte for each cell.
 
 
 def problem_of(plan, model):
@@ -234,6 +258,11 @@ def test_the_report_shows_both_lenses_in_place_and_nothing_across_the_gap(most, 
     for axis, along in enumerate(cells["centers"]):
         [gap] = np.flatnonzero(np.diff(along) > 400)
         assert not shades.take([gap, gap + 1], axis=axis).any()
+
+
+def test_thinning_keeps_the_blank_slices_beside_a_gap():
+    kept = np.r_[0:10, 100:110]
+    assert kept[_thinned(kept, 8)].tolist() == [3, 9, 100, 101, 109]
 
 
 @pytest.mark.usefixtures("little_memory")
