@@ -49,7 +49,7 @@ def test_a_layout_on_coarser_cells_still_keeps_the_grid(tmp_path):
 
 
 def test_cells_are_not_cut_for_the_pillars_of_a_huge_model():
-    model = geostope.BlockModel(np.array([[0, 0, 0], [2000, 1000, 600]]), np.full(3, 5))
+    model = geostope.BlockModel(np.linspace(0, [2000, 1000, 600], 101), np.full(3, 5))
     pillars = {"length": 2, "width": 2, "height": 2}
     plan = value_plan(length=20, width=[10, 30], height=25, pillars=pillars)
     assert np.prod(choose_cells(model, plan).shape) < 2.1e7
@@ -108,3 +108,45 @@ def test_ore_beyond_the_floors_is_warned_of():
 
     assert "reach from 0 to 6, but blocks pay from 0 to 8, and 25%" in warnings([0, 2, 4])
     assert "out of reach" not in warnings([0, 2, 4, 6])
+
+
+@pytest.mark.parametrize("walls", [{}, INCLINED], ids=["boxes", "walls"])
+@pytest.mark.parametrize(("block", "corner"), [(9.6197, 1003.2741), (7.3, 1003.25), (5, 1000)])
+@pytest.mark.parametrize("height", [20, 25])
+def test_default_floors_are_round(height, block, corner, walls):
+    values = np.random.default_rng(0).normal(100, 300, (4, 6, 9))
+    model = value_model(values, (5, 5, block), geostope.Frame([0, 0, corner]))
+    keys = {"length": 10, "width": [5, 15], "height": height, "outside": "waste"}
+    floors = geostope.optimize(value_plan(0, walls, **keys), model).floors
+    assert len(floors)
+    assert floors * 4 == pytest.approx(np.round(floors * 4))
+
+
+def test_floors_stay_on_the_faces_of_blocks_that_fit_the_stopes():
+    model = value_model(np.full((2, 2, 4), 100), (5, 5, 5), geostope.Frame([0, 0, 1003.27]))
+    plan = value_plan(length=10, width=10, height=20, outside="waste")
+    assert geostope.optimize(plan, model).floors == pytest.approx([1003.27])
+
+
+@pytest.mark.parametrize(("thickness", "is_coarser"), [(5, False), (60, True), (200, True)])
+def test_walls_get_coarser_steps_only_in_thick_ore(thickness, is_coarser):
+    _, across, _ = np.indices((80, 50, 60))
+    pays = (across < thickness / 5).ravel()
+    model = value_model(np.zeros(across.shape), (10, 5, 10))
+    walls = {"dip": [45, 90], "max_turn": 10}
+    plan = value_plan(0, walls, length=20, width=[5, 300], height=20)
+    wall_step = choose_cells(model, plan, pays).wall_step
+    assert (
+        wall_step in (1, 1.25, 2.5) and wall_step <= thickness / 30 if is_coarser else not wall_step
+    )
+
+
+def test_barren_distance_does_not_change_the_steps():
+    body = np.indices((12, 10, 12)).reshape(3, -1).T * [5, 0.5, 2.5]
+    for walls in ({}, {"dip": [55, 90], "max_turn": 10}):
+        plan = value_plan(0, walls, length=15, width=[2, 10], height=20, pillars={"length": 2})
+        near, far = (
+            geostope.BlockModel(np.vstack([body, np.add(body, shift)]), [5, 0.5, 2.5])
+            for shift in ([60, 5, 30], [5000, 5000, 500])
+        )
+        assert choose_cells(far, plan).step == pytest.approx(choose_cells(near, plan).step)

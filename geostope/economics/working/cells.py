@@ -38,7 +38,7 @@ SMALLEST_SIDE = 0.5
 SMALLEST_SHARE_OF_BLOCK = 0.2
 """An outline with a side under these meters, and under this share of a block, is refused."""
 LONG_GAP = 50.0
-"""Meters. Stretches of this length with no block take no part in choosing a step."""
+"""Meters. Longer stretches with no block take no part in choosing a step."""
 
 
 class Cells(NamedTuple):
@@ -113,7 +113,7 @@ def _over_model(model: BlockModel, plan: Plan, pays: Mask, searched: Integers | 
         _require_room(plan, high - low, confined)
         _require_real_outline(plan, float(model.block_size.min()))
         is_whole_grid = model.edges is not None and isinstance(searched, slice)
-        extent = high - low if is_whole_grid else _without_gaps(model, searched, frame, plan)
+        extent = high - low if is_whole_grid else _without_gaps(model, searched, frame)
         work = WallWork(model, pays, plan, frame, extent)
         step, wall_step = step_for_sizes(model, plan, frame, work)
     step = step_for_pillars(step, plan, frame, extent)
@@ -209,15 +209,18 @@ def _spans(model: BlockModel, blocks: Integers | slice, frame: Frame) -> tuple[F
     return middles - halves, middles + halves
 
 
-def _without_gaps(model: BlockModel, blocks: Integers | slice, frame: Frame, plan: Plan) -> Floats:
+def _without_gaps(model: BlockModel, blocks: Integers | slice, frame: Frame) -> Floats:
     """Return the meters (3,) that some blocks span along each axis, less any long gaps."""
     extent = np.zeros(3)
     for axis, (low, high) in enumerate(zip(*_spans(model, blocks, frame), strict=True)):
-        extent[axis] = high.max() - low.min()
-        stretch = max(LONG_GAP, plan.stopes.sizes[axis][1], (high - low).max())
-        held = np.flatnonzero(np.bincount(((low - low.min()) / stretch).astype(np.int64)))
-        # A block may reach into the stretch after its own.
-        extent[axis] -= stretch * (np.diff(held) - 2).clip(0).sum()
+        stretch = ((low - low.min()) / LONG_GAP).astype(np.int64)
+        ends = np.full(stretch.max() + 1, -np.inf)
+        starts = -ends
+        np.minimum.at(starts, stretch, low)
+        np.maximum.at(ends, stretch, high)
+        held = np.isfinite(starts)
+        gaps = starts[held][1:] - np.maximum.accumulate(ends[held])[:-1]
+        extent[axis] = high.max() - low.min() - gaps[gaps > LONG_GAP].sum()
     return extent
 
 

@@ -125,7 +125,7 @@ class WallWork:
     def _step_for_thick_ore(self, step: Floats) -> float | None:
         """Return the finest wall step above the usual one that makes the search quick, if any."""
         shape = self._shape
-        cell, (least, _) = step[shape.free_axis], shape.sizes[shape.free_axis]
+        cell, (least, _) = float(step[shape.free_axis]), shape.sizes[shape.free_axis]
         if self.in_all_tilings(step) <= THICK_SEARCH:
             return None
         usual = min(cell, coarsest_wall_step(shape))

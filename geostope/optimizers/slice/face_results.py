@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.economics.working.cells import Cells
-from geostope.geometry.summed_tables import box_sums
 from geostope.machine.threads import on_all_cores
+from geostope.optimizers.slice.paying_rock import PayingRock
 from geostope.optimizers.slice.pool import ValuedStopes, is_settled, put_to_constraints, refine_tube
 from geostope.optimizers.slice.section import Section
 from geostope.optimizers.slice.tube import Tube, outline
@@ -36,6 +35,8 @@ class FaceResults:
     ----------
     priced_value, bound : (faces,) arrays
         Of each face's best allowed stopes so far, and of any.
+    promise : (faces,) array
+        A guess at each face's value, from before any was solved.
     stope_counts : (faces,) array
         How many those stopes are.
     effort : (faces,) array
@@ -52,6 +53,7 @@ class FaceResults:
         self._found: dict[int, ValuedStopes] = {}
         self.priced_value = np.zeros(len(faces))
         self.bound = np.full(len(faces), np.inf)
+        self.promise = np.zeros(len(faces))
         self.effort = np.full(len(faces), -1)
         self._has_quick_bound = np.zeros(len(faces), dtype=bool)
         self.stope_counts = np.zeros(len(faces), int)
@@ -136,23 +138,11 @@ class FaceResults:
         return float(np.sum(quick) / self.bound[sample].sum() - 1)
 
     def bound_by_paying_rock(self) -> None:
-        """Bound each face that is not solved by all the paying rock behind it, if there is any."""
-        grid = self.ground.grid
-        free, fixed = self.ground.shape.free_axis, self.ground.shape.fixed_axes
-        step = grid.step / (2 if grid.plan.stopes.partial else 1)
-        step[free] = grid.step[free] * grid.shape[free]
-        shape = tuple(np.rint(grid.step * grid.shape / step).astype(int))
-        paying = grid.regrid([grid.rock.value.clip(0)], Cells(grid.frame, step, shape))[0]
-        lower = np.zeros((len(self._faces), 3), np.int32)
-        size = np.ones_like(lower)
-        lower[:, fixed] = np.rint(self._faces[:, ::2] / step[fixed])
-        size[:, fixed] = np.rint(self._faces[:, 1::2] / step[fixed])
-        unsolved = self.effort < 0
-        self.bound[unsolved] = box_sums(lower, size, paying).clip(0)[unsolved]
-        # Cells are counted, as a sum of money could lose a little ore beside an enormous value.
-        is_barren = box_sums(lower, size, (paying > 0).astype(float)) == 0
-        self.bound[is_barren] = 0.0
-        self.effort[is_barren & unsolved] = 0
+        """Bound each face by all the paying rock behind it, and guess what it will be worth."""
+        paying = PayingRock(self.ground, self._faces)
+        self.bound = paying.money.copy()
+        self.effort[paying.is_barren] = 0
+        self.promise = paying.promise()
 
     def _section(self, faces: Iterable[int], *, bounds_only: bool = False) -> Section:
         return Section(self.ground, [self.face(each) for each in faces], bounds_only=bounds_only)

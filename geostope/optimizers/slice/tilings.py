@@ -117,19 +117,19 @@ def _level_sets(problem: Problem, up: int) -> Iterator[tuple[Integers, Integers]
             yield floors, np.full(len(floors), height)
 
 
-def likeliest_tiling(results: FaceResults, tilings: list[Tiling]) -> Tiling:
-    """Return the tiling with the best stopes so far, or else the one that fits the ore best."""
+def likeliest_tiling(results: FaceResults, tilings: list[Tiling]) -> int:
+    """Return which tiling has the best stopes so far, or else fits the ore best."""
     if results.priced_value.any():
-        return max(tilings, key=lambda tiling: tiling.total(results.priced_value))
+        return int(np.argmax([tiling.total(results.priced_value) for tiling in tilings]))
     # Levels and sections that fit the ore hold it in the fewest faces.
-    return max(tilings, key=lambda tiling: (results.bound[tiling.faces] ** 2).sum())
+    return int(np.argmax([(results.promise[tiling.faces] ** 2).sum() for tiling in tilings]))
 
 
-def is_long(results: FaceResults) -> bool:
-    """Whether there are so many walls in all tilings that their search should come in parts."""
+def walls_in(results: FaceResults) -> int:
+    """Return the faces with ore times their orientations, which tells how long a search is."""
     face = results.face(0)
     orientations = len(results.ground.walls(face.length, face.height).lean)
-    return bool(np.count_nonzero(results.bound) * orientations > LONG_SEARCH)
+    return int(np.count_nonzero(results.bound)) * orientations
 
 
 def solve_tiling(results: FaceResults, tiling: Tiling) -> Iterator[None]:
@@ -144,8 +144,8 @@ def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]
 
     The order is useful whenever it stops.
     """
-    likeliest = likeliest_tiling(results, tilings)
-    stretches = _stretches(results, REPORTS if is_long(results) else 1)
+    likeliest = tilings[likeliest_tiling(results, tilings)]
+    stretches = _stretches(results, REPORTS if walls_in(results) > LONG_SEARCH else 1)
     if results.ground.are_faces_coupled:
         # A tiling's faces then depend on each other, and their sum rules nothing out.
         for faces in stretches:
@@ -202,7 +202,7 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
     goes first, to improve the layout. Then the one with the highest bound is always next.
     """
     allowance = max(LEAST_REFINING, np.count_nonzero(results.bound) / 2)
-    leader = int(np.argmax([tiling.total(results.priced_value) for tiling in tilings]))
+    leader = likeliest_tiling(results, tilings)
     faces_with_ore = int(np.count_nonzero(results.bound[tilings[leader].faces]))
     blocks_per_face = len(results.ground.prisms.blocks) / max(faces_with_ore, 1)
     next_review = FIRST_REVIEW / max(blocks_per_face / USUAL_BLOCKS, 1)

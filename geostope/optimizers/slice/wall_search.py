@@ -13,14 +13,13 @@ from geostope.optimizers.slice.coupling import CoupledSearch
 from geostope.optimizers.slice.face_results import FaceResults
 from geostope.optimizers.slice.pool import ValuedStopes
 from geostope.optimizers.slice.tilings import (
-    Tiling,
     all_tilings,
     best_layout,
-    is_long,
     likeliest_tiling,
     refine_tilings,
     solve_tiling,
     solve_tilings,
+    walls_in,
 )
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.prisms import choose_wall_step
@@ -32,6 +31,8 @@ FIRST_WALLS = 3e8
 """The first layout is made on steps that leave about this many walls to value: a second or two."""
 MUCH_COARSER = 3
 """On steps this many times as long, all tilings take less time than a few do on the plan's."""
+FEW_WALLS = 1e5
+"""With fewer faces times orientations, all tilings are solved in a moment."""
 
 
 class WallSearch:
@@ -58,6 +59,7 @@ class WallSearch:
         self.best = ValuedStopes.joined([], len(problem.screen.ceilings))
         self.bound = problem.grid.rock.positive_value if self.tilings else 0.0
         self.results = FaceResults(_first_ground(problem, self.step), self._faces, Search())
+        self._coupling = CoupledSearch(self.results, self.tilings, gap, self.best)
         self._is_begun = False
 
     @property
@@ -81,90 +83,83 @@ class WallSearch:
             return
         if not self._is_begun:
             yield
-            self._begin(search)
-            yield
-        for _ in self._stages(search):
-            self._note_faces()
+            self._begin()
+        self.results.search = search
+        for _ in chain([None], self._stages(search)):
+            self._note_results()
             yield
             if search.over:
                 break
         if search.over and self.ground.are_faces_coupled:
-            self._choose_from(likeliest_tiling(self.results, self.tilings))
+            self._coupling.choose_as_they_are(self._likeliest)
+            self._note_results()
             yield
 
-    def _begin(self, search: Search) -> None:
-        """Make a layout of all the ore, however little time there is."""
-        results = self.results
-        results.bound_by_paying_rock()
+    def _begin(self) -> None:
+        """Make a layout of all the ore. The results have no clock yet, so nothing stops that."""
+        self.results.bound_by_paying_rock()
         self._note_bound()
-        first = likeliest_tiling(results, self.tilings)
-        results.choose_bands(first.faces.ravel())
-        results.solve(first.faces.ravel())
-        results.search = search
-        self._note_faces()
-        if self.ground.are_faces_coupled and is_long(results):
-            self._choose_from(first)
+        first = self.tilings[self._likeliest]
+        self.results.choose_bands(first.faces.ravel())
+        for _ in solve_tiling(self.results, first):
+            if self.results.priced_value.any():  # Constraints may have forbidden all at first.
+                break
         self._is_begun = True
 
-    def _choose_from(self, tiling: Tiling) -> None:
-        """Make a layout that keeps the limits from a tiling's stopes as they are."""
-        self.best = CoupledSearch(self.results, [tiling], self._gap, self.best).first_choice()
-
     def _stages(self, search: Search) -> Iterator[None]:
-        self.results.search = search
+        tilings = self.tilings
         if self.ground.coarseness > 1:
-            yield from self._on_first_tiling()
+            yield from self._on_likeliest()
             if self.ground.coarseness >= MUCH_COARSER and not self.ground.are_faces_coupled:
-                yield from solve_tilings(self.results, self.tilings)
-            if search.over:
-                return
+                yield from solve_tilings(self.results, tilings)
             self._take_the_plans_steps(search)
 
-        results, tilings = self.results, self.tilings
-        yield from self._on_first_tiling()
-        yield from chain(
-            solve_tilings(results, tilings), refine_tilings(results, tilings, self._gap)
-        )
+        yield from self._on_likeliest()
+        yield from solve_tilings(self.results, tilings)
+        yield from refine_tilings(self.results, tilings, self._gap)
         if self.ground.are_faces_coupled:
-            self._note_faces()
-            yield from self._coupled(tilings)
+            yield from self._coupling.improvements()
 
-    def _on_first_tiling(self) -> Iterator[None]:
-        """Make the most of the likeliest tiling, before the others take the time."""
-        first = likeliest_tiling(self.results, self.tilings)
-        yield from solve_tiling(self.results, first)
-        if self.ground.are_faces_coupled and len(self.tilings) > 1 and is_long(self.results):
-            yield from self._coupled([first])
+    def _on_likeliest(self) -> Iterator[None]:
+        """Make the most of one tiling, before the others take the time."""
+        first = self._likeliest
+        yield from solve_tiling(self.results, self.tilings[first])
+        are_few = walls_in(self.results) < FEW_WALLS or len(self.tilings) == 1
+        if self.ground.are_faces_coupled and (self.ground.coarseness > 1 or not are_few):
+            self._coupling.choose_as_they_are(first)
+            yield
+            self._coupling.work_on_first(first)
+            yield
 
     def _take_the_plans_steps(self, search: Search) -> None:
         coarse = self.results
         self.results = FaceResults(Ground(self._problem), self._faces, search)
         self.results.bound_by_paying_rock()
         self.results.start_from(coarse)
-        self.results.choose_bands(likeliest_tiling(coarse, self.tilings).faces.ravel())
+        self.results.choose_bands(self.tilings[self._likeliest].faces.ravel())
+        self._coupling = CoupledSearch(self.results, self.tilings, self._gap, self.best)
 
-    def _coupled(self, tilings: list[Tiling]) -> Iterator[None]:
-        coupling = CoupledSearch(self.results, tilings, self._gap, self.best)
-        for _ in coupling.improvements():
-            self.best = coupling.best
-            if tilings is self.tilings:
-                self.bound = min(self.bound, float(coupling.bounds.max()))
-            yield
+    @property
+    def _likeliest(self) -> int:
+        return likeliest_tiling(self.results, self.tilings)
 
-    def _note_faces(self) -> None:
-        """Take the faces' best layout if it keeps the limits, and any bound that holds."""
+    def _note_results(self) -> None:
+        """Take the best layout that keeps the limits, and any bound that holds."""
         layout = self.results.stopes_of(best_layout(self.results, self.tilings))
         keeps_limits = within_limits(layout.coefficients.T, self._problem.screen.ceilings).all()
-        is_better = not self.ground.are_faces_coupled or layout.value.sum() > self.value
-        if keeps_limits and is_better:
+        if not self.ground.are_faces_coupled:
             self.best = layout
+        else:
+            if keeps_limits:
+                self._coupling.offer(layout)
+            self.best = self._coupling.best
         if self.ground.coarseness == 1:
             self._note_bound()
 
     def _note_bound(self) -> None:
-        of_faces = self.results.bound
-        self.bound = min(self.bound, max(tiling.total(of_faces) for tiling in self.tilings))
-        self.bound = max(self.bound, self.value)
+        of_faces = [tiling.total(self.results.bound) for tiling in self.tilings]
+        highest = float(np.minimum(of_faces, self._coupling.bounds).max())
+        self.bound = max(min(self.bound, highest), self.value)
 
 
 def _first_ground(problem: Problem, step: float) -> Ground:

@@ -218,6 +218,30 @@ def test_under_each_kind_of_exclusion(keys):
     assert assert_proves(plan, random_model(1, (4, 10, 4))) > 0
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_around_small_voids_the_first_solution_of_each_tube_is_nearly_enough(seed, monkeypatch):
+    """Stopes are large enough to enclose a void. No stope is listed, so only its charge tells."""
+    monkeypatch.setattr("geostope.optimizers.slice.tilings._loosest", lambda *_, **__: [])
+    random = np.random.default_rng(seed)
+    flat = seed % 4 == 3
+    model = random_model(seed, (4, 4, 9) if flat else (4, 9, 4), mean=1.5)
+    voids = np.isin(np.arange(len(model)), random.choice(len(model), 2))
+    model = geostope.BlockModel(model.centers, [0.4, 0.4, 0.4], {**model.fields, "VOID": voids})
+    rules = [{"name": "exclude", "field": "VOID", "values": [1], "standoff": 0.45}]
+    keys = {"length": 3, "outside": "waste", "strike": [90, 90, 72][seed % 3]}
+    if flat:
+        plan = flat_plan(0, rules, **keys | {"width": 3, "step": [3, 3, 1], "strike": 90})
+    else:
+        plan = random_plan(6 * seed, rules, **keys, height=3, step=[3, 1, 3])
+    best = optimum(plan, model)
+    layout = geostope.optimize(plan, model)
+    assert layout.value <= best + 1e-7
+    assert layout.upper_bound >= best - 1e-7
+    assert layout.upper_bound < optimum(plan.changed({"constraints": []}), model)
+    if keys["strike"] == 90:
+        assert layout.upper_bound < 1.01 * layout.value
+
+
 @pytest.mark.parametrize("standoff", [0, 1.4])
 @pytest.mark.parametrize("flat", [False, True])
 def test_tubes_that_a_fault_rules_out(flat, standoff, tmp_path, monkeypatch):

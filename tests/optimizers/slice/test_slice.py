@@ -270,9 +270,7 @@ def test_a_stopped_search_has_a_layout_and_a_bound_that_fell(samples, monkeypatc
     ("extent", "least_width", "step"), [(60, 1.8, 0.1), (300, 1.8, 0.36), (300, 2, 0.5)]
 )
 def test_default_steps_follow_the_work_that_they_cause(extent, least_width, step):
-    model = geostope.BlockModel(
-        np.array([[0, 0, 0], [extent, extent / 3, extent / 2]]), [5, 0.5, 2.5]
-    )
+    model = geostope.BlockModel(np.linspace(0, [extent, extent / 3, extent / 2], 11), [5, 0.5, 2.5])
     walls = {"dip": [55, 90], "max_turn": 10}
     plan = value_plan(length=15, width=[least_width, 10], height=20, walls=walls)
     assert choose_cells(model, plan).step == pytest.approx([5, step, 2.5])

@@ -172,6 +172,10 @@ class Ground:
             rounding = RULE_ROUNDING * most * small_stope
             self.measures.append(self._measure(rule, -rule.allowance - rounding))
 
+    def at_prices(self, prices: Floats | None, *, everywhere: bool = False) -> "Ground":
+        """Return the same rock on the same steps, at other prices (limits,)."""
+        return Ground(self.problem, prices, coarseness=self.coarseness, everywhere=everywhere)
+
     def walls(self, length: float, height: float) -> WallOptions:
         """Return the walls on offer in tubes of one size, in meters."""
         return self._walls((length, height), self.step, self.banded)
