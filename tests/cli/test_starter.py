@@ -148,12 +148,12 @@ def other_codes(shape):
 def test_many_veins_are_gathered_by_strike_and_none_is_left_out(command):
     strikes = [20, 80, 135] * 5
     veins = vein_field(strikes)
-    veins[65, 36:38, 20] = 16  # Too small to measure, and beside the second.
+    veins[20, 36:38, 20] = 16  # Too small to measure, and beside the first.
     poor = veins == 15
     write((veins > 0) & ~poor, **other_codes(veins.shape), NO=veins)
     whole = proposed(command)
     found = {zone.values for zone in whole.zones}
-    assert found == {(1, 4, 7, 10, 13), (2, 5, 8, 11, 14, 16), (3, 6, 9, 12, 15)}
+    assert found == {(1, 4, 7, 10, 13, 16), (2, 5, 8, 11, 14), (3, 6, 9, 12, 15)}
     for zone, plan in zip(whole.zones, whole.zone_plans, strict=True):
         assert zone.field == "NO"
         assert plan.stopes.strike == pytest.approx(strikes[int(zone.values[0]) - 1], abs=3)
@@ -177,6 +177,14 @@ def test_veins_of_one_strike_need_no_zones_and_no_group_is_measured(command, mon
     assert "no field tells" not in comments()
 
 
+def test_codes_that_cut_across_the_veins_are_no_zones(command):
+    """Each code lies in one vein, but its strip of that vein has a shape of its own."""
+    veins = vein_field([60, 120])
+    east, _, up = np.indices(veins.shape)
+    write(veins > 0, PASS=np.where(veins == 1, east, 100 + up))
+    assert not proposed(command).zones
+
+
 def test_the_numbers_of_parent_blocks_are_no_zones():
     veins = vein_field([20, 100])
     east, north, up = np.indices(veins.shape) // 10
@@ -186,7 +194,7 @@ def test_the_numbers_of_parent_blocks_are_no_zones():
     assert inspect_model(replace(model, parent_size=np.full(3, 10.0)))["ore"]["zones"] is None
 
 
-@pytest.mark.parametrize("dips", [(40, 40, 75, 10), (75, 75, 40, 10), (10, 10, 75, 40)])
+@pytest.mark.parametrize("dips", [(40, 40, 75, 10), (40, 40, 48, 10), (75, 75, 40, 10), (10, 10, 75, 40)])
 def test_a_zone_has_the_walls_of_its_own_vein_whichever_comes_first(dips, command):
     veins = vein_field([0, 0, 60, 120], dips)
     write(veins > 0, VEIN=np.where(veins == 3, np.nan, veins))
@@ -196,7 +204,7 @@ def test_a_zone_has_the_walls_of_its_own_vein_whichever_comes_first(dips, comman
         dip = dips[int(zone.values[0] or 3) - 1]
         hangingwall, footwall = own.stope_shape(geostope.Frame()).dip_ranges
         assert dip - 20 < hangingwall[0] < dip
-        assert footwall == (hangingwall if dip != 40 else (45, 90))
+        assert footwall == (hangingwall if dip not in (40, 48) else (45, 90))
 
 
 @pytest.mark.parametrize("key", MONEY)
