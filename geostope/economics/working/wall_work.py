@@ -30,14 +30,16 @@ THICK_SEARCH = 1e9
 QUICK_SEARCH = 2e9
 """Walls are not given finer steps than usual if there would be more than this many."""
 LONGEST_SEARCH = 6e9
-"""Beyond this many, fewer offsets are tried, down to about `FEWEST_OFFSETS` along each axis."""
+"""Beyond this many, fewer offsets are tried, down to two along each axis."""
 FEWEST_OFFSETS = 3
+"""A shorter search has at least this many."""
 MOST_BINS = 12
 """A turned wall is valued with no doubt if blocks and sections fit this many parts of a length."""
 TURNED_PANELS = 10
 """A floor or roof takes this much longer to value where panels are not square to the blocks."""
-THICK_ORE = 4
-"""And a wall this much longer where the ore has room for two stopes side by side."""
+THICK_ORE, THIN_PILLAR = 4, 2.5
+"""A wall takes this much longer where the ore has room for two stopes side by side, or where it
+can turn further than a pillar is wide. Quick bounds are then loose."""
 USUAL_SPAN, USUAL_FLAT_SPAN = 100.0, 30.0
 """The meters along the free axis within which a tube's ore mostly lies: veins, and reefs."""
 BRIDGED_GAP = 60.0
@@ -96,7 +98,7 @@ class WallWork:
             axis = max(axes, key=offsets.__getitem__)
             parts = offsets[axis]
             fewer = _fewer(parts) if axis == 0 else _fewer_levels(parts, least[axis], shape)
-            if parts <= FEWEST_OFFSETS or fewer is None:
+            if parts <= 2 or fewer is None:
                 axes.remove(axis)
             else:
                 step[axis] = least[axis] / fewer
@@ -155,7 +157,7 @@ class WallWork:
 
     @cached_property
     def _room_around_ore(self) -> float:
-        """The m3 of the tubes in which walls are valued, with those of thick ore counted over."""
+        """The m3 of the tubes in which walls are valued, weighted by how long walls take."""
         shape, model = self._shape, self._model
         free, fixed = shape.free_axis, shape.fixed_axes
         blocks = np.flatnonzero(self._pays)
@@ -178,10 +180,13 @@ class WallWork:
         around = block[free] + narrowest + np.dot(shape.most_slopes[::-1], face)
         room = float((gaps[in_one_tube].sum() + tubes * around) * face.prod())
         pillars = self._plan.stopes.pillars
-        two_stopes = 2 * narrowest + (pillars.height if shape.flat else pillars.width)
+        pillar = pillars.height if shape.flat else pillars.width
+        two_stopes = 2 * narrowest + pillar
         # The first test is quick, but takes parallel veins for one.
         is_thick = volume / (tubes * face.prod()) > two_stopes and self._thickness > two_stopes
-        return room * (THICK_ORE if is_thick else 1)
+        if is_thick:
+            return room * THICK_ORE
+        return room * (THIN_PILLAR if shape.most_slopes[1] * shape.largest_sizes[0] > pillar else 1)
 
 
 def coarsest_wall_step(shape: StopeShape) -> float:
@@ -225,4 +230,4 @@ def _fewer_levels(parts: int, height: float, shape: StopeShape) -> int | None:
     """Return fewer offsets to a stope's height, or None if none would keep its floors round."""
     if shape.flat or not is_round(height / parts):
         return parts - 1
-    return max((n for n in range(FEWEST_OFFSETS, parts) if is_round(height / n)), default=None)
+    return max((n for n in range(2, parts) if is_round(height / n)), default=None)

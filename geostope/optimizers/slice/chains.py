@@ -22,6 +22,8 @@ SORTING_WORK = 20
 """Putting a wall in its place takes as long as this many looks at others."""
 GIVEN_UP = -2
 """In place of a chain's end, where -1 means that there is no chain."""
+LEAST_LOOKS, LOOKS_PER_STOPE, MOST_LOOKS = 20_000_000, 20_000, 300_000_000
+"""A listing may look at this many pairs of walls: a second's worth at most, as it sees no clock."""
 
 
 class PartialChains(NamedTuple):
@@ -316,7 +318,7 @@ def list_stopes(
     pairs : (stopes, 2) array
         Right and left walls.
     cutoff : float
-        `least` if all that matter were listed.
+        `least` if all that matter were listed, and infinite if the listing took too long to finish.
     """
     after = bound_chains(buckets, walls).after
     before = bound_chains(buckets.mirrored(), walls).after[::-1, ::-1]
@@ -327,8 +329,9 @@ def list_stopes(
     lefts = _promising_walls(buckets, walls, LEFT, least, outside[LEFT], rest[LEFT])
     keys = np.full(most, float(least))
     pairs = np.full((most, 2), -1)
-    _pair_walls(buckets, walls, rights, lefts, keys, pairs)
-    return pairs[pairs[:, RIGHT] >= 0], float(keys[0])
+    most_looks = min(LEAST_LOOKS + LOOKS_PER_STOPE * most, MOST_LOOKS)
+    is_whole = _pair_walls(buckets, walls, rights, lefts, most_looks, keys, pairs)
+    return pairs[pairs[:, RIGHT] >= 0], float(keys[0]) if is_whole else np.inf
 
 
 @compiled
@@ -365,10 +368,11 @@ def _pair_walls(
     walls: WallOptions,
     rights: PartialChains,
     lefts: PartialChains,
+    looks_left: int,
     keys: Floats,
     pairs: Integers,
-) -> None:
-    """Keep the stopes with the highest keys.
+) -> bool:
+    """Keep the stopes with the highest keys. Return whether there were looks enough for all.
 
     `keys` (most,) and `pairs` (most, 2) are a heap, whose least promising stope is first.
     """
@@ -386,11 +390,14 @@ def _pair_walls(
             for one in range(rights.starts[right], rights.starts[right + 1]):
                 if rights.total[one] + lefts.best_total[left] <= keys[0]:
                     break
+                if looks_left < 0:
+                    return False
                 first, first_at = rights.orientation[one], rights.position[one]
                 for other in range(lefts.starts[left], lefts.starts[left + 1]):
                     total = rights.total[one] + lefts.total[other]
                     if total <= keys[0]:
                         break
+                    looks_left -= 1
                     second, second_at = lefts.orientation[other], lefts.position[other]
                     unlike = mismatch(walls.lean, walls.turn, first, second)
                     if unlike > room_beside(narrowest, widest, first, width):
@@ -405,6 +412,7 @@ def _pair_walls(
                     ):
                         pair = (first * positions + first_at, second * positions + second_at)
                         _replace_least(keys, pairs, total, pair)
+    return True
 
 
 @inlined

@@ -119,7 +119,9 @@ class FaceResults:
         It does where the walls of two stopes could cross at their ends, and so count ore twice.
         """
         walls = self.ground.walls(*self._faces[0, 1::2].tolist())
-        if np.ptp(walls.turn) <= 2 * walls.least_space:
+        # Steep walls have few turns, and a sweep settles them sooner than bands would.
+        is_swept = walls.can_sweep and self.ground.only_best and not self.ground.shape.flat
+        if is_swept or np.ptp(walls.turn) <= 2 * walls.least_space:
             return
         paying = np.unique(faces[self.bound[faces] > 0])
         sample = paying[:: len(paying) // SAMPLE_FACES + 1, None]

@@ -19,7 +19,7 @@ CASES = {
     "plain": ([], {}),
     "oblique": ([], {"strike": 75, "outside": "waste", "step": [2, 1, 1]}),
     "rule": ([{"name": "head_grade", "field": "AS", "max": 5}], {}),
-    "voids": ([{"name": "exclude", "field": "AS", "min": 9.8, "standoff": 0.7}], {}),
+    "voids": ([{"name": "exclude", "field": "AS", "min": 9.8, "standoff": 0.3}], {}),
     "tonnes": ([{"name": "max_tonnes", "max": 20}], {"step": [2, 1, 1]}),
     "halves": ([BLEND], {"partial": True, "step": [2, 1, 1]}),
 }
@@ -45,7 +45,7 @@ def every_stage(monkeypatch):
 
 def case(name):
     tables, keys = CASES[name]
-    shape = (2, 6, 3) if name == "halves" else (4, 8, 3)
+    shape = {"halves": (2, 6, 3), "voids": (6, 10, 3)}.get(name, (4, 8, 3))
     return random_plan(0, tables, **keys), random_model(3, shape, mean=0.6)
 
 
