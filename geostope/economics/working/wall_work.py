@@ -37,9 +37,9 @@ MOST_BINS = 12
 """A turned wall is valued with no doubt if blocks and sections fit this many parts of a length."""
 TURNED_PANELS = 10
 """A floor or roof takes this much longer to value where panels are not square to the blocks."""
-THICK_ORE, THIN_PILLAR = 4, 2.5
+SWEPT_WALLS = 4
 """A wall takes this much longer where the ore has room for two stopes side by side, or where it
-can turn further than a pillar is wide. Quick bounds are then loose."""
+can turn further than a pillar is wide. Quick bounds are then loose, and every face is solved."""
 USUAL_SPAN, USUAL_FLAT_SPAN = 100.0, 30.0
 """The meters along the free axis within which a tube's ore mostly lies: veins, and reefs."""
 BRIDGED_GAP = 60.0
@@ -182,11 +182,11 @@ class WallWork:
         pillars = self._plan.stopes.pillars
         pillar = pillars.height if shape.flat else pillars.width
         two_stopes = 2 * narrowest + pillar
-        # The first test is quick, but takes parallel veins for one.
-        is_thick = volume / (tubes * face.prod()) > two_stopes and self._thickness > two_stopes
-        if is_thick:
-            return room * THICK_ORE
-        return room * (THIN_PILLAR if shape.most_slopes[1] * shape.largest_sizes[0] > pillar else 1)
+        may_cross = shape.most_slopes[1] * shape.largest_sizes[0] > pillar
+        # This test is quick, but takes parallel veins for one.
+        may_be_thick = volume / (tubes * face.prod()) > two_stopes
+        is_swept = may_cross or (may_be_thick and self._thickness > two_stopes)
+        return room * (SWEPT_WALLS if is_swept else 1)
 
 
 def coarsest_wall_step(shape: StopeShape) -> float:
@@ -222,6 +222,8 @@ def _coarser(step: float, least: float, most: float) -> float:
 
 def _fewer(parts: int) -> int:
     """Return fewer sections to a stope's length, on which walls are still valued with no doubt."""
+    if parts % 2 == 0 and parts > 2:
+        return parts // 2  # Sections stay on the blocks' faces, which is much the quickest.
     fitting = [each for each in range(2, parts) if math.lcm(each, parts) <= MOST_BINS]
     return max(fitting, default=parts - 1)
 
