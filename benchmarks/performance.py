@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 import psutil
 from lenses import write_case
+from orebodies import write_massive_lens, write_thick_reef, write_vein_field, write_voids
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array
 from sheets import write_reef, write_veins
@@ -173,9 +174,53 @@ def sheets() -> Iterator[Row]:
     }
     for label, arguments in cases.items():
         run = optimize(*arguments, runs=1)
-        good = next(point for point in run["history"] if point["value"] >= 0.99 * run["value"])
-        figures = cells(run, "Blocks", "Stopes", "Seconds", "GB", "Gap")
-        yield {"Case": label} | figures | {"Seconds of search to 99%": f"{good['seconds']:.1f}"}
+        yield {"Case": label} | search_figures(run)
+
+
+def search_figures(run: dict[str, Any]) -> Row:
+    """Return a run's size and cost, and when it came within 1% of its final value."""
+    good = next(point for point in run["history"] if point["value"] >= 0.99 * run["value"])
+    figures = cells(run, "Blocks", "Stopes", "Seconds", "GB", "Gap")
+    return figures | {"Seconds of search to 99%": f"{good['seconds']:.1f}"}
+
+
+def orebodies() -> Iterator[Row]:
+    """Orebodies that are hard for the search. This also draws their value against time."""
+    field = write_vein_field(SCRATCH, 60, 400, in_zones=True)
+    cases = {
+        "A lens 220 m thick": write_massive_lens(SCRATCH),
+        "60 veins, a zone each": field,
+        "Three veins with small voids": write_voids(SCRATCH),
+        "A reef 7.5 m thick": write_thick_reef(SCRATCH),
+        "Two veins 7 km apart": write_vein_field(SCRATCH, 2, 5000, in_zones=False),
+    }
+    runs = {label: optimize(plan, runs=1) for label, plan in cases.items()}
+    # Zones make one layout only at the end, so each point of theirs is a run with less time.
+    zoned = runs["60 veins, a zone each"]
+    limits = [f"optimizer.time_limit={share * zoned['seconds']}" for share in (0.1, 1 / 3, 2 / 3)]
+    zoned["history"] = [*(optimize(field, limit, runs=1) for limit in limits), zoned]
+    draw_progress(dict(list(runs.items())[:4]), ROOT / "docs" / "images" / "value_against_time.png")
+    for label, run in runs.items():
+        yield {"Case": label} | search_figures(run)
+
+
+def draw_progress(runs: dict[str, dict[str, Any]], path: Path) -> None:
+    """Draw each run's value and bound against the seconds of its search."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((11, 3), layout="constrained")
+    charts = figure.subplots(1, len(runs), sharey=True)
+    for chart, (label, run) in zip(charts, runs.items(), strict=True):
+        seconds = [point["seconds"] for point in run["history"]]
+        for key, name, color in (("upper_bound", "Bound", "#777"), ("value", "Value", "#d99426")):
+            shares = [100 * point[key] / run["value"] for point in run["history"]]
+            chart.step(seconds, shares, where="post", color=color, label=name)
+        chart.set(xlabel="Seconds of search", xlim=(0, None), ylim=(90, 125))
+        chart.set_title(label, fontsize=10)
+        chart.grid(alpha=0.3)
+    charts[0].set_ylabel("% of the final value")
+    charts[0].legend()
+    figure.savefig(path, dpi=100)
 
 
 def scale() -> Iterator[Row]:
@@ -240,7 +285,8 @@ def markdown(rows: list[Row]) -> str:
 
 def main() -> None:
     """Measure the sections that are named, or all, and put each table between its marks."""
-    measures = [platreef, plain_milp, walls, sheets, scale, time_limits, reading, startup]
+    measures = [platreef, plain_milp, walls, sheets, orebodies]
+    measures += [scale, time_limits, reading, startup]
     sections = {each.__name__: each for each in measures + [reference] * bool(REFERENCE)}
     page = ROOT / "docs" / "performance.md"
     SCRATCH.mkdir(exist_ok=True)

@@ -48,7 +48,11 @@ THIN = 0.5
 
 
 def sheet(
-    seed: int, extent: tuple[float, float], cell: tuple[float, float], slopes: tuple[float, float]
+    seed: int,
+    extent: tuple[float, float],
+    cell: tuple[float, float],
+    slopes: tuple[float, float],
+    thickness: float = 2.3,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the centers (blocks, 3) and g/t of a wavy sheet.
 
@@ -63,10 +67,11 @@ def sheet(
         return (noise - noise.mean()) / noise.std()
 
     middle = first * slopes[0] + second * slopes[1] + 1.5 * smooth_noise(25)
-    thickness = 2.3 * np.exp(0.35 * smooth_noise(15))
+    thicknesses = thickness * np.exp(0.35 * smooth_noise(15))
     grade = 4 * np.exp(0.5 * smooth_noise(20))
-    across = np.floor(middle / THIN)[..., None] + np.arange(-12, 13) + 0.5
-    inside = np.abs(across * THIN - middle[..., None]) < thickness[..., None] / 2
+    reach = round(2.6 * thickness / THIN)
+    across = np.floor(middle / THIN)[..., None] + np.arange(-reach, reach + 1) + 0.5
+    inside = np.abs(across * THIN - middle[..., None]) < thicknesses[..., None] / 2
     i, j, _ = np.nonzero(inside)
     centers = np.column_stack([first[i, j], across[inside] * THIN, second[i, j]])
     return centers, grade[i, j] * random.lognormal(0, 0.3, len(i))
@@ -88,9 +93,13 @@ def write_reef(folder: Path, side: int) -> Path:
     return write(folder / f"reef_{side}", centers[:, [0, 2, 1]], (2, 2, THIN), grade, REEF_STOPES)
 
 
-def write(stem: Path, centers: np.ndarray, size: tuple, grade: np.ndarray, stopes: str) -> Path:
+def write(
+    stem: Path, centers: np.ndarray, size: tuple, grade: np.ndarray, stopes: str, **more: np.ndarray
+) -> Path:
     """Write some blocks and their plan, and return the plan."""
-    model = geostope.BlockModel(centers, np.tile(size, (len(centers), 1)), {"AU": grade.round(2)})
+    model = geostope.BlockModel(
+        centers, np.tile(size, (len(centers), 1)), {"AU": grade.round(2), **more}
+    )
     geostope.write_model(model, stem.with_suffix(".parquet"))
     plan = stem.with_suffix(".toml")
     plan.write_text(ECONOMICS.format(name=stem.name) + stopes, encoding="utf-8")
