@@ -10,11 +10,11 @@ from geostope.cli.console import (
     PlanArgument,
     ReportOption,
     SetOption,
-    live_progress,
     print_table,
     read_plan,
     save_study,
 )
+from geostope.cli.progress import live_progress
 from geostope.errors import log
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ def compare(
 ) -> None:
     """Run every optimizer that applies, side by side."""
     from geostope.jobs import compare as comparison
+    from geostope.jobs.rehearsal import compiling_ahead
     from geostope.machine.files import check_targets
     from geostope.machine.result_folder import REPORT
     from geostope.plugins.registry import Plugins
@@ -53,7 +54,7 @@ def compare(
     names = ["compare.csv"] if no_report else ["compare.csv", REPORT]
     check_targets(folder, names, plan_inputs(plan, plugins))
 
-    with live_progress("Comparing") as progress:
+    with compiling_ahead(plan), live_progress("Comparing") as progress:
         entries = comparison.compare(plan, plugins, progress)
     layouts = [entry.layout for entry in entries if entry.layout]
     best = layouts[0]

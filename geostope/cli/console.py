@@ -1,8 +1,7 @@
-"""What the commands share: their common arguments, tables and the line of progress."""
+"""What the commands share: their common arguments and tables."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from geostope.plan.schema import Plan
-    from geostope.problem.search import Progress
 
 PIPE_COLUMNS = 1000
 """The width of a table that goes to a file or a pipe, where a row should stay on one line."""
@@ -134,28 +132,6 @@ def _drawn(columns: Sequence[_Column], has_header: bool, console: "Console") -> 
 def _is_figure(cell: str) -> bool:
     """Return whether a cell holds a number, or the dash or blank that stands for none."""
     return cell in ("", "-") or cell.lstrip("-")[:1].isdigit()
-
-
-@contextmanager
-def live_progress(label: str) -> Iterator[Callable[["Progress"], None]]:
-    """Yield a listener that keeps the stage, value, bound and gap on one line of a terminal."""
-    from rich.console import Console
-    from rich.text import Text
-
-    from geostope.problem.search import gap_between
-
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    with Console(stderr=True).status(Text(label)) as status:
-
-        def show(point: "Progress") -> None:
-            gap = gap_between(point.value, point.upper_bound)
-            proof = "" if gap is None else f"  bound {point.upper_bound:,.0f}  gap {gap:.3%}"
-            stage = getattr(point, "stage", label)
-            status.update(Text(f"{stage}  {point.seconds:.0f} s  value {point.value:,.0f}{proof}"))
-
-        yield show
 
 
 def save_study(

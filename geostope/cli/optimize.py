@@ -1,8 +1,9 @@
 """geostope optimize"""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,12 +12,15 @@ from geostope.cli.console import (
     PlanArgument,
     ReportOption,
     SetOption,
-    live_progress,
     print_table,
     read_plan,
 )
 from geostope.cli.headline import describe, print_breakdown, warning_rows
+from geostope.cli.progress import live_progress
 from geostope.errors import InputError, log
+
+if TYPE_CHECKING:
+    from geostope.plan.schema import Plan
 
 UNFINISHED = "unfinished"
 """The folder, within that of the results, for a layout whose steps failed."""
@@ -55,16 +59,31 @@ def optimize(
     cells: CellsOption = None,
 ) -> None:
     """Choose the stopes for a plan and write the layout."""
+    from geostope.jobs.rehearsal import compiling_ahead
+
+    plan = read_plan(plan_file, settings)
+    folder = out or Path(f"{plan_file.stem}-results")
+    with compiling_ahead(plan, optimizer):
+        _optimize(plan, folder, optimizer, not no_report, also or (), blocks, cells)
+
+
+def _optimize(
+    plan: "Plan",
+    folder: Path,
+    optimizer: str | None,
+    report: bool,
+    also: Sequence[str],
+    blocks: str | None,
+    cells: str | None,
+) -> None:
     from geostope.jobs import optimize as job
     from geostope.machine.files import check_targets
     from geostope.plugins.registry import Plugins
     from geostope.plugins.writing import plan_inputs
     from geostope.results.layout import result_names
 
-    plan = read_plan(plan_file, settings)
     plugins = Plugins()
-    folder = out or Path(f"{plan_file.stem}-results")
-    names = result_names(plugins, not no_report, also or (), list(filter(None, (blocks, cells))))
+    names = result_names(plugins, report, also, list(filter(None, (blocks, cells))))
     check_targets(folder, names, plan_inputs(plan, plugins))
 
     try:
@@ -79,9 +98,7 @@ def optimize(
         log.info(f"Note: {note}")
 
     try:
-        files = layout.save(
-            folder, report=not no_report, also=also or (), blocks=blocks, cells=cells
-        )
+        files = layout.save(folder, report=report, also=also, blocks=blocks, cells=cells)
     except InputError:
         with suppress(Exception):  # Nothing may hide the error, which says where the results are.
             print_table(describe(layout))

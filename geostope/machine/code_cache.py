@@ -16,6 +16,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from geostope.machine.second_compiler import wait_for
 from geostope.machine.source_stamp import current_stamp, first_stamp, sources_of
 
 
@@ -55,6 +56,7 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
+        wait_for(self._py_func)
         try:
             # numba's own method first imports all that it could compile, which takes longer than a
             # small search. Finished code needs only the allocator, and compiling imports the rest.
@@ -72,7 +74,7 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
                 super().save_overload(signature, compiled_code)
 
 
-def _require_same_calls(ours: type, numbas: type, *methods: str) -> None:
+def require_same_calls(ours: type, numbas: type, *methods: str) -> None:
     """Refuse to be imported if numba has dropped a method, or now gives it other arguments."""
     for method in methods:
         calls = [inspect.signature(getattr(each, method)) for each in (ours, numbas)]
@@ -80,5 +82,5 @@ def _require_same_calls(ours: type, numbas: type, *methods: str) -> None:
             raise ImportError(f"numba has changed {numbas.__name__}.{method}")
 
 
-_require_same_calls(ForgivingCache, FunctionCache, "load_overload", "save_overload")
-_require_same_calls(_CheckedFiles, IndexDataCacheFile, "load", "save")
+require_same_calls(ForgivingCache, FunctionCache, "load_overload", "save_overload")
+require_same_calls(_CheckedFiles, IndexDataCacheFile, "load", "save")

@@ -1,11 +1,12 @@
 """Compiling numerical loops with numba, and a clock that leaves that time out."""
 
 import inspect
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -45,6 +46,36 @@ def _with_our_cache(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def compiled_features() -> set[str] | None:
+    """Return what `note_compiled` was told under these sources, or None if no code is cached."""
+    note = _note_of_features()
+    if note is None:
+        return None
+    with suppress(OSError, ValueError):
+        text, stamp = note.read_text("ascii"), _stamp_of_features()
+        if text.startswith(stamp):
+            return set(text.removeprefix(stamp).splitlines()[1:])
+    return set()
+
+
+def note_compiled(features: Iterable[str]) -> None:
+    """Keep a note, with the cached code, that a run has used some features: a line each."""
+    if note := _note_of_features():
+        lines = [_stamp_of_features(), *sorted({*features, *(compiled_features() or ())})]
+        with suppress(OSError):
+            note.write_text("\n".join(lines), "ascii")
+
+
+def _note_of_features() -> Path | None:
+    with suppress(Exception):  # No folder can be written, or numba is turned off or has changed.
+        return Path(_with_our_cache(compiled).stats.cache_path, "features.stamp")
+    return None
+
+
+def _stamp_of_features() -> str:
+    return f"{numba.__version__} {sys.implementation.cache_tag} {first_stamp(sources_of(compiled))}"
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Says once that the wait is for the compiler."""
 
@@ -74,9 +105,18 @@ def inlined(step: Function) -> Function:
     that it is given, which would take longer than most steps do.
     """
     register = register_jitable(
-        _nrt=False, forceinline=True, no_cfunc_wrapper=True, error_model="numpy"
+        _nrt=False, forceinline=True, no_cfunc_wrapper=True, error_model="numpy", **_step_options()
     )
     return cast(Function, register(step))
+
+
+@cache
+def _step_options() -> dict[str, Any]:
+    with suppress(Exception):  # It rests on numba's private classes, and only saves time.
+        from geostope.machine.inlining import StepCompiler
+
+        return {"pipeline_class": StepCompiler}
+    return {}
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]

@@ -52,7 +52,9 @@ def remove_stale_code(cache_folder: str, module: str, stamp: str) -> None:
     with suppress(OSError):
         if note.read_bytes() == stamp.encode():
             return
-    for path in Path(cache_folder).glob(f"{module}.*.nb[ic]"):
+    for path in Path(cache_folder).glob(
+        f"{module}.*.nb[ic]*"
+    ):  # Also what a killed run half wrote.
         path.unlink(missing_ok=True)
     with suppress(OSError):  # With no note, the next run only deletes the code again.
         note.write_bytes(stamp.encode())

@@ -194,7 +194,9 @@ def test_the_numbers_of_parent_blocks_are_no_zones():
     assert inspect_model(replace(model, parent_size=np.full(3, 10.0)))["ore"]["zones"] is None
 
 
-@pytest.mark.parametrize("dips", [(40, 40, 75, 10), (40, 40, 48, 10), (75, 75, 40, 10), (10, 10, 75, 40)])
+@pytest.mark.parametrize(
+    "dips", [(40, 40, 75, 10), (40, 40, 48, 10), (75, 75, 40, 10), (10, 10, 75, 40)]
+)
 def test_a_zone_has_the_walls_of_its_own_vein_whichever_comes_first(dips, command):
     veins = vein_field([0, 0, 60, 120], dips)
     write(veins > 0, VEIN=np.where(veins == 3, np.nan, veins))
