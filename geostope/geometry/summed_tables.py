@@ -10,7 +10,7 @@ Boxes are given by their lowest cells `lower` (boxes, 3) and their `size` (boxes
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.machine.compiling import compiled
+from geostope.machine.compiling import compiled, inlined
 
 
 def summed_table(cells: Floats | Mask) -> Floats:
@@ -24,7 +24,9 @@ def summed_table(cells: Floats | Mask) -> Floats:
 def box_sums(lower: Integers, size: Integers, cells: Floats | Mask) -> Floats:
     """Return the sum (boxes,) of the cells (nx, ny, nz) in each box."""
     table = summed_table(cells)
-    return _gather_all(table.ravel(), table_corners(lower, size, table))
+    sums = np.empty(len(lower))
+    _gather_all(table.ravel(), table_corners(lower, size, table), sums)
+    return sums
 
 
 def coverage(lower: Integers, size: Integers, shape: tuple[int, ...]) -> Integers:
@@ -43,12 +45,10 @@ def _scatter_all(table: Floats, corners: Integers) -> None:
 
 
 @compiled
-def _gather_all(table: Floats, corners: Integers) -> Floats:
-    """Return the sum (boxes,) in every box, as `gather` does."""
-    sums = np.empty(len(corners))
+def _gather_all(table: Floats, corners: Integers, sums: Floats) -> None:
+    """Write the sum in every box into `sums` (boxes,), as `gather` finds it."""
     for box in range(len(sums)):
         sums[box] = gather(table, corners, box)
-    return sums
 
 
 @compiled
@@ -68,26 +68,31 @@ def _accumulate(table: Floats) -> None:
                     table[i, j, k] += table[i - 1, j, k]
 
 
-@compiled
 def table_corners(lower: Integers, size: Integers, table: Floats) -> Integers:
     """Return where the boxes' corners are in a table (nx + 1, ny + 1, nz + 1) once it is flattened.
 
     Each row of the result (boxes, 4) has the entry of a box's lowest corner, and then how many
     entries further on the next corner is along each of the three axes.
     """
-    row = table.shape[2]
-    plane = table.shape[1] * row
     # Unsigned indices spare numba's test for negative ones.
     corners = np.empty((len(lower), 4), np.uint32)
+    _store_corners(lower, size, table.shape[1] * table.shape[2], table.shape[2], corners)
+    return corners
+
+
+@compiled
+def _store_corners(
+    lower: Integers, size: Integers, plane: int, row: int, corners: Integers
+) -> None:
+    """Write the rows of `table_corners`, given the entries in a table's plane and in its row."""
     for box in range(len(lower)):
         corners[box, 0] = lower[box, 0] * plane + lower[box, 1] * row + lower[box, 2]
         corners[box, 1] = size[box, 0] * plane
         corners[box, 2] = size[box, 1] * row
         corners[box, 3] = size[box, 2]
-    return corners
 
 
-@compiled
+@inlined
 def gather(table: Floats, corners: Integers, box: int) -> float:
     """Return the sum in a box, from a flattened summed-area table and its `table_corners`."""
     near = corners[box, 0]
@@ -99,7 +104,7 @@ def gather(table: Floats, corners: Integers, box: int) -> float:
     return float(up_to_far - up_to_near)
 
 
-@compiled
+@inlined
 def scatter(table: Floats, corners: Integers, box: int, weight: float) -> None:
     """Add a weight to a box's cells, in a flattened table of differences with `table_corners`."""
     near = corners[box, 0]
