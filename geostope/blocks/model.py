@@ -98,7 +98,7 @@ class BlockModel:
     warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        centers = np.asarray(self.centers, dtype=float)
+        centers = np.ascontiguousarray(self.centers, dtype=float)
         sizes = np.asarray(self.sizes, dtype=float)
         _check_geometry(centers, sizes)
         fields = {name: np.asarray(values, dtype=float) for name, values in self.fields.items()}

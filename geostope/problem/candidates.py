@@ -10,6 +10,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import FIGURE_ROUNDING
 from geostope.economics.working.grid import EconomicGrid
+from geostope.geometry.tolerances import TINY
 from geostope.machine.threads import on_all_cores, spans
 from geostope.problem.scan import BoxScan, Scanned, Strip
 from geostope.problem.search import Search
@@ -92,6 +93,8 @@ class CandidateFinder:
         The working cells.
     sizes
         The lengths, widths and heights on offer, in cells.
+    pillars
+        The cells (3,) between boxes.
     scan
         Values the boxes.
     screen
@@ -104,12 +107,14 @@ class CandidateFinder:
         self,
         grid: EconomicGrid,
         sizes: Sequence[range],
+        pillars: Integers,
         scan: BoxScan,
         screen: Screen,
         search: Search,
     ) -> None:
         self._grid = grid
         self._sizes = sizes
+        self._pillars = pillars
         self._scan = scan
         self._screen = screen
         self._search = search
@@ -159,12 +164,56 @@ class CandidateFinder:
         if not self._screen.constraints:
             found = on_all_cores(lambda job: self._scan.boxes(*job), work)
             return [_Kept(*boxes, np.zeros((len(boxes.value), 0))) for boxes in found]
-        parts = []
-        for strip, count in work:
+        parts: list[_Kept] = []
+        spare = None
+        started = self._search.seconds
+        totals = np.cumsum(counts)
+        for done, (strip, count) in zip(totals, work, strict=True):
             parts.append(self._screened(self._scan.boxes(strip, count)))
-            if self._cut_short:
-                break
+            spent = max(self._search.seconds - started, TINY)
+            time_for = max(done, 1) / spent * self._search.seconds_left
+            is_late = self._cut_short or time_for < totals[-1] - done
+            if spare is None and is_late and self._kept_count:
+                spare = self._one_tiling(parts, counts, int(np.clip(time_for, BATCH, totals[-1])))
+            if self._cut_short and spare is not None:
+                smallest = sum(map(self._has_least_sizes, self._strips))
+                together = _Kept.joined([*parts[:smallest], spare], self._limits)
+                return [self._in_order(together), *parts[smallest:]]
         return parts
+
+    def _one_tiling(self, parts: list[_Kept], counts: list[int], most: int) -> _Kept:
+        """Screen a few boxes of the strips from the last of `parts` on, in case time runs out.
+
+        The layout can then still cover all of the ore. They lie on one grid of the least sizes,
+        that of the best box so far. Of those that start in one cell, only the best is taken. If
+        that leaves more than the `most`, the best of every tube go first.
+        """
+        known = _Kept.joined(parts, self._limits)
+        anchor = known.lower[known.value.argmax(), ::2]
+        pitch = np.array([choices[0] for choices in self._sizes])[::2] + self._pillars[::2]
+        if self._grid.plan.stopes.floors:
+            pitch[1] = 1
+        few = [Scanned.empty(0)]
+        for strip, count in list(zip(self._strips, counts, strict=True))[len(parts) - 1 :]:
+            if self._has_least_sizes(strip):
+                lower, size, value = self._scan.boxes(strip, count)
+                on_grid = np.flatnonzero(((lower[:, ::2] - anchor) % pitch == 0).all(axis=1))
+                on_grid = on_grid[np.argsort(-value[on_grid], kind="stable")]
+                best = on_grid[np.unique(lower[on_grid], axis=0, return_index=True)[1]]
+                few.append(Scanned(lower[best], size[best], value[best]))
+        lower, size, value = map(np.concatenate, zip(*few, strict=True))
+        tube = lower[:, 0].astype(np.int64) * self._grid.shape[2] + lower[:, 2]
+        order = np.lexsort([-value, tube])
+        rank = np.arange(len(order)) - np.searchsorted(tube[order], tube[order])
+        taken = order[np.lexsort([-value[order], rank])[:most]]
+
+        counted = self._removed.copy(), self._kept_count
+        kept = self._screened(Scanned(lower[taken], size[taken], value[taken]), in_time=False)
+        self._removed, self._kept_count = counted  # They may yet be screened with their strips.
+        return kept
+
+    def _has_least_sizes(self, strip: Strip) -> bool:
+        return (strip.length, strip.height) == (self._sizes[0][0], self._sizes[2][0])
 
     def _with_losers(self, paying: list[_Kept]) -> list[_Kept]:
         """Add the boxes that lose money but make room under a limit, if there is time for all."""
@@ -183,11 +232,14 @@ class CandidateFinder:
                 return paying
         return parts
 
-    def _screened(self, boxes: Scanned) -> _Kept:
-        """Return the boxes that the constraints find useful. Stop when time is up, if any are."""
+    def _screened(self, boxes: Scanned, *, in_time: bool = True) -> _Kept:
+        """Return the boxes that the constraints find useful.
+
+        With `in_time`, it stops when time is up, if any have been found.
+        """
         parts = []
         for start in range(0, len(boxes.value), BATCH):
-            if self._kept_count and self._search.over:
+            if in_time and self._kept_count and self._search.over:
                 self._cut_short = True
                 break
             batch = slice(start, start + BATCH)
@@ -199,12 +251,12 @@ class CandidateFinder:
         return _Kept.joined(parts, self._limits)
 
     def _in_order(self, strip: _Kept) -> _Kept:
-        """Sort one strip's boxes as `Candidates` promises."""
+        """Sort boxes of one length and height as `Candidates` promises, and keep each once."""
         along, across, up = strip.lower.T
         _, rows, layers = self._grid.shape
         shape = (self._grid.shape[0], layers, rows, rows + 1)
         keys = np.ravel_multi_index((along, up, across, strip.size[:, 1]), shape)
-        return strip.select(np.argsort(keys, kind="stable"))
+        return strip.select(np.unique(keys, return_index=True)[1])
 
     def _without_hopeless(self, kept: _Kept) -> _Kept:
         """Drop the boxes that pass a limit even with all the room that the others could make."""

@@ -125,7 +125,9 @@ class Problem:
             self._require_boxes()
             confined = self.plan.stopes.outside == "forbid"
             scan = BoxScan(self.grid, self.sizes[1], self.headroom, confined)
-            finder = CandidateFinder(self.grid, self.sizes, scan, self.screen, self.search)
+            finder = CandidateFinder(
+                self.grid, self.sizes, self.pillars, scan, self.screen, self.search
+            )
             self.found_candidates = finder.find()
         return self.found_candidates
 

@@ -131,3 +131,12 @@ def test_another_thread_stops_a_search_and_its_best_layout_is_kept(zones):
     layout = run.result()
     assert (layout.status, layout.violations) == ("interrupted", [])
     assert layout.value >= max(point.value for point in layout.history) - 1e-6 > 0
+
+
+@pytest.mark.parametrize("framework", ["grid", "levels", "free"])
+def test_screening_that_is_cut_short_still_covers_the_orebody(clock, framework):
+    plan, model = long_case(2)
+    plan = plan.changed({"stopes.framework": framework, "stopes.width": [2, 3]})
+    layout = geostope.optimize(plan, model, constraints=[slow_rule(clock)])
+    assert any("part of the model" in warning for warning in layout.warnings)
+    assert set(layout.stopes.centers[:, 0] // 20) == set(range(8))

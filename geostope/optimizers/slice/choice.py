@@ -6,7 +6,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.economics.tolerances import FIGURE_ROUNDING, LEAST_GAP
-from geostope.geometry.tolerances import SAME_POSITION
+from geostope.geometry.tolerances import SAME_POSITION, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.optimizers.slice.pool import ValuedStopes
 from geostope.optimizers.slice.valuing.ground import Ground
@@ -78,12 +78,10 @@ def _greedy(found: ValuedStopes, clashes: list[Mask], ceilings: Floats) -> Mask:
     firsts = counts.cumsum() - counts
     chosen = np.zeros(len(found.value), dtype=bool)
     room = ceilings.copy()
-    best_first = np.argsort(-found.value, kind="stable")[: np.count_nonzero(found.value > 0)]
-    # Poorer stopes may make room under a blend, so those that were skipped get a second turn.
-    for stope in np.tile(best_first, 2 if (found.coefficients < 0).any() else 1):
+    for stope in np.argsort(-found.value, kind="stable")[: np.count_nonzero(found.value > 0)]:
         tube = tube_of[stope]
         rivals = chosen[firsts[tube] : firsts[tube] + counts[tube]]
-        is_clear = not (chosen[stope] or clashes[tube][stope - firsts[tube], rivals].any())
+        is_clear = not clashes[tube][stope - firsts[tube], rivals].any()
         if is_clear and (found.coefficients[stope] <= room).all():
             chosen[stope] = True
             room -= found.coefficients[stope]
@@ -109,3 +107,14 @@ def _rows(corners: Floats, clashes: Mask, ground: Ground) -> tuple[Floats, Float
     weak = (rest + np.diag(counts))[counts > 0]
     ceilings = np.append(np.ones(len(strong)), counts[counts > 0])
     return np.vstack([strong, weak]), ceilings
+
+
+def trimmed(layout: ValuedStopes, ceilings: Floats) -> ValuedStopes:
+    """Return a layout less the stopes that use most for their value, until it keeps the limits."""
+    if within_limits(layout.coefficients.T, ceilings).all():
+        return layout
+    uses = layout.coefficients / np.abs(layout.coefficients).max(axis=0).clip(TINY)
+    order = np.argsort(uses.sum(axis=1) / np.abs(layout.value).clip(TINY), kind="stable")
+    fits = (layout.coefficients[order].cumsum(axis=0) <= ceilings).all(axis=1)
+    values = np.append(0.0, np.where(fits, layout.value[order].cumsum(), 0.0))
+    return layout.select(np.sort(order[: values.argmax()]))

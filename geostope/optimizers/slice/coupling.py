@@ -8,7 +8,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.tolerances import LEAST_GAP
 from geostope.machine.threads import on_all_cores
-from geostope.optimizers.slice.choice import best_choice
+from geostope.optimizers.slice.choice import best_choice, trimmed
 from geostope.optimizers.slice.face_results import FaceResults
 from geostope.optimizers.slice.halves import bound_with_halves, more_stopes
 from geostope.optimizers.slice.pool import LIST_SIZES, Pool, ValuedStopes
@@ -57,7 +57,7 @@ class CoupledSearch:
         self.bounds = np.full(len(tilings), np.inf)
         self._estimates = np.zeros(len(tilings))
         # What has been done is kept, so that a search that ran out of time can go on.
-        self._has_first_layout = False
+        self._has_first_layout = self._are_all_priced = False
         self._noted_efforts = np.zeros(0, int)
         self._waiting = np.ones(len(tilings), dtype=bool)
         self._effort = self._tubes_tried = 0
@@ -67,21 +67,27 @@ class CoupledSearch:
         """For each tiling that was worked on, the stopes of each tube that were chosen among."""
 
     def offer(self, layout: ValuedStopes) -> None:
-        """Keep a layout that holds every rule, if it is the best. Fewer stopes win a tie."""
+        """Keep a layout, cut down to the limits, if it is the best. Fewer stopes win a tie."""
+        layout = trimmed(layout, self._ceilings)
         tie = self._results.ground.tie
         if (layout.value - tie).sum() > (self.best.value - tie).sum():
             self.best = layout
 
-    def choose_as_they_are(self, number: int) -> None:
-        """Offer the best layout of the stopes that a tiling's faces have now."""
-        self._choose([self._results.stopes_of(faces) for faces in self._tubes(number)[0]])
+    def work_on_first(self, number: int) -> Iterator[None]:
+        """Work on one tiling, and bound the others by its prices, before their faces are solved."""
+        if self._has_first_layout:
+            return
+        self._note_faces()
+        prices = self._work_on(number)
+        yield
+        if self._results.ground.coarseness == 1:
+            self._price_all_tilings(prices)
+            yield
+        self._has_first_layout = not self._search.over
 
-    def work_on_first(self, number: int) -> None:
-        """Work on one tiling, before the faces of the others are solved."""
-        if not self._has_first_layout:
-            self._note_faces()
-            self._work_on(number)
-            self._has_first_layout = not self._search.over
+    def contenders(self) -> list[int]:
+        """Return the tilings that could still beat the best layout."""
+        return [number for number in range(len(self._tilings)) if not self._is_beaten(number)]
 
     def improvements(self) -> Iterator[None]:
         """Work on each tiling that could beat the best layout, and harder while the gap is wide."""
@@ -112,9 +118,10 @@ class CoupledSearch:
         self._known.clear()
         self._waiting[:] = True
         self.bounds = np.minimum(self.bounds, [tiling.total(results.bound) for tiling in tilings])
-        self._estimates[:] = [
-            results.priced_value[quick_layout(results, at)].sum() for at in tilings
-        ]
+        if not self._are_all_priced:
+            self._estimates[:] = [
+                results.priced_value[quick_layout(results, at)].sum() for at in tilings
+            ]
 
     def _once_over(self) -> Iterator[None]:
         """Work on each tiling that could beat the best layout, the likeliest first."""
@@ -125,7 +132,7 @@ class CoupledSearch:
             if is_first or not self._is_beaten(number):
                 prices = self._work_on(number)
                 yield
-                if is_first and prices.any() and not self._search.over:
+                if is_first:
                     self._price_all_tilings(prices)
                     yield
                 if len(self._ceilings):
@@ -243,10 +250,13 @@ class CoupledSearch:
     def _find_prices(self, number: int) -> tuple[Floats, list[FaceResults]]:
         """Solve one tiling under ever better prices. Return the best, and likely solutions."""
         tiling = self._tilings[number]
-        pricing = Pricing[FaceResults](self._ceilings, self._search, self.bounds[number])
+        pricing = Pricing[FaceResults](
+            self._ceilings, self._search, self.bounds[number], divisible=True
+        )
 
         def add(results: FaceResults) -> None:
             layout = results.stopes_of(quick_layout(results, tiling))
+            self.offer(layout)
             # A limit that rock cannot be charged for stays out of the mix, and gets no price.
             pricing.add(results, layout.value, (layout.coefficients * self._can_price).T)
 
@@ -273,10 +283,11 @@ class CoupledSearch:
 
     def _price_all_tilings(self, prices: Floats) -> None:
         """Bound and rank the other tilings under the first one's prices."""
-        contenders = [at for at in range(len(self._tilings)) if not self._is_beaten(at)]
-        if not contenders:
+        contenders = self.contenders()
+        if self._are_all_priced or not (contenders and prices.any()) or self._search.over:
             return
         priced = self._solved_at(prices, [self._tilings[at] for at in contenders])
+        self._are_all_priced = not self._search.over
         allowance = prices @ self._ceilings
         for number in contenders:
             tiling = self._tilings[number]

@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from geostope.economics.tolerances import LEAST_GAP
-from geostope.geometry.tolerances import TINY
 from geostope.optimizers.exact.optimizer import Exact
+from geostope.optimizers.slice.choice import trimmed
+from geostope.optimizers.slice.pool import ValuedStopes
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.wall_search import WallSearch
 from geostope.plan.schema import Plan
 from geostope.problem.optimizer import Optimizer, Solution
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
-from geostope.stopes.constraint import within_limits
 from geostope.stopes.stopes import Stopes
 
 NOTABLE_ROUNDING = 0.1
@@ -109,9 +109,5 @@ def _widths_rounded_up(stopes: Stopes, ground: Ground) -> Iterator[str]:
 def _allowed(stopes: Stopes, problem: Problem) -> Stopes:
     """Return the stopes that the source blocks allow, of those that mixed cells did."""
     useful, coefficients, _ = problem.screen(stopes, stopes.value)
-    ceilings = problem.screen.ceilings
-    kept = np.flatnonzero(useful)
-    while not (holds := within_limits(coefficients[:, kept], ceilings)).all():
-        use = coefficients[holds.argmin(), kept]
-        kept = np.delete(kept, (use / np.abs(stopes.value[kept]).clip(TINY)).argmax())
-    return stopes[kept]
+    allowed = ValuedStopes(stopes.local_corners, stopes.value, coefficients.T).select(useful)
+    return Stopes.from_corners(problem.grid, trimmed(allowed, problem.screen.ceilings).corners)

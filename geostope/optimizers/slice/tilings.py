@@ -145,7 +145,7 @@ def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]
     The order is useful whenever it stops.
     """
     likeliest = tilings[likeliest_tiling(results, tilings)]
-    stretches = _stretches(results, REPORTS if walls_in(results) > LONG_SEARCH else 1)
+    stretches = _stretches(results, tilings, REPORTS if walls_in(results) > LONG_SEARCH else 1)
     if results.ground.are_faces_coupled:
         # A tiling's faces then depend on each other, and their sum rules nothing out.
         for faces in stretches:
@@ -185,9 +185,10 @@ def _could_win(results: FaceResults, tilings: list[Tiling], faces: Integers) -> 
     return faces[could_win[faces]]
 
 
-def _stretches(results: FaceResults, count: int) -> list[Integers]:
+def _stretches(results: FaceResults, tilings: list[Tiling], count: int) -> list[Integers]:
     """Split the faces along strike. Tilings that advance together keep the top bound falling."""
-    stacks = results.stacks(np.flatnonzero(results.effort < 0))
+    faces = np.concatenate([tiling.faces.ravel() for tiling in tilings])
+    stacks = results.stacks(faces[results.effort[faces] < 0])
     if not stacks:
         return []
     stacks.sort(key=lambda faces: results.face(faces[0]).start)

@@ -25,10 +25,11 @@ from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.prisms import choose_wall_step
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
-from geostope.stopes.constraint import within_limits
 
 FIRST_WALLS = 3e8
 """The first layout is made on steps that leave about this many walls to value: a second or two."""
+NO_SWEEP = 10
+"""Under rules or a true thickness, a wall can take this many times as long."""
 MUCH_COARSER = 3
 """On steps this many times as long, all tilings take less time than a few do on the plan's."""
 FEW_WALLS = 1e5
@@ -90,10 +91,6 @@ class WallSearch:
             yield
             if search.over:
                 break
-        if search.over and self.ground.are_faces_coupled:
-            self._coupling.choose_as_they_are(self._likeliest)
-            self._note_results()
-            yield
 
     def _begin(self) -> None:
         """Make a layout of all the ore. The results have no clock yet, so nothing stops that."""
@@ -115,6 +112,10 @@ class WallSearch:
             self._take_the_plans_steps(search)
 
         yield from self._on_likeliest()
+        if self.ground.are_faces_coupled:
+            tilings = [
+                tilings[at] for at in sorted({self._likeliest, *self._coupling.contenders()})
+            ]
         yield from solve_tilings(self.results, tilings)
         yield from refine_tilings(self.results, tilings, self._gap)
         if self.ground.are_faces_coupled:
@@ -125,11 +126,10 @@ class WallSearch:
         first = self._likeliest
         yield from solve_tiling(self.results, self.tilings[first])
         are_few = walls_in(self.results) < FEW_WALLS or len(self.tilings) == 1
-        if self.ground.are_faces_coupled and (self.ground.coarseness > 1 or not are_few):
-            self._coupling.choose_as_they_are(first)
-            yield
-            self._coupling.work_on_first(first)
-            yield
+        coarseness = self.ground.coarseness
+        is_worth_it = coarseness >= MUCH_COARSER or (coarseness == 1 and not are_few)
+        if self.ground.are_faces_coupled and is_worth_it:
+            yield from self._coupling.work_on_first(first)
 
     def _take_the_plans_steps(self, search: Search) -> None:
         coarse = self.results
@@ -146,13 +146,10 @@ class WallSearch:
     def _note_results(self) -> None:
         """Take the best layout that keeps the limits, and any bound that holds."""
         layout = self.results.stopes_of(best_layout(self.results, self.tilings))
-        keeps_limits = within_limits(layout.coefficients.T, self._problem.screen.ceilings).all()
-        if not self.ground.are_faces_coupled:
-            self.best = layout
-        else:
-            if keeps_limits:
-                self._coupling.offer(layout)
-            self.best = self._coupling.best
+        if self.ground.are_faces_coupled:
+            self._coupling.offer(layout)
+            layout = self._coupling.best
+        self.best = layout
         if self.ground.coarseness == 1:
             self._note_bound()
 
@@ -167,12 +164,13 @@ def _first_ground(problem: Problem, step: float) -> Ground:
     grid = problem.grid
     shape, rock = grid.stope_shape, grid.rock
     work = WallWork(rock.model, rock.value > 0, grid.plan, grid.frame, np.zeros(3))
-    if work.in_one_tiling(step) <= FIRST_WALLS:
+    if work.in_one_tiling(step) <= FIRST_WALLS / NO_SWEEP:
         return Ground(problem)
+    most = FIRST_WALLS / (NO_SWEEP if problem.constraints or shape.true_thickness else 1)
     widths = shape.sizes[shape.free_axis]
     multiples = range(1, steps_within(roughest_wall_step(shape), step) + 1)
     choices = [times for times in multiples if sizes_in_steps(*widths, times * step)] or [1]
-    quick = (times for times in choices if work.in_one_tiling(times * step) <= FIRST_WALLS)
+    quick = (times for times in choices if work.in_one_tiling(times * step) <= most)
     harmless = [times for times in choices if times * step <= work.harmless_step]
     try:
         return Ground(problem, coarseness=max([next(quick, choices[-1]), *harmless]))
