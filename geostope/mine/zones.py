@@ -26,6 +26,7 @@ from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
 from geostope.geometry.obstacles.distances import Obstacle
+from geostope.geometry.tolerances import TINY
 from geostope.options import leaves
 from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.schema import Plan
@@ -158,6 +159,7 @@ class _ZoneRocks:
 
     def __init__(self, source: Rock, metals: Sequence[Metal]) -> None:
         self.source = source
+        self.paying_volume = float(source.model.volumes.sum(where=source.value > 0))
         self._metals = metals
         self._alike = {self._key(source.economics): source}
 
@@ -194,7 +196,9 @@ def _zone(
     limits = list(filter(has_limits, [*own, *shared]))
     pays = mask_of(rock.in_source(np.flatnonzero(rock.value > 0)), len(model))
     reached = mask_of(members, len(model)) if limits else pays
-    cells, of_cells = zone_cells(model, fitted, pays, reached)
+    own_ore = model.volumes.sum(where=pays)
+    share = max(own_ore / max(rocks.paying_volume, own_ore, TINY), 1 / len(plan.zones))
+    cells, of_cells = zone_cells(model, fitted, pays, reached, share)
     warnings += [*_lost_settings(table, plan, rock), *misfits, *of_cells]
 
     region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))

@@ -12,6 +12,7 @@ import pytest
 
 import geostope
 from geostope.cli import console
+from geostope.cli.starter_plan import _toml
 from geostope.jobs import ore_zones
 from geostope.jobs.inspect import inspect_model
 from tests.problem.test_strike import SIZE, in_sheet
@@ -218,3 +219,7 @@ def test_the_starter_takes_no_default_for_money(key, command):
         geostope.InputError, match=rf"comments: {name}\. .*\n  Line \d+ reads: # {name} "
     ):
         geostope.load_plan("p.toml", {other: MONEY[other] for other in MONEY.keys() - {key}})
+
+
+def test_a_key_that_a_zone_takes_away_is_written_as_toml_has_it():
+    assert tomllib.loads(f"walls = {_toml({'dip': False})}") == {"walls": {"dip": False}}

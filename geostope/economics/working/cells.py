@@ -76,14 +76,16 @@ def choose_cells(model: BlockModel, plan: Plan, pays: Mask | None = None) -> Cel
     return _over_model(model, plan, pays, slice(None))
 
 
-def zone_cells(model: BlockModel, plan: Plan, pays: Mask, reached: Mask) -> tuple[Cells, list[str]]:
+def zone_cells(
+    model: BlockModel, plan: Plan, pays: Mask, reached: Mask, share: float
+) -> tuple[Cells, list[str]]:
     """Return the cells that any stope that touches `reached` blocks lies in, and their warnings.
 
     They are a part of the cells over the whole model, so a zone's stopes lie where they would if
-    the zone were alone.
+    the zone were alone on the same step. A default step follows the zone's `share` of the ore.
     """
     blocks = np.flatnonzero(reached) if reached.any() else np.zeros(1, dtype=np.int64)
-    whole = _over_model(model, plan, pays, blocks)
+    whole = _over_model(model, plan, pays, blocks, share)
     step = whole.step
     shape = plan.stope_shape(whole.frame)
     free = shape.free_axis
@@ -103,7 +105,9 @@ def zone_cells(model: BlockModel, plan: Plan, pays: Mask, reached: Mask) -> tupl
     return cells, cell_warnings(whole, plan)
 
 
-def _over_model(model: BlockModel, plan: Plan, pays: Mask, searched: Integers | slice) -> Cells:
+def _over_model(
+    model: BlockModel, plan: Plan, pays: Mask, searched: Integers | slice, share: float = 1.0
+) -> Cells:
     """Return cells over the whole model, on a step that suits a search of some of its blocks."""
     frame = stope_frame(model, plan.stopes.strike)
     low, high = _extent(model, frame)
@@ -114,7 +118,7 @@ def _over_model(model: BlockModel, plan: Plan, pays: Mask, searched: Integers | 
         _require_real_outline(plan, float(model.block_size.min()))
         is_whole_grid = model.edges is not None and isinstance(searched, slice)
         extent = high - low if is_whole_grid else _without_gaps(model, searched, frame)
-        work = WallWork(model, pays, plan, frame, extent)
+        work = WallWork(model, pays, plan, frame, extent, share)
         step, wall_step = step_for_sizes(model, plan, frame, work)
     step = step_for_pillars(step, plan, frame, extent)
 

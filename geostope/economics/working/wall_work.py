@@ -58,16 +58,25 @@ class WallWork:
         The plan, and its frame of length, width and height.
     extent
         The meters (3,) along those axes that the search covers.
+    share
+        This ore's share of a mine whose zones all have to be searched.
     """
 
     def __init__(
-        self, model: BlockModel, pays: Mask, plan: Plan, frame: Frame, extent: Floats
+        self,
+        model: BlockModel,
+        pays: Mask,
+        plan: Plan,
+        frame: Frame,
+        extent: Floats,
+        share: float = 1.0,
     ) -> None:
         self._model = model
         self._pays = pays
         self._plan = plan
         self._frame = frame
         self._extent = extent
+        self._share = share
         self._shape = plan.stope_shape(frame)
 
     def steps(self, step: Floats, sizes: Floats) -> tuple[Floats, float | None]:
@@ -110,7 +119,9 @@ class WallWork:
         usual = min(step[shape.free_axis], coarsest_wall_step(shape))
         span = min(self._extent[shape.free_axis], USUAL_FLAT_SPAN if shape.flat else USUAL_SPAN)
         # Barren faces cost little, but steps that fit the whole model stay put as prices change.
-        room = max(self._extent[shape.fixed_axes].prod() * span, self._room_around_ore)
+        room = max(
+            self._extent[shape.fixed_axes].prod() * span, self._room_around_ore / self._share
+        )
         faces_per_area = 1 / step[shape.fixed_axes].prod()
         return self._walls(room * faces_per_area, self._plan.walls.step or wall_step or usual)
 

@@ -53,13 +53,14 @@ class Slots(NamedTuple):
     """The largest of those."""
 
 
-def sweep_chain(buckets: Buckets, walls: WallOptions, *, any_width: bool) -> tuple[Integers, float]:
+def sweep_chain(
+    buckets: Buckets, walls: WallOptions, slots: Slots, *, any_width: bool
+) -> tuple[Integers, float]:
     """Return the right and left walls (stopes, 2) of the best chain, and its total.
 
     With `any_width`, stopes may be wider than is allowed. That takes one pass over the walls,
     and otherwise there is one for each width.
     """
-    slots = _slots_of(walls)
     spare = ANY_WIDTH if any_width else int(walls.widest - walls.narrowest)
     totals = workspace("totals", (2, len(buckets.middles), slots.size))
     most = np.empty(totals.shape[:2])
@@ -67,7 +68,8 @@ def sweep_chain(buckets: Buckets, walls: WallOptions, *, any_width: bool) -> tup
     return _trace(buckets, walls, slots, totals, most, np.inf if any_width else walls.widest)
 
 
-def _slots_of(walls: WallOptions) -> Slots:
+def slots_of(walls: WallOptions) -> Slots:
+    """Return the slots of some walls that can be swept."""
     turn_rank = (walls.turn - walls.turn.min()).astype(np.int64)
     columns = int(turn_rank.max() + 3) | 1
     entries = (walls.lean_rank + 2) * columns + turn_rank + 1

@@ -159,9 +159,10 @@ class Tube:
         most_work = int(SWEEP_WORK * sweep_work) if walls.can_sweep else ENDLESS
         pairs, total = best_chain(buckets, walls, rounding, most_work)
         if np.isnan(total):
-            pairs, total = sweep_chain(buckets, walls, any_width=True)
+            slots = self.ground.slots(self.face.length, self.face.height)
+            pairs, total = sweep_chain(buckets, walls, slots, any_width=True)
             if not self.fits(pairs).all():
-                pairs, total = sweep_chain(buckets, walls, any_width=False)
+                pairs, total = sweep_chain(buckets, walls, slots, any_width=False)
             if (self.totals(pairs)[1:] < 0).any():
                 ruled = best_chain(buckets, walls, rounding, MOST_WORK_FOR_RULES)
                 # If that is given up too, the sweep's total is still a bound.

@@ -9,7 +9,7 @@ from geostope.optimizers.slice import chains, coupling, pool, tube
 from geostope.optimizers.slice.forbidden import blocked_tubes
 from geostope.optimizers.slice.quick_bound import ChainBounds
 from geostope.optimizers.slice.section import Section
-from geostope.optimizers.slice.sweep import sweep_chain
+from geostope.optimizers.slice.sweep import slots_of, sweep_chain
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from tests.optimizers.slice.brute_force import optimum
 from tests.support import value_model, value_plan
@@ -401,7 +401,7 @@ def test_visiting_and_sweeping_agree_in_thick_ore(seed, monkeypatch):
 def unpruned_chain(buckets, walls, rounding, most_work):
     """Sweep over all walls. Under rules, visit them all, with bounds that rule out nothing."""
     if len(buckets.wall_sums) == 1:
-        return sweep_chain(buckets, walls, any_width=False)
+        return sweep_chain(buckets, walls, slots_of(walls), any_width=False)
     bucket_count = len(buckets.middles)
     allowed = np.where(np.isfinite(buckets.by_family), 1e9, -np.inf)
     bounds = ChainBounds(allowed, allowed.max(axis=2), 1e9)

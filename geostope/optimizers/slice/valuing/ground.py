@@ -10,6 +10,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.economics.outliers import band_noise
 from geostope.economics.quantities import VALUE, Quantity
+from geostope.optimizers.slice.sweep import slots_of
 from geostope.optimizers.slice.valuing.prisms import (
     Layering,
     Prisms,
@@ -124,6 +125,7 @@ class Ground:
         self.banded = False
         self._walls = cache(partial(wall_options, self.shape, self.pillars[1]))
         self.bins_per_step = cache(self._bins_per_step)
+        self.slots = cache(lambda length, height: slots_of(self.walls(length, height)))
         self.allowed_walls = cache(self._allowed_walls)
         self.crossings = CrossingsCache()
         self._rock_constraints = [
