@@ -22,7 +22,7 @@ HALVES = [(0, 1, 0, 2), (1, 1, 0, 2), (0, 2, 0, 1), (0, 2, 1, 1)]
 LONG_SEARCH = 1.5e6
 """Faces times orientations from which a search is long."""
 LOOSEST_QUICK_BOUND = 0.03
-"""Quick bounds that are looser than this share, as in thick ore, would rule out few tilings."""
+"""Quick bounds that are looser than this share, as in thick ore, may rule out few tilings."""
 REPORTS = 20
 """How often each stage of a long search stops to report."""
 FACES_AT_ONCE = 48
@@ -121,8 +121,7 @@ def likeliest_tiling(results: FaceResults, tilings: list[Tiling]) -> int:
     """Return which tiling has the best stopes so far, or else fits the ore best."""
     if results.priced_value.any():
         return int(np.argmax([tiling.total(results.priced_value) for tiling in tilings]))
-    # Levels and sections that fit the ore hold it in the fewest faces.
-    return int(np.argmax([(results.promise[tiling.faces] ** 2).sum() for tiling in tilings]))
+    return int(np.argmax([_fit(results, tiling) for tiling in tilings]))
 
 
 def walls_in(results: FaceResults) -> int:
@@ -153,7 +152,7 @@ def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]
             yield
         return
 
-    if results.quick_bound_excess(likeliest.faces.ravel()) < LOOSEST_QUICK_BOUND:
+    if _quick_bounds_pay(results, tilings, likeliest):
         for faces in stretches:
             results.bound_quickly(_could_win(results, tilings, faces))
             yield
@@ -162,6 +161,20 @@ def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]
     for faces in stretches:
         results.solve(_could_win(results, tilings, faces))
         yield
+
+
+def _quick_bounds_pay(results: FaceResults, tilings: list[Tiling], solved: Tiling) -> bool:
+    """Whether quick bounds are tight, or loose but still rule out a middling tiling."""
+    if results.quick_bound_excess(solved.faces.ravel()) < LOOSEST_QUICK_BOUND:
+        return True
+    middling = sorted(tilings, key=lambda tiling: _fit(results, tiling))[len(tilings) // 2]
+    results.bound_quickly(middling.faces.ravel())
+    return middling.total(results.bound) < solved.total(results.priced_value)
+
+
+def _fit(results: FaceResults, tiling: Tiling) -> float:
+    """Return a number that is high where levels and sections hold the ore in few faces."""
+    return float((results.promise[tiling.faces] ** 2).sum())
 
 
 def _replace_forbidden(results: FaceResults, tiling: Tiling) -> Iterator[None]:
