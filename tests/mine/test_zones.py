@@ -357,3 +357,22 @@ def test_the_order_of_zones_is_named_as_a_cause_of_the_gap_under_a_limit_too():
     plan = box_plan(zones, constraints=[{"name": "max_tonnes", "max": 2 * TONNES}])
     (warning,) = (each for each in geostope.optimize(plan, model).warnings if "The gap" in each)
     assert "by a price" in warning and "another order" in warning
+
+
+def test_zones_of_any_strike_share_one_reading_of_a_surface(tmp_path, monkeypatch):
+    from geostope.formats.surfaces import reading
+
+    reads = []
+    read = reading.read_open_shapes
+    monkeypatch.setattr(
+        reading, "read_open_shapes", lambda *a, **k: reads.append(a) or read(*a, **k)
+    )
+    # The ground falls from 12 m at the west end, so only the first two blocks are below it.
+    corners = ["v -50 -50 16", "v 70 -50 6.4", "v 70 70 6.4", "v -50 70 16"]
+    (tmp_path / "ground.obj").write_text("\n".join([*corners, "f 1 2 3", "f 1 3 4"]))
+    rule = {"name": "exclude", "surface": tmp_path / "ground.obj", "side": "above"}
+    model = row_model([[[200]]] * 4, [[[1]], [[2]], [[1]], [[2]]])
+    zones = [zone("A", 1), zone("B", 2, stopes={"strike": "y"})]
+    layout = geostope.optimize(box_plan(zones, {"constraints": [rule]}), model)
+    assert layout.stopes.centers == pytest.approx(model.centers[:2])
+    assert len(reads) == 1

@@ -387,12 +387,18 @@ def _pair_walls(
                 break
             if width < walls.narrowest - WHOLE_NUMBER:
                 continue
+            # In barren rock a key can be high, for the sake of stopes elsewhere in the chain.
+            best_left = buckets.best[0, LEFT, left]
+            if buckets.best[0, RIGHT, right] + best_left <= least_own:
+                continue
             for one in range(rights.starts[right], rights.starts[right + 1]):
                 if rights.total[one] + lefts.best_total[left] <= keys[0]:
                     break
                 if looks_left < 0:
                     return False
                 first, first_at = rights.orientation[one], rights.position[one]
+                if wall_sums[0, RIGHT, first, first_at] + best_left <= least_own:
+                    continue
                 for other in range(lefts.starts[left], lefts.starts[left + 1]):
                     total = rights.total[one] + lefts.total[other]
                     if total <= keys[0]:

@@ -21,6 +21,8 @@ EDGES = np.array([[0, 1], [1, 1], [0, 0], [1, 0]])
 """Those of the lines that pass through its corners."""
 INSET = 20 * CONSTRAINT_SLACK
 """Meters by which a point must lie within a stope to count, whatever its walls' slopes."""
+TWICE_SLACK = 2 * CONSTRAINT_SLACK
+"""Meters on each axis by which an obstacle must reach into a stope to be charged for."""
 MOST_PIECES = 24
 """Of one constraint's obstacles in one tube, a spread of this many is charged for."""
 MOST_POINTS = 96
@@ -93,7 +95,7 @@ def charge_for_obstacles(tube: Tube, nearby: Sequence[Obstacles]) -> None:
     low, high = np.array(outline(tube.face))
     padding = walls.reach + 1
     across = (tube.start + np.array([-padding, tube.positions + padding])) * step
-    lowest, highest = np.insert([low + INSET, high - INSET], 1, across, axis=1)
+    lowest, highest = np.insert([low + TWICE_SLACK, high - TWICE_SLACK], 1, across, axis=1)
     slopes = np.column_stack([walls.turn, walls.lean]) * step / (high - low)
 
     spans = []
@@ -108,8 +110,11 @@ def charge_for_obstacles(tube: Tube, nearby: Sequence[Obstacles]) -> None:
     crossings = np.concatenate(spans, axis=2)
     if not crossings.size or not (most := tube.bound()):
         return
-    # The crossings are taken at the corner of the inset face.
-    crossings += INSET * (np.array([-1.0, 1.0])[:, None] - slopes.sum(axis=1))[:, :, None]
+    crossings -= TWICE_SLACK * slopes.sum(axis=1)[:, None]  # To the corner of the face itself.
+    # The slack along and up also moves a wall across, by its slopes.
+    inward = TWICE_SLACK * (1 + np.abs(slopes).sum(axis=1))[:, None]
+    crossings[RIGHT] -= inward
+    crossings[LEFT] += inward
     feet = tube.start + walls.corners[:, 0] + walls.dilution
     tube.charge(crossings / step - feet[:, :, None], np.full(crossings.shape[2], 2 * most))
 
@@ -200,7 +205,7 @@ def _add_point(points: Floats, count: int, point: Floats) -> int:
         apart = 0.0
         for axis in range(3):
             apart += abs(points[other, axis] - point[axis])
-        is_new &= apart > INSET
+        is_new &= apart > TWICE_SLACK
     if is_new:
         for axis in range(3):
             points[count, axis] = point[axis]

@@ -411,3 +411,15 @@ def unpruned_chain(buckets, walls, rounding, most_work):
     )
     pairs = chains.trace(rights, lefts, end, buckets.wall_sums.shape[3])
     return pairs, lefts.total[end] if len(pairs) else 0.0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_work_that_is_given_up_leaves_a_true_bound(seed, monkeypatch):
+    monkeypatch.setattr(chains, "MOST_LOOKS", 3)
+    monkeypatch.setattr(tube, "SWEEP_WORK", -1)
+    monkeypatch.setattr(tube, "MOST_WORK_FOR_RULES", -1)
+    plan = random_plan(6 * seed, [{"name": "head_grade", "field": "AS", "max": 4.5}])
+    model = random_model(seed, (4, 10, 3), mean=1)
+    best = optimum(plan, model)
+    layout = geostope.optimize(plan, model)
+    assert 0 < layout.value <= best + 1e-7 <= layout.upper_bound + 2e-7
