@@ -45,6 +45,7 @@ class Slice(Optimizer):
             return Exact(gap=self.gap).solve(problem, search)  # Only whole boxes are allowed.
         walls = problem.unfinished or WallSearch(problem, self.gap)
         boxes = walls.boxes
+        search.report(max(walls.value, boxes.value), walls.claimed_bound)
         for _ in walls.improvements(search):
             search.report(max(walls.value, boxes.value), walls.claimed_bound)
             if boxes.are_due(search):

@@ -83,7 +83,6 @@ class WallSearch:
         if not self.tilings:
             return
         if not self._is_begun:
-            yield
             self._begin()
         self.results.search = search
         for _ in chain([None], self._stages(search)):

@@ -122,13 +122,19 @@ def test_progress_starts_before_any_stope_is_found():
 def test_boxes_do_not_wait_for_the_end_of_a_long_search(monkeypatch):
     """The first tiling is made a poor one, and the search is stopped before any other."""
     monkeypatch.setattr(wall_search, "likeliest_tiling", lambda *_: 0)
-    values = np.full((8, 8, 8), -9.0)
+    values = np.full((8, 8, 8), -1.0)
     values[2:6, 2:6, 2:6] = 10
     stop = threading.Event()
+    points = []
+
+    def stop_at_the_third(point):
+        points.append(point.value)
+        if len(points) == 3:
+            stop.set()
+
     plan = vein_plan(**{"optimizer.time_limit": 1e6})
-    layout = geostope.optimize(
-        plan, value_model(values), stop=stop, progress=lambda at: at.value and stop.set()
-    )
+    layout = geostope.optimize(plan, value_model(values), stop=stop, progress=stop_at_the_third)
+    assert 0 < points[1] < 640
     assert (layout.status, layout.value) == ("interrupted", 640)
 
 
@@ -167,3 +173,24 @@ def test_halves_under_a_hard_blend_do_not_end_on_a_wide_gap(seed, monkeypatch):
     layout = geostope.optimize(plan, model)
     assert 0.93 * best - 1e-7 <= layout.value <= best + 1e-7
     assert best - 1e-7 <= layout.upper_bound <= 1.25 * best + 1e-7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_round_of_more_stopes_gives_a_true_bound(seed, monkeypatch):
+    bounds = []
+    more_stopes = coupling.more_stopes
+
+    def recorded(*arguments):
+        found = more_stopes(*arguments)
+        bounds.append(found[1])
+        return found
+
+    monkeypatch.setattr(coupling, "more_stopes", recorded)
+    monkeypatch.setattr(coupling, "SMALL_TILING", 0)
+    monkeypatch.setattr(coupling, "WIDE_GAP", 0)
+    plan = random_plan(0, [{"name": "max_tonnes", "max": 17}], partial=True, step=[2, 1, 2])
+    model = random_model(seed, (4, 6, 2), mean=1)
+    geostope.optimize(plan.changed({"stopes.floors": [0]}), model)
+    best = optimum(plan, model)
+    assert best - 1e-7 <= max(bounds)
+    assert bounds[-1] < 1.2 * best
