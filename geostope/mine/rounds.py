@@ -175,8 +175,7 @@ class Solver:
         name = self.mine.empty.parts[place].zone
         where = f"{name}{why}: " if self.mine.empty.by_zone else ""
         listener = in_stage(self.progress, f"{where}{name_of(optimizer)}")
-        if problem.found_candidates and not problem.found_candidates.complete:
-            problem.found_candidates = None  # There may be time for all of them now.
+        problem.forget_incomplete_candidates()  # There may be time for all of them now.
         layout = searched(problem, optimizer, PartSearch(budget, share, listener))
         if layout.status == "time_limit":
             self.was_cut_short = True
@@ -199,6 +198,8 @@ class Solver:
             self.was_cut_short |= earlier.status != "done"
             return earlier
         later = self.solve(place, problem, budget, share, why)
+        if later.status == "done":
+            return later  # Its result must not depend on where the clock cut the earlier one.
         best = earlier if earlier.value > later.value else later
         bounds = [each.upper_bound for each in (earlier, later) if each.upper_bound is not None]
         bound = max(min(bounds), best.value) if bounds else None

@@ -72,6 +72,8 @@ def solve_mine(
     )
     with interrupts_end(search):
         found = _searched(Solver(mine, optimizers, search, progress))
+    for problem in mine.problems:
+        problem.unfinished = None  # Another run on this mine must start afresh, to be timed alike.
     try:
         layout = run_steps(found, progress, stop)
     except InputError as error:
@@ -153,7 +155,7 @@ def _best_of_rounds(solver: Solver) -> _Found:
 
         # An optimizer may give up on work that it sees will not fit, and would again.
         is_idle = best is not None and search.seconds_left > (1 - IDLE * share) * time_given
-        if best is not None:
+        if best is not None and solver.was_cut_short:
             bound = min(filter(None, [bound, best.bound]), default=bound)
             if best.layout.value > layout.value:
                 layout = solver.joined(best.layout.zone_stopes, free)

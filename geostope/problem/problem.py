@@ -141,6 +141,12 @@ class Problem:
                 periods[axis] = math.lcm(*(size + pillar for size in self.sizes[axis]))
         return closed_up(self.candidates, self.pillars, self.grid.shape, periods)
 
+    def forget_incomplete_candidates(self) -> None:
+        """Drop candidates that time had cut short, and all that was made of them."""
+        if self.found_candidates is not None and not self.found_candidates.complete:
+            self.found_candidates = None
+            vars(self).pop("closed_up", None)
+
     def pack(self, order: ArrayLike) -> Integers:
         """Turn any ranking of candidates into a valid layout.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.economics.working.cells import AXES
-from geostope.economics.working.default_step import rounding_up, step_for_sizes
+from geostope.economics.working.default_step import FINEST_PILLAR_SPLIT, rounding_up, step_for_sizes
 from geostope.economics.working.grid import EconomicGrid
 from geostope.economics.working.wall_work import MOST_OFFSETS
 from geostope.geometry.box_search import overlapping_pairs
@@ -108,7 +108,7 @@ def check_grid(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
         if not rules.step:
             # A default step depends on the model and the release, and a layout need not.
             least = rules.sizes[axis][0] / (2 if rules.partial else 1)
-            finest = max(round(least / min(steps)), 2 * MOST_OFFSETS)
+            finest = max(round(least / min(steps)), MOST_OFFSETS) * FINEST_PILLAR_SPLIT
             steps += [least / parts for parts in range(2, finest + 1)]
         pitches = _pitches(size, getattr(rules.pillars, name), steps)
         off_grid = ~_evenly_spaced(starts, pitches) & ~odd_size

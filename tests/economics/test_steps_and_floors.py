@@ -150,3 +150,15 @@ def test_barren_distance_does_not_change_the_steps():
             for shift in ([60, 5, 30], [5000, 5000, 500])
         )
         assert choose_cells(far, plan).step == pytest.approx(choose_cells(near, plan).step)
+
+
+def test_a_grid_on_another_default_step_keeps_the_rules(tmp_path):
+    """Steps of 25 / 21 m give this pillar 4.76 m. They were once the default."""
+    model = value_model(np.full((4, 2, 10), 9000), (5, 5, 12))
+    keys = {"length": 20, "width": 10, "height": 25, "framework": "grid"}
+    plan = value_plan(**keys, pillars={"height": 4.5})
+    stored = geostope.optimize(plan.changed({"stopes.step": [5, 5, 25 / 21]}), model)
+    stored.write(tmp_path / "stopes.csv")
+    layout = geostope.read_layout(tmp_path / "stopes.csv", plan, model)
+    assert np.diff(layout.floors) == pytest.approx([25 * 25 / 21] * 3, abs=0.01)
+    assert layout.violations == []

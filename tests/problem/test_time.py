@@ -1,5 +1,6 @@
 """The time limit, on a clock that the tests move by hand."""
 
+import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -140,3 +141,21 @@ def test_screening_that_is_cut_short_still_covers_the_orebody(clock, framework):
     layout = geostope.optimize(plan, model, constraints=[slow_rule(clock)])
     assert any("part of the model" in warning for warning in layout.warnings)
     assert set(layout.stopes.centers[:, 0] // 20) == set(range(8))
+
+
+@pytest.mark.parametrize("limit", [20, 35, 60, 100, 170])
+def test_a_zone_whose_screening_was_cut_short_is_packed_afresh(limit, monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr(search, "working_seconds", lambda: float(next(ticks)))
+    random = np.random.default_rng(0)
+    values = random.normal(0.3, 2, (40, 6, 5))
+    halves = np.indices(values.shape)[0] // 20
+    model = value_model(values, ZONE=halves, AS=random.uniform(0, 10, values.shape))
+    options = {"name": "floating", "time_limit": limit}
+    rules = [{"name": "head_grade", "field": "AS", "max": 5.2}]
+    sizes = {"length": [2, 4], "width": [2, 3], "height": [2, 3], "framework": "free"}
+    zones = [{"name": f"Z{number}", "field": "ZONE", "values": [number]} for number in range(2)]
+    plan = value_plan(0.5, {}, options, rules, **sizes).changed({"zones": zones})
+    layout = geostope.optimize(plan, model)
+    assert layout.value > 0
+    assert layout.violations == []

@@ -1,7 +1,7 @@
 """The stages of the search for inclined walls: a layout of all the ore first, then the proof."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -28,6 +28,8 @@ from geostope.problem.search import Search
 
 FIRST_WALLS = 3e8
 """The first layout is made on steps that leave about this many walls to value: a second or two."""
+FIRST_STAGES = 2
+"""If the constraints forbid all of its stopes, it still ends after this many tries."""
 NO_SWEEP = 10
 """Under rules or a true thickness, a wall can take this many times as long."""
 MUCH_COARSER = 3
@@ -97,7 +99,7 @@ class WallSearch:
         self._note_bound()
         first = self.tilings[self._likeliest]
         self.results.choose_bands(first.faces.ravel())
-        for _ in solve_tiling(self.results, first):
+        for _ in islice(solve_tiling(self.results, first), FIRST_STAGES):
             if self.results.priced_value.any():  # Constraints may have forbidden all at first.
                 break
         self._is_begun = True

@@ -19,6 +19,7 @@ from geostope.optimizers.slice.valuing.prisms import (
 )
 from geostope.optimizers.slice.valuing.wall_sums import CrossingsCache
 from geostope.optimizers.slice.wall_options import WallOptions, wall_options
+from geostope.plugin_errors import plugin_error, wrap_plugin_errors
 from geostope.problem.problem import Problem
 from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.screening import Screened
@@ -140,9 +141,10 @@ class Ground:
         if everywhere or money.absent_rate > 0:
             is_ore = np.ones(len(rock.model), dtype=bool)
         rules = self._penalty_rules(money, penalties)
-        rules += [
-            rule for each in self._rock_constraints for rule in each.rock_rules(self._no_stopes)
-        ]
+        self.obstacles: list[Obstacles] = []
+        for constraint in self._rock_constraints:
+            rules += self._rules_of(constraint)
+            self.obstacles += self._obstacles_of(constraint)
         self.only_best = not (problem.constraints or rules or problem.plan.stopes.partial)
         """Whether only each tube's best stopes matter, which lie closer around the ore."""
 
@@ -156,11 +158,6 @@ class Ground:
         matters = np.any(rock.excess(VALUE), axis=0) | bool(problem.constraints)
         reach = np.array([length, across, height])
         self.prisms = Prisms(self.grid, is_ore, matters, reach, self.step)
-        self.obstacles = [
-            Obstacles.of(np.asarray(pieces, dtype=float)[:, :, self.shape.as_steep], distance)
-            for each in self._rock_constraints
-            for pieces, distance in each.obstacles(self._no_stopes)
-        ]
         in_layers = self.shape.leans and self.prisms.columns is None
         self.layering = Layering(self.prisms, least_height, in_layers)
 
@@ -228,6 +225,20 @@ class Ground:
         for constraint in self._rock_constraints:
             forbidden |= constraint.forbids_ground(self._no_stopes, boxes)
         return forbidden
+
+    def _rules_of(self, constraint: RockConstraint) -> list[RockRule]:
+        with wrap_plugin_errors(constraint):
+            rules = list(constraint.rock_rules(self._no_stopes))
+        if any(np.shape(rule.excess) != self.grid.rock.value.shape for rule in rules):
+            raise plugin_error(constraint, "must give rock_rules() for stopes.rock.model's blocks")
+        return rules
+
+    def _obstacles_of(self, constraint: RockConstraint) -> list[Obstacles]:
+        with wrap_plugin_errors(constraint):
+            return [
+                Obstacles.of(np.asarray(pieces, dtype=float)[:, :, self.shape.as_steep], distance)
+                for pieces, distance in constraint.obstacles(self._no_stopes)
+            ]
 
     def _bins_per_step(self, length: float) -> int:
         cell = self.grid.step[0] if self.shape.most_slopes[1] else None
