@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from geostope.jobs.optimize import optimize
     from geostope.plan.loading import load_plan
     from geostope.plan.schema import Plan
+    from geostope.plugins.development import Development
     from geostope.plugins.file_format import Reader, Writer
     from geostope.plugins.hooks import hookimpl
     from geostope.plugins.reading import read_model
@@ -39,6 +40,7 @@ __all__ = [
     "BlockModel",
     "Column",
     "Constraint",
+    "Development",
     "EconomicGrid",
     "FaceSet",
     "Frame",
@@ -84,6 +86,7 @@ _HOMES = {
     "stopes.solids": ("Solids",),
     "economics.quantities": ("Quantity",),
     "plugins.step": ("Column", "Shapes", "Step", "StepResult"),
+    "plugins.development": ("Development",),
     "errors": ("InputError", "PluginError"),
     "plugins.file_format": ("Reader", "Writer"),
     "plugins.surface_format": ("FaceSet", "LineSet", "SurfaceFile", "SurfaceReader"),

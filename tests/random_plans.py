@@ -103,7 +103,15 @@ def random_plan(dice, model, folder):
         )
         costs = {"ramp_cost": dice.pick(4000, 12000), "drive_cost": dice.pick(1000, 4000)}
         tables["access"] = {**start, **costs, **dice.some(0.3, gradient=6, gap=0, time_limit=1)}
+    if "cutoff" not in economics and "orientation" not in stopes:
+        tables |= random_drives(Dice(int(1e6 * model.fields["DENSITY"][1])))  # Seeds keep the rest.
     return tables
+
+
+def random_drives(dice):
+    drives = {"width": dice.pick(3, 6), "height": dice.pick(4, 11), "cost": 3000}
+    drives |= dice.some(0.5, max_gap=20, cutoff={"field": dice.pick("AU", "AG"), "grade": 3})
+    return dice.some(0.5, drives=drives)
 
 
 class Rank(geostope.Step):
@@ -251,6 +259,8 @@ def random_zones(dice, model, folder, tables):
             zone["stopes"] = dict.fromkeys(tables["stopes"], False) | stopes | {"pillars": pillars}
             zone["walls"] = dict.fromkeys(tables["walls"], False) | walls
             tables["optimizer"].pop("name", None)
+            if "orientation" in stopes:
+                tables.pop("drives", None)
         zone["economics"] = dice.some(0.3, loss=0.15, dilution=0.2, as_waste=False)
         zone |= dice.some(0.2, constraints=[{"name": "max_tonnes", "max": 6000}])
     return zones

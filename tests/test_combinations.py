@@ -44,8 +44,10 @@ def assert_sound(layout, plan, model, path):
         return pytest.approx(expected, rel=1e-6, abs=1e-3)
 
     delivered, steps = layout.delivered, layout.reconciliation
-    for inventory in (layout.inventory(), layout.inventory(["level", "CLASS"])):
-        assert inventory["value"].sum() == near(layout.value)
+    of_drives = layout.tables["drives"]["value"].sum() if plan.drives else 0
+    whole = layout.stopes.intact  # As the search and the steps before drives saw them.
+    for inventory in (layout.inventory(), layout.inventory(["level", "source", "CLASS"])):
+        assert inventory["value"].sum() == near(layout.value + of_drives)
         assert inventory["tonnes"].sum() == near(delivered["tonnes"])
         for name, metal in delivered["metal"].items():
             assert inventory[f"{name}_metal"].sum() == near(metal)
@@ -55,8 +57,8 @@ def assert_sound(layout, plan, model, path):
     assert layout.summary()["model"]["positive_value"] >= layout.value * (1 - 1e-9)
 
     if plan.steps:
-        assert (np.diff(layout.stopes.value[np.argsort(layout.table()["rank"])]) <= 0).all()
-        assert layout.costs["Rank"] == near(layout.tonnes / 100)
+        assert (np.diff(whole.value[np.argsort(layout.table()["rank"])]) <= 0).all()
+        assert layout.costs["Rank"] == near(whole.tonnes.sum() / 100)
 
     layout.write(path)
     layout.write(path.with_name("summary.json"))
@@ -88,8 +90,8 @@ def test_zones_of_equal_settings_break_no_rule_of_the_plan_without_zones(seed, t
     assert_sound(layout, zoned, model, path)
     whole = geostope.read_layout(path, geostope.Plan(**tables), model, plugins=PLUGINS)
     assert [each for each in whole.violations if each.rule not in OF_EACH_ZONE] == []
-    assert whole.tonnes == pytest.approx(layout.tonnes)
-    assert (whole.stopes.value >= layout.stopes.value - 1).all()
+    assert whole.stopes.intact.tonnes.sum() == pytest.approx(layout.stopes.intact.tonnes.sum())
+    assert (whole.stopes.intact.value >= layout.stopes.intact.value - 1).all()
 
 
 def test_every_key_is_drawn(tmp_path):

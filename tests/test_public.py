@@ -28,13 +28,16 @@ MEMBERS = {
     "notes warnings volumes bounds "
     "block_size rotation checksum numbers from_edges to_table to_pyvista to_discretize",
     "Constraint": "allows limits",
+    "Development": "of sending corners names serves zones levels headings cost rock to_mill value "
+    "center_lines",
     "EconomicGrid": "shape step frame value tonnes metal",
     "FaceSet": "name points triangles figures from_polygons",
     "Frame": "origin axes to_world to_local",
     "Layout": "value upper_bound gap status tonnes absent_tonnes grades stopes numbers "
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
-    "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes",
+    "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes "
+    "development development_value",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
@@ -42,8 +45,8 @@ MEMBERS = {
     "RockConstraint": "rock_rules limit_terms allows_walls forbids_ground obstacles",
     "RockRule": "of_terms",
     "Shapes": "of",
-    "Solids": "less total",
-    "Step": "prepare run review describe",
+    "Solids": "less total intact",
+    "Step": "prepare run review revise describe",
     "Search": "over seconds_left report",
     "Stopes": "corners centers local_corners frame length width height sizes dips volume "
     "tonnes value mean share "

@@ -91,7 +91,7 @@ def _print_json(layout: "Layout") -> None:
             key: summary[key]
             for key in ("net_value", "delivered", "revenue", "cost", "dilution", "units")
         },
-        **{key: summary[key] for key in ("zones", "access", "finishing")},
+        **{key: summary[key] for key in ("zones", "access", "drives", "finishing")},
         "stored": layout.details.get("stored"),
         "warnings": layout.warnings,
         "table": records(layout.table(text=True)),

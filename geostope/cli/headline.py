@@ -69,11 +69,12 @@ def _print_sheet(title: str, sheet: "Sheet") -> None:
 def _print_zones(layout: "Layout") -> None:
     """Print each zone's figures. Its gap is the last that was known, before any finishing."""
     from geostope.results.display import before_finishing
+    from geostope.results.inventory.sheets import value_title
 
     rows = []
     for name, part in layout.by_zone.items():
         gap = part.finishing[0].gap if part.finishing else part.gap
-        figures = (len(part.stopes), part.delivered["tonnes"], part.value)
+        figures = (len(part.stopes), part.delivered["tonnes"], part.net_value)
         rows.append(
             [
                 name,
@@ -84,9 +85,8 @@ def _print_zones(layout: "Layout") -> None:
             ]
         )
     gap_title = f"Gap {before_finishing(layout)}" if layout.finishing else "Gap"
-    print_table(
-        rows, ("Zone", "Strike", "Stopes", "Tonnes delivered", "Value", "Optimizer", gap_title)
-    )
+    titles = ("Zone", "Strike", "Stopes", "Tonnes delivered", value_title(layout), "Optimizer")
+    print_table(rows, (*titles, gap_title))
     print()
 
 
@@ -106,11 +106,12 @@ def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
     """Give the revenue, the cost, the value, and its spread over any realizations."""
     from geostope.results.display import whole, with_unit
 
+    whose = " of stopes" * bool(layout.development)
     if summary["revenue"] is not None:
-        yield "Revenue", with_unit(whole(summary["revenue"]), layout.value_unit)
-        yield "Cost", with_unit(whole(summary["cost"]), layout.value_unit)
+        yield f"Revenue{whose}", with_unit(whole(summary["revenue"]), layout.value_unit)
+        yield f"Cost{whose}", with_unit(whole(summary["cost"]), layout.value_unit)
     unit = "(grade above cut-off x tonnes)" if layout.plan.economics.cutoff else layout.value_unit
-    yield "Value", with_unit(whole(layout.value), unit)
+    yield f"Value{whose}", with_unit(whole(layout.value), unit)
 
     risk = summary["risk"]
     if risk:
@@ -156,7 +157,9 @@ def _dilution_rows(summary: dict[str, Any]) -> Iterator[Row]:
         yield "Dilution", f"{total}: {dilution_in_words(summary)}"
     lost = -summary["reconciliation"]["loss"]["tonnes"]
     if lost:
-        yield "Loss", f"{lost / (lost + summary['delivered']['tonnes']):.1%} of diluted tonnes"
+        of_rounds = summary["reconciliation"].get("development_ore", {"tonnes": 0})["tonnes"]
+        diluted = lost + summary["delivered"]["tonnes"] - of_rounds
+        yield "Loss", f"{lost / diluted:.1%} of diluted tonnes"
 
 
 def _stopes_row(layout: "Layout") -> Row:
@@ -174,7 +177,10 @@ def _in_place_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
     from geostope.results.display import rock_in_words
 
     if summary["delivered"]["tonnes"] != summary["tonnes"]:
-        yield "In place", rock_in_words(summary, layout.reported)
+        yield (
+            "Stopes in place" if layout.development else "In place",
+            rock_in_words(summary, layout.reported),
+        )
     if summary["undiluted"]["tonnes"] != summary["tonnes"]:
         yield "Undiluted", rock_in_words(summary["undiluted"], layout.reported)
 

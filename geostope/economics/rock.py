@@ -1,6 +1,7 @@
 """All rock, with the money, tonnes and metal that it holds."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.attitude import Attitude, attitude_of
 from geostope.blocks.messages import prefixed
-from geostope.blocks.model import BlockModel
+from geostope.blocks.model import BlockModel, folded
 from geostope.blocks.parts import BlockFinder
 from geostope.blocks.selection import group_blocks, select_among, select_between
 from geostope.economics.fields import Fields
@@ -22,7 +23,7 @@ from geostope.errors import log
 from geostope.geometry.frame import Frame
 from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.model_table import ModelTable
-from geostope.plan.report_table import STOPE_GROUPS, Report
+from geostope.plan.report_table import SOURCE, STOPE_GROUPS, Report
 from geostope.plan.schema import Plan
 
 
@@ -108,7 +109,8 @@ class Rock:
             self.reported: dict[str, Grade] = reported_grades(fields, economics, report.fields)
             with prefixed("report.by"):  # Refuse a field that is not there, or has too many values.
                 for name in report.by:
-                    if name not in STOPE_GROUPS and source is None:
+                    is_field = name != SOURCE or SOURCE in map(folded, model.fields)
+                    if is_field and name not in STOPE_GROUPS and source is None:
                         group_blocks(model, name)
         self._hold(fields, tonnage, valuation)
         outlying = self.value[self.outliers(VALUE, self.value)]
@@ -189,6 +191,15 @@ class Rock:
     def everywhere(self) -> "Rock":
         """Return this rock on all blocks of the source."""
         return self
+
+    def in_development(self) -> "Rock":
+        """Return the same blocks as a drive takes them: with no mining cost, dilution or loss."""
+        valuation = self._valuation.in_development()
+        rock = copy(self)
+        vars(rock).pop("positive_value", None)
+        rock.economics = valuation.economics
+        rock._hold(self._fields, self._tonnage, valuation)
+        return rock
 
     def is_like(self, other: "Rock") -> bool:
         """Whether another rock is this one, or this one with other blocks."""

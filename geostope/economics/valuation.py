@@ -18,6 +18,7 @@ NEVER_FREE = (
     "stopes can reach rock that has no block_value, and that rock is never free. "
     "Add economics.mining_cost and processing_cost, which only it will pay."
 )
+MINING_COST = "economics.mining_cost"
 NEVER = (np.inf, np.inf)
 """The break-even grades of a metal that earns nothing."""
 
@@ -126,6 +127,8 @@ class Valuation:
         self._economics = economics
         self._revenue_field = economics.cutoff.field if economics.cutoff else economics.nsr
         """The field that is itself the revenue per tonne, if there is one."""
+        self._refund: tuple[CostKeys, float] | None = None
+        """In development, the mining cost that a block value holds, and that of blanks."""
         self._absent_costs = [_absent_cost(fields, tonnage, keys) for keys in economics.cost_keys]
         self._costs = self._all_costs()
         absent_cost = sum(self._absent_costs, 0.0)
@@ -162,6 +165,28 @@ class Valuation:
         valuation._costs = valuation._all_costs()
         valuation._value_blocks()
         return valuation
+
+    def in_development(self) -> "Valuation":
+        """Return the value of the same rock with no mining cost, no dilution and no loss."""
+        economics = self._economics
+        valuation = copy(self)
+        changes: dict[str, float] = {"dilution": 0.0, "loss": 0.0, "stope_cost": 0.0}
+        if economics.mining_cost is not None and economics.cost_keys[0].key == MINING_COST:
+            changes["mining_cost"] = 0.0
+            valuation._refund = economics.cost_keys[0], self._absent_costs[0]
+            valuation._absent_costs = [0.0, *self._absent_costs[1:]]
+        valuation._economics = economics.model_copy(update=changes)
+        valuation._costs = valuation._all_costs()
+        valuation.absent_revenue = valuation.absent_added_value = 0.0
+        if economics.cost_keys:
+            valuation.absent_value = -sum(valuation._absent_costs) * self._tonnage.absent_density
+        valuation._value_blocks()
+        return valuation
+
+    @property
+    def economics(self) -> Economics:
+        """The prices, costs and factors that the value follows from."""
+        return self._economics
 
     def simulated_value(self, realization: int) -> Floats:
         """Return each block's value in one simulated orebody."""
@@ -308,6 +333,8 @@ class Valuation:
         economics = self._economics
         tonnage = self._tonnage
         given = self._fields.numbers(field)
+        if self._refund:
+            given = given + _block_costs(self._fields, *self._refund) * tonnage.tonnes
         as_waste = -self._costs * tonnage.tonnes
         values = np.where(np.isnan(given), as_waste, given)
         barren = self._fields.barren

@@ -104,6 +104,12 @@ class ZoneRock(Rock):
         frame = self.model.frame if self._region is None else self._region.frame
         return self.reaching(Region(frame, np.full(3, -np.inf), np.full(3, np.inf)))
 
+    def in_development(self) -> Rock:
+        """Return the same blocks as a drive takes them. They widen with that value too."""
+        rock = super().in_development()
+        vars(rock).update(_wider=None, _family=object())
+        return rock
+
     def is_like(self, other: Rock) -> bool:
         """Whether another rock is this one, or this one with other blocks."""
         return isinstance(other, ZoneRock) and other._family is self._family

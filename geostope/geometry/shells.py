@@ -153,7 +153,7 @@ def _shared(solid: Floats, other: Floats) -> Floats:
     for sign, points, normals in _convex_parts(other, solid):
         part = solid
         for point, normal in zip(points, normals, strict=True):
-            part = _behind(part, point, normal)
+            part, _ = behind(part, (part - point) @ normal, np.zeros(len(part), dtype=np.int64))
         parts.append(part[:, ::sign])
     return np.concatenate(parts)
 
@@ -178,9 +178,12 @@ def _convex_parts(solid: Floats, near: Floats) -> Iterator[tuple[int, Floats, Fl
             yield sign, triangle[[0, 1, 2, 0]], sign * np.vstack([sides, normal])
 
 
-def _behind(solid: Floats, point: Floats, normal: Floats) -> Floats:
-    """Return the part of a solid (triangles, 3, 3) behind a plane, closed along that plane."""
-    heights = (solid - point) @ normal
+def behind(solid: Floats, heights: Floats, owners: Integers) -> tuple[Floats, Integers]:
+    """Return the part of some solids that is behind each one's plane, closed along that plane.
+
+    `solid` has their triangles (triangles, 3, 3), `heights` (triangles, 3) is how far each corner
+    lies before its plane, and `owners` (triangles,) says whose it is. Both results are unsorted.
+    """
     is_behind = heights <= 0
     counts = is_behind.sum(axis=1)
     cut = np.flatnonzero(counts % 3)
@@ -192,8 +195,11 @@ def _behind(solid: Floats, point: Floats, normal: Floats) -> Floats:
     shares = heights[:, :1] / (heights[:, :1] - heights[:, 1:])
     ends = corners[:, :1] + shares[:, :, None] * (corners[:, 1:] - corners[:, :1])
     # The lid is a fan from one point of the cut. Where it overlaps itself, it cancels.
-    hub = np.repeat(ends[:1, :1], len(cut), axis=0)
+    _, firsts, rank = np.unique(owners[cut], return_index=True, return_inverse=True)
+    hub = ends[firsts[rank], :1]
     points = np.hstack([corners, ends, hub])
     with_tip = points[keeps_tip][:, [[0, 3, 4], [4, 3, 5]]]
     with_base = points[~keeps_tip][:, [[3, 1, 2], [3, 2, 4], [3, 4, 5]]]
-    return np.vstack([solid[counts == 3], with_tip.reshape(-1, 3, 3), with_base.reshape(-1, 3, 3)])
+    triangles = [solid[counts == 3], with_tip.reshape(-1, 3, 3), with_base.reshape(-1, 3, 3)]
+    of_cut = [owners[cut[keeps_tip]].repeat(2), owners[cut[~keeps_tip]].repeat(3)]
+    return np.vstack(triangles), np.concatenate([owners[counts == 3], *of_cut])

@@ -137,19 +137,9 @@ def read_layout(
     as_drawn = with_stored_strikes(plan, stored.summary)
     mine = prepare_mine(as_drawn, blocks, plugins)
     layout, stored = placed_in_zones(mine, stored, path)
-    changes = _changes(layout, stored, path)
-    details = {"names": stored.surfaces.names} if stored.foreign else {"stored": changes}
-    layout = replace(layout, details=details)
-    earlier = {}
-    if (
-        stored.summary
-        and changes
-        and _is_unchanged(layout, changes)
-        and has_strikes_of(layout, plan)
-    ):
-        layout = with_stored_run(layout, stored.summary)
-        earlier = stored.summary.model_dump()
-    layout = review_steps(layout, earlier)
+    if stored.foreign:
+        layout = replace(layout, details={"names": stored.surfaces.names})
+    layout = _with_steps(layout, stored, path, plan)
 
     of_ground = labeled(layout, [ground_warnings(part) for part in layout.parts])
     warnings = [
@@ -164,6 +154,24 @@ def read_layout(
     ]
     log_warnings(warnings)
     return replace(layout, warnings=[*mine.warnings(), *warnings])
+
+
+def _with_steps(layout: Layout, stored: Stored, path: Path, plan: Plan) -> Layout:
+    """Give a file's stopes their steps' outputs, and their stored run if nothing has changed."""
+
+    def is_as_stored(valued: Layout, changes: dict[str, Any] | None) -> bool:
+        return bool(changes and _is_unchanged(valued, changes) and has_strikes_of(layout, plan))
+
+    summary = stored.summary
+    valued = layout
+    changes = _changes(layout, stored, path)
+    if not (summary and is_as_stored(layout, changes)):
+        # Stored values leave out the rock of any development, so that has to be dug first.
+        valued = review_steps(layout, {})
+        changes = _changes(valued, stored, path) if valued.development else changes
+    if summary and is_as_stored(valued, changes):
+        valued = review_steps(with_stored_run(layout, summary), summary.model_dump(), like=valued)
+    return valued if stored.foreign else replace(valued, details={"stored": changes})
 
 
 def _stored_plan(stored: Stored, path: Path) -> StoredPlan:

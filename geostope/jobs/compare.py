@@ -229,8 +229,10 @@ def _share_bounds(entries: Sequence[Entry]) -> None:
 
 
 def _has_dropped(layout: Layout) -> bool:
-    """Whether a step has left out stopes, or a plugin's has changed their value in any way."""
+    """Whether a step has left out stopes or dug in them, or a plugin's has changed their value."""
     listed = {name_of(step) for step in layout.listed_steps}
+    if any(map(len, layout.development.values())):
+        return True
     return any(
         at.figures.get("dropped") or (at.name in listed and at.cost) for at in layout.finishing
     )

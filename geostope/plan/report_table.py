@@ -8,6 +8,8 @@ from geostope.options import Options
 
 STOPE_GROUPS = ("level", "zone")
 """The groups that belong to a whole stope. Any other is a field of the model."""
+SOURCE = "source"
+"""The group that tells stopes from development. With none of that, a field of this name wins."""
 
 
 def _as_table(value: Any) -> Any:
@@ -40,7 +42,7 @@ class Report(Options):
         default_factory=dict, description='more grades to report, such as { AG = "g/t" }'
     )
     by: Annotated[tuple[str, ...], BeforeValidator(_as_names), AfterValidator(require_groups)] = (
-        Field(("level",), description='the inventory\'s groups: fields, "level" and "zone"')
+        Field(("level",), description='the inventory\'s groups: fields, "level", "zone", "source"')
     )
     length_unit: Literal["m", "ft", "us_ft"] = Field(
         "m", description='"m", "ft" or "us_ft", for the coordinates of the shapes that are written'

@@ -15,6 +15,7 @@ from geostope.geometry.frame import Frame
 from geostope.geometry.stope_shape import StopeShape
 from geostope.options import OptionError, Options, explain, key_at_fault
 from geostope.plan.access_table import AccessTable
+from geostope.plan.drives_table import DrivesTable, refusal
 from geostope.plan.economics_table import (
     Economics,
 )
@@ -71,6 +72,8 @@ class Plan(Options):
         and the keys of `stopes`, `walls` and `economics` that differ, and its own `constraints`.
     access : dict, optional
         Where development starts and what it costs. Only stopes that pay for it are kept.
+    drives : dict, optional
+        The `width`, `height` and `cost` of a drive along the floor of each row of steep stopes.
     steps : list of dict, optional
         Each has the `name` of a plugin's step, and that step's options.
 
@@ -106,6 +109,7 @@ class Plan(Options):
         (), max_length=MOST_TABLES, description="one [[zones]] table for each"
     )
     access: AccessTable | None = None
+    drives: DrivesTable | None = None
     steps: tuple[StepTable, ...] = Field((), description="one [[steps]] table for each")
     _path: Path | None = PrivateAttr(None)
     _zone: str = PrivateAttr("")
@@ -164,6 +168,14 @@ class Plan(Options):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _require_stopes_for_drives(self) -> Self:
+        for plan in self.zone_plans if self.drives else ():
+            if reason := refusal(plan.stopes, plan.economics):
+                where = f'in the zone "{plan._zone}", ' if plan._zone else ""
+                raise OptionError(where + reason, "drives")
+        return self
+
     def zone_plan(self, zone: ZoneTable) -> Self:
         """Return the plan of one zone: this one with the zone's keys, and its constraints alone.
 
@@ -175,7 +187,7 @@ class Plan(Options):
         Returns
         -------
         Plan
-            It has no zones and no access.
+            It has no zones, access or drives.
         """
         tables = self.model_dump(mode="json", exclude_unset=True, exclude={"zones"})
         plan = self.model_validate(zone.laid_over(tables))

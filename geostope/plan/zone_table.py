@@ -80,9 +80,10 @@ class ZoneTable(BlockSelection):
     def laid_over(self, plan: Mapping[str, Any]) -> dict[str, Any]:
         """Return the tables of this zone's own plan, from those of the whole plan.
 
-        They have only the zone's own constraints, and no zones, steps or access.
+        They have only the zone's own constraints, and no zones, steps, access or drives.
         """
-        tables = deepcopy({key: plan[key] for key in plan.keys() - {"zones", "access", "steps"}})
+        of_the_mine = {"zones", "access", "drives", "steps"}
+        tables = deepcopy({key: plan[key] for key in plan.keys() - of_the_mine})
         for heading, key in self._keys_to_drop(tables):
             tables.get(heading, {}).pop(key, None)
         for heading in OWN_TABLES:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from geostope.arrays import Floats, Integers
 from geostope.geometry.shells import Mesh, Shells
 from geostope.options import Options
+from geostope.plugins.development import Development
 from geostope.plugins.surface_format import FaceSet, LineSet
 from geostope.problem.search import Search
 from geostope.stopes.solids import Solids
@@ -23,7 +24,7 @@ Table = dict[str, NDArray[Any]]
 """Columns of numbers or of text, by their names."""
 Cell = str | float | None
 
-BUILT_IN_STEPS = ("smooth", "split", "limits", "access")
+BUILT_IN_STEPS = ("smooth", "split", "limits", "access", "drives")
 """They are asked for by other keys of a plan than [[steps]], and run in this order."""
 PLAIN_NAME = re.compile(r"[A-Za-z]\w{0,23}", re.ASCII)
 """What can name a file, a sheet and a DXF layer alike."""
@@ -219,6 +220,10 @@ class StepResult:
         Sentences for the user.
     cost : float, optional
         Money that the step spends beside the stopes. The net value is less this.
+    development : Development, optional
+        Rounds that the step digs. Their rock leaves the stopes' figures, their ore joins the
+        inventory, and their value the net value. Such a step runs after access, and changes no
+        stope.
     zones : dict of str to dict
         Figures for some zones' own `finishing`.
     summary : dict
@@ -244,6 +249,7 @@ class StepResult:
     lines: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     cost: float | None = None
+    development: Development | None = None
     zones: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     sheets: Mapping[str, Sequence[Column]] = field(default_factory=dict)
@@ -263,6 +269,8 @@ class StepResult:
             raise ValueError("a sheet needs one Column or more, all with as many cells")
         if isinstance(self.warnings, str) or not np.isfinite(self.cost or 0):
             raise ValueError("warnings must be a list of sentences, and cost a finite number")
+        if self.development is not None and not isinstance(self.development, Development):
+            raise ValueError("development must come from geostope.Development.of")
         return replace(
             self,
             stopes=None,
@@ -350,8 +358,8 @@ class Step(Options):
     ) -> StepResult | None:
         """Give the step's outputs for stopes that must stay as they are. By default, it runs.
 
-        That is for a layout that is read from a file. A step with a `cost` or a `summary` is also
-        asked whenever a later step changes the stopes.
+        That is for a layout that is read from a file. A step with a `cost`, a `summary` or
+        `development` is also asked whenever a later step changes the stopes.
 
         Parameters
         ----------
@@ -366,6 +374,23 @@ class Step(Options):
             One that changes the stopes is left out, with a warning.
         """
         return self.run(layout, search)
+
+    def revise(self, layout: "Layout", result: StepResult) -> StepResult:
+        """Give the step's outputs once a later step has dug development. By default, they stay.
+
+        Parameters
+        ----------
+        layout : Layout
+            With that `development`, and with its rock taken out of the stopes' figures.
+        result : StepResult
+            What the step has handed over.
+
+        Returns
+        -------
+        StepResult
+            It cannot change the stopes, or its own development.
+        """
+        return result
 
     def describe(self, figures: Mapping[str, Any]) -> str:
         """Put the step's figures in words.
@@ -398,7 +423,7 @@ class FinishingStep:
     Attributes
     ----------
     name : str
-        "smooth", "split", "limits", "access", or that of a plugin's step.
+        "smooth", "split", "limits", "access", "drives", or that of a plugin's step.
     value : float
         Net money before the step.
     upper_bound, gap : float or None

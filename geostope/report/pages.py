@@ -67,7 +67,7 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
     data["best_bound"] = best_bound._asdict() if best_bound and is_comparison else None
     data["cost_titles"] = list(best.costs)
     data["net_values"] = [
-        (rival.layout.optimizer, rival.layout.net_value, rival.layout.value) for rival in rivals
+        (each.optimizer, each.net_value, each.value + each.development_value) for each, _ in rivals
     ]
     return _page(
         "layout",

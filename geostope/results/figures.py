@@ -17,8 +17,17 @@ from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.shells import Mesh
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import name_of
+from geostope.plugins.development import Development, ZoneDevelopment
 from geostope.plugins.registry import Plugins
-from geostope.plugins.step import BUILT_IN_STEPS, FinishingStep, Shapes, Step, StepResult, Table
+from geostope.plugins.step import (
+    BUILT_IN_STEPS,
+    FinishingStep,
+    Shapes,
+    Step,
+    StepResult,
+    Table,
+    as_title,
+)
 from geostope.problem.search import Progress, gap_between
 from geostope.results.inventory import totals
 from geostope.results.names import floor_elevations, mine_levels, stope_names
@@ -26,7 +35,7 @@ from geostope.stopes.checker import check_limit, finished_limits
 from geostope.stopes.constraint import Constraint, Limit
 from geostope.stopes.joined import JoinedStopes
 from geostope.stopes.panels import WholeStopes
-from geostope.stopes.solids import per_tonne
+from geostope.stopes.solids import Solids, per_tonne
 from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
 from geostope.stopes.verdict import Verdict, judge, shared_limits
@@ -67,6 +76,7 @@ class LayoutFigures:
     results: Sequence[tuple[Step, StepResult]] = ()
     by_zone: Mapping[str, Self] = field(default_factory=dict)
     zone: str = ONLY_ZONE
+    development: Mapping[str, Development] = field(default_factory=dict)
 
     @property
     def plan(self) -> Plan:
@@ -97,6 +107,12 @@ class LayoutFigures:
         """The stopes zone by zone, in the order of `numbers`. All tables are made from these."""
         return [part.stopes for part in self.parts]
 
+    @cached_property
+    def zone_development(self) -> list[ZoneDevelopment]:
+        """Each step's rounds zone by zone. A layout of `by_zone` has only its own."""
+        zones = [part.zone for part in self.parts]
+        return [at for name, dug in self.development.items() for at in dug.in_zones(zones, name)]
+
     def each_zones(self, column: Any) -> list[Any]:
         """Cut an array (stopes,) into one for each zone."""
         return np.split(column, np.cumsum([len(each) for each in self.zone_stopes])[:-1])
@@ -126,6 +142,9 @@ class LayoutFigures:
         for step, result in self.results:
             if result.cost is not None:
                 costs[step.title] = costs.get(step.title, 0.0) + result.cost
+        for dug in self.zone_development:
+            title = as_title(dug.source)
+            costs[title] = costs.get(title, 0.0) + float(dug.cost.sum())
         return costs
 
     @cached_property
@@ -137,6 +156,12 @@ class LayoutFigures:
     def tables(self) -> dict[str, Table]:
         """The steps' tables, by their names."""
         return self._gathered("tables", ("stopes", "inventory"))
+
+    @property
+    def plain_tables(self) -> dict[str, Table]:
+        """The steps' tables, but for those that a sheet of the same name shows to people."""
+        sheets = {name.casefold() for _, result in self.results for name in result.sheets}
+        return {name: at for name, at in self.tables.items() if name.casefold() not in sheets}
 
     @cached_property
     def shapes(self) -> dict[str, Shapes]:
@@ -176,11 +201,10 @@ class LayoutFigures:
             The plan's and then each zone's own, with a coefficient for each stope. A whole stope's
             may be charged to its first panel.
         """
-        limits = [at for each in self.constraints for at in shared_limits(self.zone_stopes, each)]
+        intact = [stopes.intact for stopes in self.zone_stopes]
+        limits = [at for each in self.constraints for at in shared_limits(intact, each)]
         places = self.each_zones(np.arange(len(self.stopes)))
-        for stopes, own, rules in zip(
-            self.zone_stopes, places, self.zone_constraints, strict=False
-        ):
+        for stopes, own, rules in zip(intact, places, self.zone_constraints, strict=False):
             for uses, ceiling in (at for each in rules for at in finished_limits(stopes, each)):
                 limits.append(
                     Limit(np.bincount(own, uses, len(self.stopes)).astype(float), ceiling)
@@ -193,9 +217,14 @@ class LayoutFigures:
         return float(self.stopes.value.sum())
 
     @property
+    def development_value(self) -> float:
+        """The revenue of the development ore, less its processing."""
+        return sum((float(dug.ore.value.sum()) for dug in self.zone_development), 0.0)
+
+    @property
     def net_value(self) -> float:
-        """The value less the steps' `costs`, such as access. Layouts are ranked by it."""
-        return self.value - sum(self.costs.values())
+        """The value and `development_value`, less the steps' `costs`. Layouts are ranked by it."""
+        return self.value + self.development_value - sum(self.costs.values())
 
     @property
     def strike(self) -> float:
@@ -236,15 +265,21 @@ class LayoutFigures:
         """Each grade that the plan names, with its `unit` and its `metal_unit`."""
         return totals.grades_of(self.zone_stopes)
 
+    @property
+    def milled(self) -> list[Solids]:
+        """All that goes to the mill, zone by zone: the stopes, and then the development ore."""
+        return [*self.zone_stopes, *(dug.ore for dug in self.zone_development)]
+
     @cached_property
     def delivered(self) -> dict[str, Any]:
         """The `tonnes`, `grades`, contained `metal` and `recovered_metal` that reach the mill."""
-        return totals.delivered(self.zone_stopes, self.reported)
+        return totals.delivered(self.milled, self.reported)
 
     @cached_property
     def reconciliation(self) -> dict[str, dict[str, Any]]:
         """The `tonnes`, `grades` and `metal` of each step from the blocks that pay to the mill."""
-        return totals.reconciliation(self.zone_stopes, self.grid.rock.source, self.unzoned_blocks)
+        rock, unzoned = self.grid.rock.source, self.unzoned_blocks
+        return totals.reconciliation(self.zone_stopes, rock, unzoned, self.zone_development)
 
     @property
     def unzoned_blocks(self) -> Mask:
@@ -312,20 +347,21 @@ class LayoutFigures:
     def _verdict(self) -> Verdict:
         """Hold each zone to its own rules, all to their pillars, and their sum to the limits."""
         parts = self.parts
+        intact = [stopes.intact for stopes in self.zone_stopes]  # Rules are for whole stopes.
         found: list[Violation] = []
         unchecked: list[str] = []
         for part, places in zip(parts, self.each_zones(np.arange(len(self.stopes))), strict=True):
-            verdict = judge(part.stopes, part.grid, part.constraints)
+            verdict = judge(part.stopes.intact, part.grid, part.constraints)
             for rule, own, message in verdict.violations:
                 if not own and len(parts) > 1:
                     message = f'in the zone "{part.zone}", {message}'
                 found.append(Violation(rule, tuple(places[list(own)].tolist()), message))
             unchecked += verdict.unchecked
         if len(parts) > 1:
-            stopes = JoinedStopes(parts[0].grid, self.zone_stopes)
+            stopes = JoinedStopes(parts[0].grid, intact)
             found += check_between_zones(stopes, [part.plan.stopes.pillars for part in parts])
             for constraint in self.constraints:
-                for limit in shared_limits(self.zone_stopes, constraint):
+                for limit in shared_limits(intact, constraint):
                     found += check_limit(limit, constraint)
         return Verdict(found, list(dict.fromkeys(unchecked)))
 

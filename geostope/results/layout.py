@@ -51,7 +51,8 @@ class Layout(LayoutFigures):
     ----------
     stopes : Stopes
         Their shapes, and the figures of each. With zones, one zone's follow another's, and each
-        has the figures of its own zone.
+        has the figures of its own zone. The figures leave out the rock of any `development`, and
+        those of ``stopes.intact`` do not.
     grid : EconomicGrid
         The working cells, with the model and the plan that value them. With zones, these are
         the cells of the plan's own tables, over the whole model.
@@ -86,6 +87,8 @@ class Layout(LayoutFigures):
         `upper_bound` and `gap` before it, its `cost` and its own `figures`.
     results : sequence of (Step, StepResult)
         What each step handed over. `columns`, `tables`, `shapes` and `costs` gather that by name.
+    development : mapping of str to Development
+        The rounds that steps have dug in the whole mine, by the steps' names, such as "drives".
     access : LayoutAccess or None
         Under [access]: the `links`, their `cost`, the `net_value` and `net_bound`, and the stopes
         that were `dropped`.
@@ -173,7 +176,7 @@ class Layout(LayoutFigures):
         Parameters
         ----------
         by : str or list of str, optional
-            "level", "zone", and fields of the model. By default, the plan's `report.by`.
+            "level", "zone", "source", and fields of the model. By default, the plan's `report.by`.
 
         Returns
         -------
@@ -224,8 +227,8 @@ class Layout(LayoutFigures):
         Returns
         -------
         BlockModel
-            A copy with two more fields: `mined_share`, from 0 to 1, and the `stope` that takes
-            most of the block, or 0 for none.
+            A copy with two more fields: `mined_share`, from 0 to 1 and with any development, and
+            the `stope` that takes most of the block, or 0 for none.
         """
         return mark_blocks(self.in_meters, self.model if model is None else model)
 
@@ -442,6 +445,10 @@ class _LayoutInUnit(Layout):
     def shapes(self) -> dict[str, Shapes]:
         meters = METERS[self.length_unit]
         return {name: each.scaled(1 / meters) for name, each in self.in_meters.shapes.items()}
+
+    @cached_property
+    def zone_development(self) -> list[Any]:
+        return self.in_meters.zone_development
 
     @cached_property
     def _verdict(self) -> Verdict:

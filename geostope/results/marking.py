@@ -8,7 +8,6 @@ import numpy as np
 
 from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
-from geostope.blocks.overlaps import overlaps
 from geostope.results.figures import LayoutFigures
 
 CELLS = "cells"
@@ -19,16 +18,23 @@ SHARE_DECIMALS = 12
 
 def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     """Return a model with each block's `mined_share`, and the `stope` that takes most of it."""
-    stopes = layout.stopes
+    stopes = layout.stopes.intact
     if model is layout.model:
         stope, block, share = stopes.source_overlaps
     else:
-        stope, block, share = overlaps(model, stopes.solids, stopes.frame)
+        stope, block, share = stopes.overlaps_with(model)
 
     # Where a block is assigned several times the last one stays, which is the largest share.
     by_share = np.argsort(share, kind="stable")
     numbers = np.zeros(len(model))
     numbers[block[by_share]] = layout.numbers[stope[by_share]]
+    if layout.development:
+        each_openings = [*layout.zone_stopes, *(dug.rock for dug in layout.zone_development)]
+        found = [
+            each.source_overlaps if model is layout.model else each.overlaps_with(model)
+            for each in each_openings
+        ]
+        _, block, share = map(np.concatenate, zip(*found, strict=True))
     mined = np.bincount(block, share, len(model)).astype(float, copy=False)
     added = {"stope": numbers, "mined_share": mined.round(SHARE_DECIMALS, out=mined)}
 

@@ -28,6 +28,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         "value": layout.value,
         "net_value": layout.net_value,
         "costs": layout.costs,
+        "development_value": layout.development_value,
         "upper_bound": layout.upper_bound,
         "gap": layout.gap,
         "stopes": len(layout.stopes),
@@ -50,6 +51,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         # No shape tells a cut from the wall between two stopes that touch.
         "cuts": layout.numbers[layout.stopes.cuts[:, LEFT]].tolist(),
         "access": None,
+        "drives": None,
         "zones": [_zone(part, layout.reported) for part in layout.by_zone.values()],
         "seconds": layout.seconds,
         "step": layout.grid.step.tolist(),
@@ -62,7 +64,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
     }
     for step, result in layout.results:
         if result.summary:
-            taken = [key for key in summary if key != "access"]
+            taken = [key for key in summary if key not in ("access", "drives")]
             summary[unlike_any(name_of(step), taken)] = deepcopy(dict(result.summary))
     return summary
 
@@ -99,7 +101,7 @@ def _zone(part: LayoutFigures, grades: Mapping[str, Grade]) -> dict[str, Any]:
         "stopes": len(part.stopes),
         "tonnes": part.tonnes,
         "grades": mean_grades([part.stopes], grades),
-        "delivered": delivered(part.zone_stopes, grades),
+        "delivered": delivered(part.milled, grades),
         **money(part.zone_stopes),
         "break_even": part.grid.rock.break_even,
         "finishing": [step.to_table() for step in part.finishing],

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geostope.arrays import Floats
 from geostope.economics.grades import Grade
 from geostope.plugins.step import Table
 from geostope.results.figures import (
@@ -18,6 +19,11 @@ from geostope.results.figures import (
 from geostope.stopes.sequence import sequence
 from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, per_tonne, to_digits
 from geostope.stopes.stopes import SIZE_DECIMALS, Stopes
+
+CORNER_DECIMALS = 9
+"""Corners are written to a nanometer, which hides the noise of turning them into the world."""
+UNIT_COLUMN = "corner_unit"
+"""The column that names the corners' unit, if that is not meters."""
 
 
 def stope_table(layout: LayoutFigures) -> Table:
@@ -39,8 +45,17 @@ def stope_table(layout: LayoutFigures) -> Table:
     for name, column in more.items():
         table[with_unused_name(name, table, "stope_")] = column
     for name, column in layout.columns.items():
-        table[unlike_any(name, [*table, *CORNER_COLUMNS, "corner_unit"])] = column
+        table[unlike_any(name, [*table, *CORNER_COLUMNS, UNIT_COLUMN])] = column
     return table
+
+
+def corner_columns(corners: Floats, length_unit: str) -> Table:
+    """Return the columns x0 to z7 of corners (solids, 8, 3), and their unit if it is not "m"."""
+    rows = corners.reshape(-1, len(CORNER_COLUMNS)).round(CORNER_DECIMALS)
+    columns = dict(zip(CORNER_COLUMNS, rows.T + 0.0, strict=True))  # Adding zero turns -0 into 0.
+    if length_unit != "m":
+        columns[UNIT_COLUMN] = np.full(len(rows), length_unit)
+    return columns
 
 
 def is_text(column: NDArray[Any]) -> bool:

@@ -1,7 +1,7 @@
 """Running a layout's steps, and the one rule for what each leaves of its bound."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from threading import Event
@@ -13,6 +13,7 @@ from geostope.economics.tolerances import TWO_ROUTES
 from geostope.errors import REPORT_BUG, InputError
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import name_of, plugin_error, wrap_plugin_errors
+from geostope.plugins.development import Development
 from geostope.plugins.registry import Plugins
 from geostope.plugins.step import BUILT_IN_STEPS, FinishingStep, Step, StepResult
 from geostope.problem.search import (
@@ -23,6 +24,7 @@ from geostope.problem.search import (
     interrupts_end,
     status_warnings,
 )
+from geostope.results.figures import unlike_any
 from geostope.results.layout import Layout
 from geostope.results.selecting import with_parts
 from geostope.stopes.checker import described, likely_cuts
@@ -42,6 +44,7 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
         "split": any(each.stopes.split for each in zones),
         "limits": len(zones) > 1,
         "access": plan.access is not None,
+        "drives": plan.drives is not None,
     }
     steps = [plugins.named("step", name)() for name in asked if asked[name]]
     for step in (*plugins.steps_for(plan), *more):
@@ -50,7 +53,7 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
         if name_of(step) in BUILT_IN_STEPS:
             raise InputError(
                 f'{plan.where}: "{step.name}" is no entry of [[steps]]. The built-in steps run '
-                "when the plan has walls.smooth, stopes.split or [access]."
+                "when the plan has walls.smooth, stopes.split, [access] or [drives]."
             )
         steps.append(step)
     return sorted(steps, key=lambda step: step.after_access)
@@ -70,15 +73,14 @@ def run_steps(
             result, stopes = _asked(step, partial(step.run, layout, search), layout)
             if result is not None:
                 before = layout
-                layout = _recorded(layout, step, result, stopes)
-                if search.interrupted and not (
-                    result.figures or _differ(before.stopes, layout.stopes)
-                ):
-                    layout = before  # It did not take place, and only has a warning to give.
-                if _differ(before.stopes, layout.stopes):
+                moves = _changes_stopes(layout, stopes)
+                if moves:
                     movers.append(step)
-                    layout = _carried_over(layout, before)
+                    layout = _carried_over(_with_stopes(layout, stopes, {}), before)
                 layout = _with_result(layout, step, result)
+                # One that was stopped with nothing to show did not take place, and only warns.
+                if moves or result.figures or _digs(result) or not search.interrupted:
+                    layout = _recorded(before, layout, step, result)
         if search.status != "done" and layout.status != "interrupted":
             warnings = [*layout.warnings, *status_warnings(search.status, f"{name}.time_limit")]
             layout = replace(layout, status=search.status, warnings=warnings)
@@ -86,13 +88,18 @@ def run_steps(
     return layout
 
 
-def review_steps(layout: Layout, earlier: Mapping[str, Any]) -> Layout:
+def review_steps(layout: Layout, earlier: Mapping[str, Any], like: Layout | None = None) -> Layout:
     """Give stopes that must stay as they are their steps' outputs.
 
-    `earlier` is the summary of their run, or empty if they have changed since.
+    `earlier` is the summary of their run, or empty if they have changed since. Development is
+    not dug again if a layout `like` this one, with the very same stopes, has been reviewed.
     """
+    dug = {id(step): each for step, each in (like.results if like else ()) if _digs(each)}
     for step in layout.steps:
-        layout = _reviewed(layout, step, earlier.get(name_of(step)))
+        if id(step) in dug:
+            layout = _with_result(layout, step, dug[id(step)])
+        else:
+            layout = _reviewed(layout, step, earlier.get(name_of(step)))
     return layout
 
 
@@ -104,7 +111,7 @@ def _reviewed(layout: Layout, step: Step, earlier: Mapping[str, Any] | None) -> 
     result, stopes = _asked(step, partial(step.review, layout, _search_for(step), earlier), layout)
     if result is None:
         return layout
-    if not any(map(_differ, stopes, (part.stopes for part in layout.parts))):
+    if not _changes_stopes(layout, stopes):
         return _with_result(layout, step, result)
     warning = (
         f'The step "{name_of(step)}" would change these stopes, so its columns, tables, shapes and '
@@ -125,6 +132,8 @@ def _asked(
             raise plugin_error(step, "must return a geostope.StepResult, or None")
         stopes = _each_zones(layout, step, result.stopes)
         checked = result.checked(sum(map(len, stopes)))
+        if result.development is not None and (result.stopes is not None or not step.after_access):
+            raise plugin_error(step, "gave development, so it needs after_access and no stopes")
     if isinstance(result.stopes, JoinedStopes):  # A layout has one zone's stopes after another's.
         by_zone = np.argsort(result.stopes.order)
         checked = replace(
@@ -146,7 +155,7 @@ def _each_zones(layout: Layout, step: Step, given: object) -> list[Stopes]:
     ):
         forms = "layout.stopes[mask], layout.stopes.reshaped(corners) or a dict of them by zone"
         raise plugin_error(step, f"must give its stopes as {forms}")
-    return [_in_zone(part, given.get(part.zone, part.stopes)) for part in layout.parts]
+    return [_in_zone(part, given.get(part.zone, part.stopes).intact) for part in layout.parts]
 
 
 def _in_zone(part: Layout, stopes: Stopes) -> Stopes:
@@ -154,7 +163,7 @@ def _in_zone(part: Layout, stopes: Stopes) -> Stopes:
     grid = part.grid
     if not stopes.rock.is_like(grid.rock) or stopes.frame is not grid.frame:
         stopes = Stopes.from_corners(grid, grid.frame.to_local(stopes.corners))
-    if stopes is part.stopes or not part.stopes.cuts.any():
+    if stopes is part.stopes.intact or not part.stopes.cuts.any():
         return stopes
     if stopes.cuts.any():
         return stopes.with_cuts(WholeStopes.among(stopes).cuts(len(stopes)))
@@ -165,25 +174,47 @@ def _differ(one: Stopes, other: Stopes) -> bool:
     return one is not other and not np.array_equal(one.corners, other.corners, equal_nan=True)
 
 
-def _recorded(layout: Layout, step: Step, result: StepResult, stopes: list[Stopes]) -> Layout:
-    """Return a layout with a step's stopes, and the step in its record and in its zones'."""
+def _changes_stopes(layout: Layout, stopes: Sequence[Stopes]) -> bool:
+    return any(map(_differ, stopes, layout.zone_stopes))
+
+
+def _digs(result: StepResult) -> bool:
+    return result.development is not None
+
+
+def _with_stopes(
+    layout: Layout, stopes: Iterable[Stopes], development: Mapping[str, Development]
+) -> Layout:
+    """Return a layout with other stopes in each zone, and the development that they allow for."""
+    pairs = zip(layout.parts, stopes, strict=True)
+    parts = [replace(part, stopes=own, development=development) for part, own in pairs]
+    return with_parts(replace(layout, development=development), parts)
+
+
+def _recorded(before: Layout, after: Layout, step: Step, result: StepResult) -> Layout:
+    """Return the layout after a step, with the step in its record and in its zones'."""
+    digs = bool(result.development)
     parts = []
-    for part, own in zip(layout.parts, stopes, strict=True):
-        after = replace(part, stopes=own)
-        if layout.by_zone and (part.zone in result.zones or _differ(part.stopes, own)):
-            after = _with_record(part, after, step, result.zones.get(part.zone, {}))
-        parts.append(after)
-    return _with_record(layout, with_parts(layout, parts), step, result.figures)
+    for old, new in zip(before.parts, after.parts, strict=True):
+        changed = digs or _differ(old.stopes, new.stopes)
+        if before.by_zone and (changed or old.zone in result.zones):
+            parts.append(_with_record(old, new, step, result.zones.get(old.zone, {}), digs))
+        else:
+            parts.append(new)
+    return _with_record(before, with_parts(after, parts), step, result.figures, digs)
 
 
-def _with_record(before: Layout, after: Layout, step: Step, figures: Mapping[str, Any]) -> Layout:
+def _with_record(
+    before: Layout, after: Layout, step: Step, figures: Mapping[str, Any], digs: bool
+) -> Layout:
     """Add a step to a record, and settle the bound.
 
     The proof was for the optimizer's own stopes. Moved walls may pass it, and the gap to it would
-    count stopes that were dropped on purpose as a shortfall of the search.
+    count stopes that were dropped on purpose as a shortfall of the search. Nor did it know of
+    development, which takes some of their rock and values it in another way.
     """
     bound = before.upper_bound
-    if bound is None or (_differ(before.stopes, after.stopes) and not step.keeps_bound):
+    if bound is None or digs or (_differ(before.stopes, after.stopes) and not step.keeps_bound):
         bound = None
     elif math.isclose(bound, after.value, rel_tol=TWO_ROUTES):
         bound = after.value
@@ -197,7 +228,30 @@ def _with_record(before: Layout, after: Layout, step: Step, figures: Mapping[str
 
 def _with_result(layout: Layout, step: Step, result: StepResult) -> Layout:
     warnings = list(dict.fromkeys([*layout.warnings, *result.warnings]))
-    return replace(layout, results=[*layout.results, (step, result)], warnings=warnings)
+    results = layout.results
+    if (dug := result.development) is not None:
+        name = unlike_any(name_of(step), ["stopes", *layout.development])
+        developed = _with_stopes(layout, dug.stopes.values(), {**layout.development, name: dug})
+        # The stopes of a file keep its numbers.
+        by_zone = {
+            zone: replace(part, numbers=layout.by_zone[zone].numbers)
+            for zone, part in developed.by_zone.items()
+        }
+        layout = replace(developed, numbers=layout.numbers, by_zone=by_zone)
+        results = [(earlier, _revised(layout, earlier, own)) for earlier, own in results]
+        warnings = list(
+            dict.fromkeys([*warnings, *(at for _, own in results for at in own.warnings)])
+        )
+    return replace(layout, results=[*results, (step, result)], warnings=warnings)
+
+
+def _revised(layout: Layout, step: Step, result: StepResult) -> StepResult:
+    """Return an earlier step's outputs, now that a later one has dug development."""
+    with wrap_plugin_errors(step):
+        revised = step.revise(layout, result)
+        if not isinstance(revised, StepResult):
+            raise plugin_error(step, "must return a geostope.StepResult from revise")
+        return replace(revised.checked(len(layout.stopes)), development=result.development)
 
 
 def _carried_over(layout: Layout, before: Layout) -> Layout:
@@ -214,9 +268,12 @@ def _carried_over(layout: Layout, before: Layout) -> Layout:
         blank = "" if column.dtype.kind == "U" else np.nan
         return (np.append(column, blank) if (places < 0).any() else column)[places]
 
-    layout = replace(layout, results=())
+    # Development is dug anew, and what was said of the old rounds may no longer hold.
+    outdated = {warning for _, each in before.results if _digs(each) for warning in each.warnings}
+    warnings = [warning for warning in layout.warnings if warning not in outdated]
+    layout = replace(layout, results=(), warnings=warnings)
     for step, result in before.results:
-        if result.cost is not None or result.summary:
+        if result.cost is not None or result.summary or _digs(result):
             layout = _reviewed(layout, step, result.summary)
         else:
             columns = {name: carried(column) for name, column in result.columns.items()}

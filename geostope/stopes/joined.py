@@ -86,6 +86,12 @@ class JoinedSolids(Solids):
         """Return what is left of each solid, in the rock of its own zone."""
         return JoinedSolids(self._grid, [part.less(others) for part in self.parts], self.order)
 
+    @property
+    def intact(self) -> Self:
+        """The same solids with all of their rock."""
+        parts = [part.intact for part in self.parts]
+        return self if parts == self.parts else type(self)(self._grid, parts, self.order)
+
     @cached_property
     def solids(self) -> Shells:  # type: ignore[override]
         """The closed surfaces in `frame`."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, wraps
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.blocks.model import BlockModel
 from geostope.blocks.overlaps import Overlaps, overlaps
 from geostope.economics.quantities import ABSENT, REVENUE, TONNES, VALUE, WASTE, Quantity
 from geostope.economics.rock import Rock
@@ -304,6 +305,11 @@ class Solids:
         taken = others.solids.moved(others.frame.within(self.frame))
         return Solids(self.rock, self.frame, self.solids.less(taken), self._fixed_cost)
 
+    @property
+    def intact(self) -> Self:
+        """The same solids with all of their rock, even that which a step's development takes."""
+        return self
+
     @cached_property
     def mesh(self) -> Mesh:
         """The surfaces, as `points` in world coordinates, `triangles` and their `owners`."""
@@ -314,6 +320,10 @@ class Solids:
     def block_overlaps(self) -> Overlaps:
         """The share of each of the blocks of `rock` that lies in each solid."""
         return overlaps(self.rock.model, self.solids, self.frame)
+
+    def overlaps_with(self, model: BlockModel) -> Overlaps:
+        """Return the share of each block of any model that lies in each solid."""
+        return overlaps(model, self.solids, self.frame)
 
     @property
     def source_overlaps(self) -> Overlaps:

@@ -76,7 +76,8 @@ def check_step(step: Step, model: BlockModel | None = None, plan: Plan | None = 
             layout.save(folder, also=["results.xlsx"])
             read = read_layout(Path(folder, "layout.omf"), each, model)
             otherwise = "gave stopes that are worth something else once they are saved and read"
-            require(isclose(read.value, layout.value, rel_tol=TWO_ROUTES), step, otherwise)
+            was, now = (at.stopes.intact.value.sum() for at in (layout, read))
+            require(isclose(now, was, rel_tol=TWO_ROUTES), step, otherwise)
 
 
 def _outputs(layout: Layout) -> list[Any]:

@@ -25,11 +25,10 @@ from geostope.plugins.surface_format import FaceSet, SurfaceFile
 from geostope.plugins.writing import INVENTORY
 from geostope.results.figures import CORNER_COLUMNS
 from geostope.results.layout import Layout
+from geostope.results.table import UNIT_COLUMN, corner_columns
 
-CORNER_DECIMALS = 9
-"""Corners are written to a nanometer, which hides the noise of turning them into the world."""
-UNIT_COLUMN = "corner_unit"
-"""The column that names the corners' unit, if that is not meters."""
+OF_DRIVES = {"serves", "meters", "destination"}
+"""Columns that tell drives.csv, which has corners too, from stopes.csv."""
 SAMPLED_ROWS = 200
 """How many rows are searched for the decimal mark, where the corners do not show it."""
 END_OF_FILE = "\x1a"
@@ -47,12 +46,8 @@ class StopeTableWriter(Writer):
         if path.stem in layout.tables:
             write_columns(layout.tables[path.stem], path)
             return
-        corners = layout.stopes.corners.reshape(-1, len(CORNER_COLUMNS))
-        corners = corners.round(CORNER_DECIMALS) + 0.0  # Adding zero turns -0 into 0.
-        columns = layout.table(text=True) | dict(zip(CORNER_COLUMNS, corners.T, strict=True))
-        if layout.length_unit != "m":
-            columns[UNIT_COLUMN] = np.full(len(corners), layout.length_unit)
-        write_columns(columns, path)
+        corners = corner_columns(layout.stopes.corners, layout.length_unit)
+        write_columns(layout.table(text=True) | corners, path)
 
 
 class _Table(NamedTuple):
@@ -77,6 +72,8 @@ class _Table(NamedTuple):
 def read_stope_table(path: Path, length_unit: str | None) -> SurfaceFile:
     """Return the faces of each row's stope, however a spreadsheet has saved the table."""
     table = _parse(read_text(path, ReadOptions(), Header()).decode())
+    if OF_DRIVES.issubset(table.names) and "stope" not in table.names:
+        raise InputError("it lists drives, and no stopes. Name the stopes.csv beside it.")
     if not table.rows:
         return SurfaceFile([], "m")
     figure_names = [name for name in FIGURES if name in table.names]

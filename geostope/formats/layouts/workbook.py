@@ -39,7 +39,7 @@ class WorkbookWriter(Writer):
         for _, result in layout.results:
             for name, sheet in result.sheets.items():
                 _add_table(book, name, list(sheet))
-        for name, table in layout.tables.items():
+        for name, table in layout.plain_tables.items():
             _add_table(book, as_title(name), sheets.table_sheet(table))
         _add_table(book, "Reconciliation", sheets.reconciliation_sheet(layout))
         _add_assumptions(book, layout)
@@ -89,10 +89,10 @@ def _notes(layout: Layout) -> Iterator[tuple[str, str]]:
             yield step.title, result.note
     if layout.costs:
         costs = costs_in_words(layout)
-        yield (
-            "Net value",
-            f"Values are before the cost of {costs}, and net {layout.net_value:,.0f}.",
-        )
+        basis = f"Values are before the cost of {costs}"
+        if layout.development:
+            basis = f"The stopes and the development ore pay for {costs}"
+        yield "Net value", f"{basis}, and net {layout.net_value:,.0f}."
     if layout.violations:
         yield "Broken rules", f"{len(layout.violations):,}, which geostope check lists"
     for warning in layout.warnings:

@@ -1,27 +1,33 @@
 """The inventory's rows: delivered tonnes, metal and value, by zone, level and any fields."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers
+from geostope.blocks.model import folded
 from geostope.blocks.selection import group_blocks
 from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
-from geostope.plan.report_table import STOPE_GROUPS
+from geostope.plan.report_table import SOURCE
+from geostope.plugins.development import ZoneDevelopment
 from geostope.plugins.step import Table
 from geostope.results.figures import LayoutFigures, grade_columns, with_unused_name
-from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, per_tonne, to_digits
-from geostope.stopes.stopes import Stopes
+from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, Solids, per_tonne, to_digits
 
 BLANK = "(blank)"
 ABSENT_ROCK = "(absent rock)"
 DILUTION = "(dilution)"
-OTHER_ROCK = (ABSENT_ROCK, DILUTION)
+WASTE = "(waste)"
+"""Rounds of development that deliver nothing, and only have their cost."""
+OTHER_ROCK = (ABSENT_ROCK, DILUTION, WASTE)
 """The labels of rock that is in no block. Each field has them after its own. With no field they
 follow the zone or the level, as in "3 (dilution)"."""
 SLIVER = 1e-10
 """A row with less than this share of every amount is the rounding of a wall on a block's face."""
+
+_Codes = dict[str, Integers]
+"""For each group that is no field, the position (solids,) of each solid's label."""
 
 
 class _Group(NamedTuple):
@@ -50,12 +56,7 @@ def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     if not has_field:
         # Other rock is labeled where a field's value would be. One that all blocks share stands in.
         groups.append(_Group("", [""], np.zeros(len(layout.model), dtype=np.int8)))
-    zones = zip(layout.zone_stopes, layout.each_zones(layout.levels), strict=True)
-    parts = [
-        _summed(rows)
-        for number, (stopes, levels) in enumerate(zones)
-        for rows in _zone_rows(stopes, number, levels, groups, list(grades))
-    ]
+    parts = [_summed(rows) for rows in _all_rows(layout, groups)]
     codes, (value, tonnes, *metals) = _without_slivers(_summed(_joined(parts)))
 
     columns = grade_columns(grades)
@@ -83,36 +84,64 @@ def _group(layout: LayoutFigures, name: str) -> _Group:
     if name == "level":
         highest = int(layout.levels.max(initial=0))
         return _Group(name, [str(level) for level in range(1, highest + 1)])
+    if name == SOURCE and (layout.development or SOURCE not in map(folded, layout.model.fields)):
+        return _Group(name, ["stopes", *layout.development])
     codes, labels = group_blocks(layout.model, name)
     return _Group(name, [label or BLANK for label in labels], codes)
 
 
+def _all_rows(layout: LayoutFigures, groups: list[_Group]) -> Iterator[_Rows]:
+    """Yield the rows of each zone's stopes, and then of its development."""
+    fields = list(layout.reported)
+    zones = [part.zone for part in layout.parts]
+
+    def codes(zone: str, levels: Integers, source: int) -> _Codes:
+        given = {"zone": zones.index(zone), "level": levels - 1, SOURCE: source}
+        return {name: np.full(len(levels), each) for name, each in given.items()}
+
+    for part, levels in zip(layout.parts, layout.each_zones(layout.levels), strict=True):
+        fixed_cost = np.full(len(levels), part.stopes.rock.stope_cost)
+        yield from _zone_rows(part.stopes, fixed_cost, codes(part.zone, levels, 0), groups, fields)
+    for dug in layout.zone_development:
+        source = 1 + list(layout.development).index(dug.source)
+        of_ore = codes(dug.zone, dug.levels[dug.to_mill], source)
+        yield from _zone_rows(dug.ore, dug.cost[dug.to_mill], of_ore, groups, fields)
+        yield _waste_rows(dug, codes(dug.zone, dug.levels[~dug.to_mill], source), groups, fields)
+
+
+def _labeled(label: str, own_codes: _Codes, groups: list[_Group]) -> list[Integers]:
+    """Return the codes of one row for each solid, which has one of `OTHER_ROCK` in all fields."""
+    return [
+        own_codes[group.name]
+        if group.block_codes is None
+        else np.full(len(own_codes["zone"]), len(group.labels) + OTHER_ROCK.index(label))
+        for group in groups
+    ]
+
+
+def _waste_rows(
+    dug: ZoneDevelopment, own_codes: _Codes, groups: list[_Group], fields: list[str]
+) -> _Rows:
+    value = dug.value[~dug.to_mill]
+    nothing = np.zeros((1 + len(fields), len(value)))
+    return _Rows(_labeled(WASTE, own_codes, groups), [value, *nothing])
+
+
 def _zone_rows(
-    stopes: Stopes, number: int, levels: Integers, groups: list[_Group], fields: list[str]
+    stopes: Solids, fixed_cost: Floats, own_codes: _Codes, groups: list[_Group], fields: list[str]
 ) -> list[_Rows]:
-    """Return a row for each piece of a block, and for each stope's absent rock and dilution."""
+    """Return a row for each piece of a block, and for each solid's absent rock and dilution."""
     stope, block, _ = stopes.source_overlaps
-    own_codes = {"zone": np.full(len(stopes), number), "level": levels - 1}
     in_blocks = [
         own_codes[group.name][stope] if group.block_codes is None else group.block_codes[block]
         for group in groups
     ]
-
-    def labeled(label: str) -> list[Integers]:
-        return [
-            own_codes[group.name]
-            if group.name in STOPE_GROUPS
-            else np.full(len(stopes), len(group.labels) + OTHER_ROCK.index(label))
-            for group in groups
-        ]
-
     rows = [
         _Rows(in_blocks, _block_amounts(stopes, fields)),
-        _Rows(labeled(ABSENT_ROCK), _absent_amounts(stopes, fields)),
-        _Rows(labeled(DILUTION), _dilution_amounts(stopes, fields)),
+        _Rows(_labeled(ABSENT_ROCK, own_codes, groups), _absent_amounts(stopes, fields)),
+        _Rows(_labeled(DILUTION, own_codes, groups), _dilution_amounts(stopes, fields)),
     ]
     # Each delivered tonne of a stope bears a like share of its fixed cost. Air has no tonnes.
-    fixed_cost = np.full(len(stopes), stopes.rock.stope_cost)
     rate = per_tonne(fixed_cost, stopes.delivered_tonnes)
     for each, rates in zip(rows, (rate[stope], rate, rate), strict=True):
         each.amounts[0] -= rates * each.amounts[1]
@@ -120,7 +149,7 @@ def _zone_rows(
     return rows
 
 
-def _block_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
+def _block_amounts(stopes: Solids, fields: list[str]) -> list[Floats]:
     value = stopes.pieces(VALUE)
     if stopes.rock.economics.dilution:
         value -= stopes.pieces(ADDED_VALUE)
@@ -128,7 +157,7 @@ def _block_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
     return [value, *(amounts * (1 - stopes.rock.economics.loss) for amounts in in_place)]
 
 
-def _absent_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
+def _absent_amounts(stopes: Solids, fields: list[str]) -> list[Floats]:
     rock = stopes.rock
     volume = stopes.total(ABSENT)
     value = volume * (rock.absent_value - rock.absent_rate(ADDED_VALUE))
@@ -136,7 +165,7 @@ def _absent_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
     return [value, tonnes, *(np.zeros(len(volume)) for _ in fields)]
 
 
-def _dilution_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
+def _dilution_amounts(stopes: Solids, fields: list[str]) -> list[Floats]:
     value = stopes.total(ADDED_VALUE) if stopes.rock.economics.dilution else np.zeros(len(stopes))
     tonnes = stopes.tonnes * stopes.rock.economics.dilution * (1 - stopes.rock.economics.loss)
     return [value, tonnes, *(tonnes * stopes.rock.dilution_grade(field) for field in fields)]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Floats
+from geostope.arrays import Floats, Integers
 from geostope.economics.grades import Grade
 from geostope.plugins.step import Cell, Column, StepResult, Table, as_title
 from geostope.results.display import titled
 from geostope.results.inventory.totals import STEPS
 from geostope.results.layout import Layout
 from geostope.results.table import is_text
-from geostope.stopes.solids import per_tonne
+from geostope.stopes.solids import Solids, per_tonne
 
 TOTAL = "Total"
 GRADE_DIGITS = 3
@@ -36,13 +36,15 @@ def inventory_sheet(layout: Layout) -> Sheet:
     ]
     tonnes, *rest, value = columns[len(by) :]
     metals = rest[len(layout.reported) :]
-    return [*labels, *_rock_columns(layout, tonnes, metals), money_column(layout, "Value", value)]
+    money = money_column(layout, value_title(layout), value)
+    return [*labels, *_rock_columns(layout, tonnes, metals), money]
 
 
 def levels_sheet(layout: Layout) -> Sheet:
-    """Return what each level's stopes deliver, with their absent rock and dilution."""
+    """Return what each level delivers, with its absent rock, dilution and development."""
     levels, rank = np.unique(layout.levels, return_inverse=True)
-    return [*level_columns(layout), *_delivered_columns(layout, rank, len(levels))]
+    of_rounds = [np.searchsorted(levels, dug.levels) for dug in layout.zone_development]
+    return [*level_columns(layout), *_delivered_columns(layout, rank, len(levels), of_rounds)]
 
 
 def level_columns(layout: Layout) -> Sheet:
@@ -59,13 +61,15 @@ def level_columns(layout: Layout) -> Sheet:
 
 
 def zones_sheet(layout: Layout) -> Sheet:
-    """Return what each zone's stopes deliver, with their absent rock and dilution."""
+    """Return what each zone delivers, with its absent rock, dilution and development."""
     counts = [len(stopes) for stopes in layout.zone_stopes]
     rank = np.repeat(np.arange(len(counts)), counts)
+    zones = [part.zone for part in layout.parts]
+    of_rounds = [np.full(len(dug.rock), zones.index(dug.zone)) for dug in layout.zone_development]
     return [
-        text_column("Zone", [part.zone for part in layout.parts], has_total=True),
+        text_column("Zone", zones, has_total=True),
         Column("Stopes", [*counts, sum(counts)], 0),
-        *_delivered_columns(layout, rank, len(counts)),
+        *_delivered_columns(layout, rank, len(counts), of_rounds),
     ]
 
 
@@ -125,9 +129,24 @@ def as_rows(sheet: Sheet) -> list[tuple[str, ...]]:
     return list(zip(*(column.texts() for column in sheet), strict=True))
 
 
-def _delivered_columns(layout: Layout, rank: Any, count: int) -> Sheet:
-    """Return the delivered figures of `count` groups of stopes. `rank` is each stope's group."""
-    zones = layout.zone_stopes
+def value_title(layout: Layout) -> str:
+    """Return the heading of a value that counts any development, as "Value with drives"."""
+    return " with ".join(filter(None, ["Value", " and ".join(layout.development)]))
+
+
+def _delivered_columns(
+    layout: Layout, rank: Any, count: int, of_rounds: Sequence[Integers] = ()
+) -> Sheet:
+    """Return the delivered figures of `count` groups of stopes. `rank` is each stope's group.
+
+    Development counts too if `of_rounds` has the groups of each of `zone_development`.
+    """
+    zones: list[Solids] = list(layout.zone_stopes)
+    digging = np.zeros(count)
+    for dug, own in zip(layout.zone_development, of_rounds, strict=False):
+        zones.append(dug.ore)
+        rank = np.append(rank, own[dug.to_mill])
+        digging += np.bincount(own, dug.cost, count)
 
     def grouped(each_zones: Sequence[Floats]) -> Floats:
         return np.bincount(rank, np.concatenate(each_zones), count).astype(float)
@@ -138,14 +157,14 @@ def _delivered_columns(layout: Layout, rank: Any, count: int) -> Sheet:
         for name, grade in layout.reported.items()
     ]
     columns = _rock_columns(layout, tonnes, metals)
-    value = grouped([zone.value for zone in zones])
+    value = grouped([zone.value for zone in zones]) - digging
     if all(zone.rock.has_revenue for zone in zones):
         revenue = grouped([zone.revenue for zone in zones])
         columns += [
             money_column(layout, "Revenue", revenue),
             money_column(layout, "Cost", revenue - value),
         ]
-    return [*columns, money_column(layout, "Value", value)]
+    return [*columns, money_column(layout, value_title(layout) if of_rounds else "Value", value)]
 
 
 def _rock_columns(layout: Layout, tonnes: Floats, metals: Sequence[Floats]) -> Sheet:

@@ -12,21 +12,28 @@ from geostope.arrays import Floats, Mask
 from geostope.economics.grades import Grade
 from geostope.economics.quantities import TONNES, Quantity
 from geostope.economics.rock import Rock
+from geostope.plugins.development import ZoneDevelopment
+from geostope.stopes.solids import Solids
 from geostope.stopes.stopes import Stopes
 
 STEPS = {
     "paying_blocks": "Blocks that pay",
     "left_unmined": "Left unmined",
+    "in_development": "Taken by development",
     "mined_as_waste": "Ore mined as waste",
     "planned_waste": "Planned waste",
     "overbreak": "Overbreak",
     "dilution": "Added dilution",
     "loss": "Loss",
+    "development_ore": "Development ore",
 }
 """The steps of the reconciliation, which sum to what is delivered, and their titles.
 
-Only a layout in which a stope takes ore from outside its zone has "mined_as_waste".
+Only a layout in which a stope takes ore from outside its zone has "mined_as_waste", and only one
+with development has "in_development" and "development_ore".
 """
+BEYOND_THE_DESIGN = ("overbreak", "dilution", "loss", "development_ore")
+"""The steps before these sum to the stopes as designed."""
 ROUNDING = 1e-9
 """A step with less than this share of the stopes' amount is what rounding leaves of nothing."""
 
@@ -52,7 +59,7 @@ def mean_grades(parts: Sequence[Stopes], names: Iterable[str]) -> dict[str, floa
     }
 
 
-def delivered(zones: Sequence[Stopes], grades: Mapping[str, Grade]) -> dict[str, Any]:
+def delivered(zones: Sequence[Solids], grades: Mapping[str, Grade]) -> dict[str, Any]:
     """Return the summary's `delivered`: tonnes, grades, and contained and recovered metal."""
     tonnes = sum(zone.delivered_tonnes.sum() for zone in zones)
     metals = [sum(zone.delivered_metal(name).sum() for zone in zones) for name in grades]
@@ -76,7 +83,9 @@ def money(zones: Sequence[Stopes]) -> dict[str, float | None]:
     return {"revenue": revenue, "cost": revenue - value}
 
 
-def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[str, dict[str, Any]]:
+def reconciliation(
+    zones: Sequence[Stopes], rock: Rock, unzoned: Mask, development: Sequence[ZoneDevelopment] = ()
+) -> dict[str, dict[str, Any]]:
     """Return the tonnes, grades and metal of each of `STEPS`. What is taken away is negative.
 
     `rock` is under the plan's own economics, which value the `unzoned` blocks (blocks,). A block
@@ -89,17 +98,27 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
     if unzoned.any():
         paying_blocks.append((rock, (rock.value > 0) & unzoned))
     uncredited = _share_mined_as_waste(zones)
-    paying, as_waste = np.zeros((2, len(quantities)))
+    paying, as_waste, dug, dug_ore = np.zeros((4, len(quantities)))
+    in_rounds = np.zeros(len(rock.model) if development else 0)
+    for rounds in development:
+        _, block, share = rounds.rock.source_overlaps
+        np.add.at(in_rounds, block, share)
+        dug_ore += [rounds.ore.total(each).sum() for each in quantities]
     for own, blocks in paying_blocks:
         pays = np.flatnonzero(blocks & ~counted[own.blocks])
         amounts = np.array([own.amounts(each)[pays] for each in quantities])
         paying += amounts.sum(axis=1)
         as_waste += amounts @ uncredited[own.in_source(pays)]
+        if development:
+            dug += amounts @ in_rounds[own.in_source(pays)]
         counted[own.in_source(pays)] = True
     paying_mined, *later = np.sum([_steps(zone, list(grades), counted) for zone in zones], axis=0)
-    unmined = paying_mined + as_waste - paying
+    unmined = paying_mined + as_waste + dug - paying
     unmined[np.abs(unmined) <= ROUNDING * np.abs(paying)] = 0.0
-    steps = dict(zip(STEPS, [paying, unmined, 0.0 - as_waste, *later], strict=True))
+    each_steps = [paying, unmined, 0.0 - dug, 0.0 - as_waste, *later, dug_ore]
+    steps = dict(zip(STEPS, each_steps, strict=True))
+    if not development:
+        del steps["in_development"], steps["development_ore"]
     if as_waste[0] <= ROUNDING * paying[0]:
         del steps["mined_as_waste"]
     return {key: described(amounts, grades) for key, amounts in steps.items()}
@@ -126,7 +145,7 @@ def _is_barren(stopes: Stopes) -> Mask:
 def dilution_shares(steps: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
     """Return the tonnes of `overbreak`, `added` dilution and their `total`, per tonne designed."""
     tonnes = {key: step["tonnes"] for key, step in steps.items()}
-    designed = sum(tonnes[key] for key in tonnes if key not in ("overbreak", "dilution", "loss"))
+    designed = sum(tonnes[key] for key in tonnes if key not in BEYOND_THE_DESIGN)
     parts = {"overbreak": tonnes["overbreak"], "added": tonnes["dilution"]}
     parts["total"] = sum(parts.values())
     return {key: part / designed if designed > 0 else None for key, part in parts.items()}

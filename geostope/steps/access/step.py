@@ -30,6 +30,7 @@ NOTE = (
     "wind is longer than its line. A link counts on the level of the stope that it reaches. "
     "mining_cost should leave this development out, or it is paid for twice."
 )
+THROUGH_DRIVES = " Links along ore drives are free, and others may start where any round ends."
 DROPPED = (
     "Stopes left out for their access. The optimizer chose them, but they are in no figure of the "
     "layout. Neighbors form a group, whose access is the cost of joining all of it to the mine."
@@ -119,6 +120,18 @@ class Access(Step):
                 access = replace(access, net_bound=max(earlier["net_bound"], access.net_value))
         return _outputs(layout, access, StepResult())
 
+    def revise(self, layout: Layout, result: StepResult) -> StepResult:
+        """Price the links again, now that development joins some of the stopes."""
+        from geostope.steps.access.through_drives import links_through
+
+        if not any(map(len, layout.development.values())):
+            return result
+        wholes, dug = layout.whole_stopes, layout.development.values()
+        links = links_through(dug, wholes, _floors(layout), self._table, self._entrance)
+        # The bound was for other values and other links.
+        changes = {"links": _on_stopes(links, wholes), "value": layout.value, "net_bound": None}
+        return _outputs(layout, replace(result.details, **changes), result)
+
     def describe(self, figures: Mapping[str, Any]) -> str:
         """Count the stopes."""
         return f"{figures['dropped']:,} stopes were dropped"
@@ -151,7 +164,7 @@ def _outputs(layout: Layout, access: LayoutAccess, result: StepResult) -> StepRe
             ("Ramp cost", table.ramp_cost, per_meter),
             ("Drive cost", table.drive_cost, per_meter),
         ],
-        note=NOTE,
+        note=NOTE + THROUGH_DRIVES * bool(layout.development),
         details=access,
     )
 

@@ -1,0 +1,1 @@
+"""Ore drives along the floors of steep stopes: where they run, and the step that digs them."""
