@@ -28,8 +28,7 @@ MEMBERS = {
     "notes warnings volumes bounds "
     "block_size rotation checksum numbers from_edges to_table to_pyvista to_discretize",
     "Constraint": "allows limits",
-    "Development": "of sending corners names serves zones levels headings cost rock to_mill value "
-    "center_lines",
+    "Development": "of sending value ore_value center_lines",
     "EconomicGrid": "shape step frame value tonnes metal",
     "FaceSet": "name points triangles figures from_polygons",
     "Frame": "origin axes to_world to_local",

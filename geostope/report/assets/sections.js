@@ -180,7 +180,9 @@ function cutChoices(zone, normal, groups) {
     const positions = group.map((stope) => middles[stope][normal]).sort((a, b) => a - b);
     const median = positions[Math.floor((group.length - 1) / 2)];
     const weight = tonnesOf(group.filter((stope) => !isExtra(stope)));
-    return { position: median, text: name ?? place(median), weight };
+    const set = group.every(isExtra) && setOf(group[0]);
+    const text = name ?? (set.is_mined ? `${set.name}, ${place(median)}` : place(median));
+    return { position: median, text, weight };
   });
 }
 

@@ -24,7 +24,7 @@ def links_through(
 ) -> Links:
     """Return a link to each whole stope. Those between the stopes of one heading are free.
 
-    Any other may start and end at either end of a round, as well as at the center of a floor.
+    Any other may start and end at either end of a stope's own round, or at its floor's center.
 
     Parameters
     ----------
@@ -40,11 +40,9 @@ def links_through(
     owners: list[Integers] = [np.arange(len(floors))]
     free: list[tuple[int, int]] = []
     for dug in development:
-        # A round across a gap starts at the first stope that it serves, or ends there.
-        served = wholes[[own[[0, -1]] for own in dug.serves]].reshape(-1, 2)
-        distances = np.linalg.norm(floors[served] - dug.center_lines[:, :1], axis=2)
-        points.append(dug.center_lines.reshape(-1, 3))
-        owners.append(np.take_along_axis(served, distances.argsort(axis=1), axis=1).ravel())
+        first, last = (wholes[[own[place] for own in dug.serves]] for place in (0, -1))
+        points.append(dug.center_lines[first == last].reshape(-1, 3))
+        owners.append(first[first == last].repeat(2))
         for heading in np.unique(dug.headings):
             stopes = [dug.serves[each] for each in np.flatnonzero(dug.headings == heading).tolist()]
             free += pairwise(dict.fromkeys(wholes[np.concatenate(stopes)].tolist()))
@@ -62,8 +60,9 @@ def links_through(
     clusters = Clusters(len(floors))
     onward: dict[int, list[tuple[int, Floats, Floats, bool]]] = {}
     for one, other, start, end, is_paid in links:
-        if (first := clusters.leader(one)) != (second := clusters.leader(other)):
-            clusters.join(first, second)
+        leaders = clusters.leader(one), clusters.leader(other)
+        if leaders[0] != leaders[1]:
+            clusters.join(*leaders)
             onward.setdefault(one, []).append((other, start, end, is_paid))
             onward.setdefault(other, []).append((one, end, start, is_paid))
 
