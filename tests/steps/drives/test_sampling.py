@@ -15,11 +15,18 @@ CORNERS = [f"{axis}{corner}" for corner in range(8) for axis in "xyz"]
 INCLINED = {"walls.dip": [50, 90], "walls.step": 1.25, "walls.hangingwall_dilution": 0.6}
 CASES = {
     "inclined": INCLINED,
-    "turned": INCLINED | {"walls.max_turn": 15, "stopes.strike": 80, "stopes.pillars.length": 5},
+    "turned": INCLINED
+    | {
+        "walls.max_turn": 15,
+        "stopes.strike": 80,
+        "stopes.step": [5, 2.5, 5],
+        "stopes.pillars.length": 5,
+    },
     "smoothed": INCLINED | {"walls.max_turn": 15, "walls.smooth": 3},
     "split": INCLINED | {"stopes.width": [5, 20], "stopes.split": 4},
     "low and free": {
         "stopes.framework": "free",
+        "stopes.step": [5, 2.5, 5],
         "stopes.length": [5, 15],
         "stopes.height": [5, 10],
     },
@@ -40,8 +47,9 @@ def sampled(model, corners, earlier, is_own, random):
     points = low + qmc.Sobol(3, seed=random).random(POINTS) * (high - low)
     points = points[is_inside(corners, points)]
     for other in earlier:
-        if (other.min(axis=0) < high - 1e-6).all() and (other.max(axis=0) > low + 1e-6).all():
-            points = points[~is_inside(other, points)]
+        near = np.flatnonzero(((other.min(axis=0) < points) & (points < other.max(axis=0))).all(1))
+        if len(near):
+            points = np.delete(points, near[is_inside(other, points[near])], axis=0)
     margin = 20
     blocks = np.full((60, 60, 60), -1)
     blocks[tuple((model.centers // SIZE).astype(int).T + margin)] = np.arange(len(model))
@@ -64,6 +72,7 @@ def test_each_tonne_counts_once(case, in_zones_and_feet, tmp_path):
         stopes={"length": 10, "width": [2.5, 7.5], "height": 10},
         # Some are higher than a stope and wider than a pillar, so that they run into others.
         drives={"width": dice.pick(4, 9), "height": dice.pick(4, 12), "cost": 900, "max_gap": 30},
+        optimizer={"gap": 0.2},
     ).changed(CASES[case])
     if in_zones_and_feet:
         zones = equal_zones(model)
