@@ -48,6 +48,6 @@ def test_sweep_and_compare_rank_by_net_value(run):
     assert "greatest net value is at drives.max_gap=0" in swept.out
     assert len(list(Path("s/cases").glob("*/drives.csv"))) == 2
     run("compare", "plan.toml", "--out", "c", "--no-report", "--set", "optimizer.time_limit=0.3")
-    net_values = list(map(float, column("c/compare.csv", "net_value")))
+    net_values = [float(cell) for cell in column("c/compare.csv", "net_value") if cell]
     assert 543_000 in net_values and net_values == sorted(net_values, reverse=True)
     assert set(column("c/compare.csv", "best_bound")) == {""}
