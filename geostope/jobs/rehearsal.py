@@ -76,7 +76,7 @@ def _tiny_zone(plan: "Plan") -> Part:
         "framework": plan.framework,
         "strike": "x" if is_square else TURNED,
         "height" if rules.axes.flat else "width": [BLOCK, 2 * BLOCK],
-        "step": [BLOCK / 2 if rules.partial else BLOCK] * 3,
+        "step": [BLOCK / 2 if rules.searches_halves else BLOCK] * 3,
         "partial": rules.partial,
         "pillars": {"width": BLOCK if rules.pillars.width else 0},
     }

@@ -248,7 +248,7 @@ class Plan(Options):
     def _needs_slices(self) -> bool:
         """Whether the plan asks for more than whole boxes."""
         inclined = bool(self.walls.stated_dips) or self.walls.sloping
-        return inclined or self.stopes.partial or self.stopes.axes.flat
+        return inclined or self.stopes.searches_halves or self.stopes.axes.flat
 
     def stope_shape(self, frame: Frame) -> StopeShape:
         """Return the shapes that stopes may take in a frame.

@@ -60,8 +60,9 @@ class StopeRules(Options):
     floors: Annotated[tuple[float, ...], Field(min_length=1)] | None = Field(
         None, description="a list of the elevations that floors may have"
     )
-    partial: bool = Field(
-        False, description="whether half-length and half-height stopes are offered"
+    partial: bool | Literal["infill"] = Field(
+        False,
+        description='half stopes: true to offer them anywhere, or "infill" beside whole stopes',
     )
     split: Annotated[float, Field(ge=NARROWEST_PANEL, le=LONGEST)] | None = Field(
         None, description="meters: wider stopes are cut into panels of at most this width"
@@ -101,6 +102,11 @@ class StopeRules(Options):
     def axes(self) -> WallAxes:
         """Along which axis the walls are free, and which are fixed."""
         return WallAxes(flat=self.orientation == "flat")
+
+    @property
+    def searches_halves(self) -> bool:
+        """Whether halves compete with whole stopes in the search. Infill comes after it."""
+        return self.partial is True
 
     @property
     def sizes(self) -> tuple[tuple[float, float], ...]:

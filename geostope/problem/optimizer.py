@@ -95,7 +95,7 @@ class Optimizer(Options):
                 "it makes boxes with vertical walls, and [walls] asks for a dip or a turn. "
                 'Use "slice"'
             )
-        if plan.stopes.partial:
+        if plan.stopes.searches_halves:
             return 'it does not make partial stopes. Use "slice", or give the sizes as ranges'
         return None
 

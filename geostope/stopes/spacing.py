@@ -40,7 +40,7 @@ def half_stopes(stopes: Stopes, rules: StopeRules) -> Mask:
     """Return (stopes, 3) whether each is a permitted half along each axis. A quarter is not one."""
     full = np.array(rules.sizes)[:, 0]
     full[rules.axes.free_axis] = np.inf
-    is_half = (np.abs(stopes.sizes - full / 2) <= RULE_SLACK) & rules.partial
+    is_half = (np.abs(stopes.sizes - full / 2) <= RULE_SLACK) & bool(rules.partial)
     return np.asarray(is_half & (is_half.sum(axis=1, keepdims=True) == 1))
 
 
@@ -107,7 +107,7 @@ def check_grid(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
         steps = [grid.step[axis], plain_step[axis]]
         if not rules.step:
             # A default step depends on the model and the release, and a layout need not.
-            least = rules.sizes[axis][0] / (2 if rules.partial else 1)
+            least = rules.sizes[axis][0] / (2 if rules.searches_halves else 1)
             finest = max(round(least / min(steps)), MOST_OFFSETS) * FINEST_PILLAR_SPLIT
             steps += [least / parts for parts in range(2, finest + 1)]
         pitches = _pitches(size, getattr(rules.pillars, name), steps)

@@ -265,7 +265,7 @@ def _margin(plan: Plan, step: Floats, extent: Floats, confined: bool) -> Floats:
     sizes = np.array(plan.stopes.sizes)
     reach = np.zeros(3) if confined else np.minimum(sizes[:, 1], extent.max())
     margin = np.maximum(np.floor(reach / step + WHOLE_NUMBER) - 1, 0)
-    if plan.stopes.partial:  # A half may lie within the model though its twin does not.
+    if plan.stopes.searches_halves:  # A half may lie within the model though its twin does not.
         for axis in axes.fixed_axes:
             margin[axis] = max(margin[axis], steps_to_cover(sizes[axis, 0] / 2, step[axis]))
     margin[axes.free_axis] += np.ceil(_deepest_overbreak(plan) / step[axes.free_axis])

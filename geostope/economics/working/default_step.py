@@ -35,7 +35,7 @@ def step_for_sizes(
     rules = plan.stopes
     shape = plan.stope_shape(frame)
     sizes = np.array(rules.sizes)
-    if rules.partial:
+    if rules.searches_halves:
         sizes[shape.fixed_axes] /= 2
     if rules.step:
         step = np.array(rules.step)
@@ -111,7 +111,7 @@ def _is_affordable(step: Floats, axis: int, plan: Plan, frame: Frame, extent: Fl
     """Whether the search stays quick on cells that were cut along one axis."""
     sizes = np.array(plan.stopes.sizes)
     shape = plan.stope_shape(frame)
-    if axis != shape.free_axis and (plan.stopes.partial or shape.sloping):
+    if axis != shape.free_axis and (plan.stopes.searches_halves or shape.sloping):
         offsets = (sizes[:, 0] + spaces_between(plan)) / step
         return bool(offsets[shape.fixed_axes].prod() <= MOST_OFFSETS**2)
     cells = float(np.prod((extent + sizes[:, 1]) / step))

@@ -74,6 +74,8 @@ class BestBoxes:
         for count in dict.fromkeys([0, len(constraints)]):
             boxes = Problem(self._grid, constraints[:count])
             boxes.search = search
+            # On levels, boxes that lie side by side need not share their ends, as tubes do.
+            boxes.framework = "grid"
             best = None  # Under constraints there may be no improvement on mining nothing.
             for best in improvements(boxes, search, self._gap):
                 if best.bound <= to_beat:

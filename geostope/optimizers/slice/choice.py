@@ -1,6 +1,6 @@
 """Choosing among the stopes of all tubes, so that they keep their pillars and the limits."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from geostope.arrays import Floats, Mask
 from geostope.economics.tolerances import FIGURE_ROUNDING, LEAST_GAP
 from geostope.geometry.tolerances import SAME_POSITION, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT
+from geostope.optimizers.slice.long_section import Spans, Tiling
 from geostope.optimizers.slice.pool import ValuedStopes
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.problem.highs import Rows, maximize
@@ -21,28 +22,81 @@ JUST_INSIDE = 10 * SAME_POSITION
 
 
 def best_choice(
-    tubes: list[ValuedStopes], ground: Ground, gap: float, search: Search, nodes: int
+    tubes: list[ValuedStopes],
+    ground: Ground,
+    gap: float,
+    search: Search,
+    nodes: int,
+    tiling: Tiling | None = None,
 ) -> tuple[ValuedStopes, float]:
     """Return the best of each tube's stopes that keep pillars and limits, and a bound on any.
 
-    HiGHS ends after some `nodes` of branching.
+    HiGHS ends after some `nodes` of branching. The tubes all go together, unless they are those of
+    a `tiling` that has alternatives.
     """
     ceilings = ground.problem.screen.ceilings
-    tubes = [tube for tube in tubes if len(tube.value)]
+    has_stopes = np.array([len(tube.value) > 0 for tube in tubes], dtype=bool)
+    tubes = list(compress(tubes, has_stopes))
+    tiling = tiling and tiling.only(has_stopes)
+    if tiling and not (tiling.chooses_sections or tiling.chooses_levels):
+        tiling = None
     found = ValuedStopes.joined(tubes, len(ceilings))
     clashes = [_find_clashes(tube.corners, ground) for tube in tubes]
-    chosen = _greedy(found, clashes, ceilings)
+    is_open = np.ones(len(tubes), dtype=bool)
+    if tiling:
+        is_open = tiling.best_tubes(np.array([tube.value.max() for tube in tubes]))
+    chosen = _greedy(found, clashes, ceilings, is_open)
     if chosen.all():
         return found, float(found.value.sum())
 
     pairs = zip(tubes, clashes, strict=True)
     blocks = Rows.apart(_rows(tube.corners, clash, ground) for tube, clash in pairs)
+    value = found.value
+    if tiling:
+        blocks = _among_alternatives(blocks, tiling, len(value))
+        value = np.append(value, np.zeros(len(tubes) + len(tiling.levels.begin)))
     blocks.append(limit_rows(found.coefficients.T, ceilings)[0])
-    better, bound = maximize(found.value, blocks, search, max(gap / 4, LEAST_GAP), nodes)
-    if better is not None and within_limits(found.coefficients[better].T, ceilings).all():
+    better, bound = maximize(value, blocks, search, max(gap / 4, LEAST_GAP), nodes)
+    if better is not None:
+        better = better[: len(chosen)]
         gain = found.value[better].sum() - found.value[chosen].sum() * (1 + FIGURE_ROUNDING)
-        chosen = better if gain > 0 else chosen
+        if gain > 0 and within_limits(found.coefficients[better].T, ceilings).all():
+            chosen = better
     return found.select(chosen), bound
+
+
+def _among_alternatives(blocks: list[Rows], tiling: Tiling, stopes: int) -> list[Rows]:
+    """Return the rows of each tube, and more, so that only tubes that go together have stopes.
+
+    After the stopes' columns comes one for each tube, and then one for each level. A stope needs
+    its tube, and a tube its level. No cell of a level is in two tubes, and no layer in two levels.
+    """
+    first_level = stopes + len(blocks)
+    linked = [_only_with(rows, stopes + tube) for tube, rows in enumerate(blocks)]
+    for level in range(len(tiling.levels.begin)):
+        tubes = np.flatnonzero(tiling.level_of == level)
+        rows = _one_at_a_place(tiling.sections.select(tubes), stopes + tubes[0])
+        linked.append(_only_with(rows, first_level + level))
+    return [*linked, _one_at_a_place(tiling.levels, first_level)]
+
+
+def _only_with(rows: Rows, column: int) -> Rows:
+    """Return rows whose ceilings are zero unless another column is taken."""
+    each = np.arange(len(rows.ceilings))
+    return Rows(
+        np.append(rows.row, each),
+        np.append(rows.column, np.full(len(each), column)),
+        np.append(rows.entry, -rows.ceilings),
+        np.zeros(len(each)),
+    )
+
+
+def _one_at_a_place(spans: Spans, first_column: int) -> Rows:
+    """Return rows that let no two of some spans overlap."""
+    places = np.unique(spans.begin)[:, None]
+    covers = (spans.begin <= places) & (places < spans.begin + spans.span)
+    rows = Rows.from_matrix(covers, np.ones(len(places)))
+    return rows._replace(column=rows.column + first_column)
 
 
 def _find_clashes(corners: Floats, ground: Ground) -> Mask:
@@ -71,8 +125,8 @@ def _find_clashes(corners: Floats, ground: Ground) -> Mask:
     return clashes
 
 
-def _greedy(found: ValuedStopes, clashes: list[Mask], ceilings: Floats) -> Mask:
-    """Take the paying stopes, best first, and skip each that clashes or passes a limit."""
+def _greedy(found: ValuedStopes, clashes: list[Mask], ceilings: Floats, is_open: Mask) -> Mask:
+    """Take the paying stopes of open tubes, best first, unless they clash or pass a limit."""
     counts = np.array([len(clash) for clash in clashes], dtype=int)
     tube_of = np.repeat(np.arange(len(clashes)), counts)
     firsts = counts.cumsum() - counts
@@ -81,7 +135,7 @@ def _greedy(found: ValuedStopes, clashes: list[Mask], ceilings: Floats) -> Mask:
     for stope in np.argsort(-found.value, kind="stable")[: np.count_nonzero(found.value > 0)]:
         tube = tube_of[stope]
         rivals = chosen[firsts[tube] : firsts[tube] + counts[tube]]
-        is_clear = not clashes[tube][stope - firsts[tube], rivals].any()
+        is_clear = is_open[tube] and not clashes[tube][stope - firsts[tube], rivals].any()
         if is_clear and (found.coefficients[stope] <= room).all():
             chosen[stope] = True
             room -= found.coefficients[stope]

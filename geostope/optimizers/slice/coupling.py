@@ -11,8 +11,9 @@ from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.choice import best_choice, trimmed
 from geostope.optimizers.slice.face_results import FaceResults
 from geostope.optimizers.slice.halves import bound_with_halves, more_stopes
+from geostope.optimizers.slice.long_section import Tiling
 from geostope.optimizers.slice.pool import LIST_SIZES, Pool, ValuedStopes
-from geostope.optimizers.slice.tilings import WIDE_GAP, Tiling, quick_layout
+from geostope.optimizers.slice.tilings import WIDE_GAP, quick_layout, solve_tilings
 from geostope.problem.pricing import Pricing
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
@@ -26,6 +27,8 @@ SMALL_TILING = 200
 SMALL_TUBE = 1000
 SMALL_CHOICE = 3000
 """With up to this many faces, walls in a tube and useful stopes, HiGHS is given every stope."""
+MOST_MOVES = 4
+"""On levels, the tubes are chosen afresh at this many prices at most."""
 MOST_NODES = 500
 MOST_EFFORT = 3
 HARDER = 2
@@ -65,6 +68,8 @@ class CoupledSearch:
         """For the last tiling that was priced, its best prices and the likely solutions."""
         self._known: dict[int, list[ValuedStopes]] = {}
         """For each tiling that was worked on, the stopes of each tube that were chosen among."""
+        self._in_play: dict[int, Mask] = {}
+        """For those tilings, which tubes these are: the best with no limits, or at some prices."""
 
     def offer(self, layout: ValuedStopes) -> None:
         """Keep a layout, cut down to the limits, if it is the best. Fewer stopes win a tie."""
@@ -80,7 +85,7 @@ class CoupledSearch:
         self._note_faces()
         prices = self._work_on(number)
         yield
-        if self._results.ground.coarseness == 1:
+        if self._results.ground.coarseness == 1 and len(self._tilings) > 1:
             self._price_all_tilings(prices)
             yield
         self._has_first_layout = not self._search.over
@@ -116,6 +121,7 @@ class CoupledSearch:
         self._noted_efforts = results.effort.copy()
         self._effort = self._tubes_tried = 0
         self._known.clear()
+        self._in_play.clear()
         self._waiting[:] = True
         self.bounds = np.minimum(self.bounds, [tiling.total(results.bound) for tiling in tilings])
         if not self._are_all_priced:
@@ -132,20 +138,47 @@ class CoupledSearch:
             if is_first or not self._is_beaten(number):
                 prices = self._work_on(number)
                 yield
-                if is_first:
+                if self._tilings[number].chooses_sections:
+                    yield from self._move_sections(number, prices)
+                elif is_first:
                     self._price_all_tilings(prices)
                     yield
                 if len(self._ceilings):
-                    has_stopes = self._results.priced_value[self._tilings[number].faces].any(axis=2)
+                    has_stopes = self._results.priced_value[self._tilings[number].faces].any(axis=1)
                     self._tubes_tried += int(np.count_nonzero(has_stopes))
             waiting[number] = self._search.over
 
-    def _tubes(self, number: int) -> tuple[Integers, bool]:
-        """Return the faces (tubes, parts) of a tiling's best levels, and whether those are all."""
+    def _move_sections(self, number: int, prices: Floats) -> Iterator[None]:
+        """Choose among all tubes at the limits' prices, for a bound and for more tubes to work on.
+
+        That takes as long as a search with no limits, so the prices come from the few in play.
+        """
+        results, tiling = self._results, self._tilings[number]
+        for _ in range(MOST_MOVES):
+            if not prices.any() or self._is_beaten(number) or self._search.over:
+                return
+            priced = self._solved_at(prices, [self._tubes(number)])
+            if self._search.over:
+                return
+            yield from solve_tilings(priced, [tiling])
+            self._prove(number, tiling.total(priced.bound) + prices @ self._ceilings)
+            best = tiling.best_tubes(priced.tie_broken_value[tiling.faces[:, 0]])
+            if not (best & ~self._in_play[number]).any() or self._search.over:
+                return
+            self._in_play[number] |= best
+            self._priced.clear()
+            results.solve(tiling.faces[best].ravel())
+            self._noted_efforts = results.effort.copy()
+            prices = self._work_on(number)
+            yield
+
+    def _tubes(self, number: int) -> Tiling:
+        """Return the part of a tiling that is worked on: at first, its best levels and sections."""
         tiling = self._tilings[number]
-        of_levels = self._results.priced_value[tiling.faces].max(axis=2).sum(axis=1)
-        _, mined = tiling.best_levels(of_levels)
-        return tiling.faces[mined].reshape(-1, tiling.faces.shape[2]), bool(mined.all())
+        if number not in self._in_play:
+            values = self._results.priced_value[tiling.faces].max(axis=1)
+            self._in_play[number] = tiling.best_tubes(values)
+        return tiling.only(self._in_play[number])
 
     def _is_beaten(self, number: int) -> bool:
         return bool(self.bounds[number] * (1 - self._gap) <= self.best.value.sum())
@@ -159,16 +192,17 @@ class CoupledSearch:
     def _work_on(self, number: int) -> Floats:
         """Offer a tiling's layouts and lower its bound. Return the prices that it suggests."""
         results, tiling = self._results, self._tilings[number]
-        tubes, _ = self._tubes(number)
+        tubes = self._tubes(number).faces
         self._known[number] = [results.stopes_of(faces) for faces in tubes]
-        self._choose(self._known[number])
+        self._choose_known(number)
         prices = np.zeros(len(self._ceilings))
         if self._is_beaten(number) or self._search.over or self._try_every_stope(number):
             return prices
 
-        if tiling.faces.shape[2] > 1:
+        unlimited = results.stopes_of(quick_layout(results, tiling))
+        if tiling.has_halves:
             self._prove(number, bound_with_halves(results, tiling))
-        unlimited = results.stopes_of(tubes.ravel())
+            unlimited = results.stopes_of(tubes.ravel())
         if within_limits(unlimited.coefficients.T, self._ceilings).all():
             return prices
         if self._can_price.any():
@@ -177,7 +211,7 @@ class CoupledSearch:
                 self._add(number, [priced.stopes_of(faces) for faces in tubes])
         if not self._can_price.all():
             self._add(number, on_all_cores(self._short_list, tubes))
-        self._choose(self._known[number])
+        self._choose_known(number)
         return prices
 
     def _work_harder_on(self, number: int) -> Iterator[None]:
@@ -187,20 +221,20 @@ class CoupledSearch:
         elif self._try_every_stope(number):
             yield
             return
-        tubes, has_all_levels = self._tubes(number)
+        tubes = self._tubes(number).faces
         for _ in range(ROUNDS * self._effort):
             if not self._is_wide_open(number) or self._search.over:
                 break
             found = more_stopes(self._results, tubes, self._known[number], self._can_price)
             if found is None:
                 break
-            if has_all_levels:
+            if self._in_play[number].all():
                 self._prove(number, found[1])
             yield
             if not self._add(number, found[0]):
                 break
         if not self._is_beaten(number):
-            self._choose(self._known[number])
+            self._choose_known(number)
         yield
 
     def _add(self, number: int, more: list[ValuedStopes]) -> bool:
@@ -213,20 +247,28 @@ class CoupledSearch:
 
     def _try_every_stope(self, number: int) -> bool:
         """Choose among all of a tiling's stopes, if they are few. Return whether that bounds it."""
-        tubes, has_all_levels = self._tubes(number)
-        every_stope = self._list_everything(tubes)
+        tiling = self._tilings[number]
+        is_whole = not tiling.has_halves or bool(self._in_play[number].all())
+        if tiling.has_halves:  # Halves on floors that clash may go together, which no row says.
+            tiling = self._tubes(number)
+        elif tiling.chooses_sections and not self._problem.screen.losers_may_help:
+            tiling = tiling.only(self._results.bound[tiling.faces[:, 0]] > 0)
+        every_stope = self._list_everything(tiling.faces)
         if every_stope is None:
             return False
-        bound = self._choose(every_stope)
-        if has_all_levels:
+        bound = self._choose(every_stope, tiling)
+        if is_whole:
             self._prove(number, bound)
-        return has_all_levels and bool(np.isfinite(bound))
+        return is_whole and bool(np.isfinite(bound))
 
-    def _choose(self, tubes: list[ValuedStopes]) -> float:
-        """Offer the best choice among each tube's stopes, and return a bound on it."""
+    def _choose_known(self, number: int) -> None:
+        self._choose(self._known[number], self._tubes(number))
+
+    def _choose(self, tubes: list[ValuedStopes], tiling: Tiling) -> float:
+        """Offer the best choice among the stopes of a tiling's tubes, and return a bound on it."""
         ground = self._results.ground
         nodes = MOST_NODES * HARDER**self._effort
-        found, bound = best_choice(tubes, ground, self._gap, self._search, nodes)
+        found, bound = best_choice(tubes, ground, self._gap, self._search, nodes, tiling)
         self.offer(found)
         return bound
 
@@ -250,6 +292,9 @@ class CoupledSearch:
     def _find_prices(self, number: int) -> tuple[Floats, list[FaceResults]]:
         """Solve one tiling under ever better prices. Return the best, and likely solutions."""
         tiling = self._tilings[number]
+        is_whole = not tiling.chooses_sections
+        if not is_whole:
+            tiling = self._tubes(number)
         pricing = Pricing[FaceResults](
             self._ceilings, self._search, self.bounds[number], divisible=True
         )
@@ -269,9 +314,10 @@ class CoupledSearch:
             priced = self._solved_at(prices, [tiling])
             add(priced)
             pricing.prove(tiling.total(priced.bound))
-        self._prove(number, pricing.bound)
+        if is_whole:
+            self._prove(number, pricing.bound)
         last = pricing.layouts[-1]
-        if tiling.faces.shape[2] > 1 and last is not self._results:
+        if tiling.has_halves and last is not self._results:
             self._prove(
                 number, bound_with_halves(last, tiling) + last.ground.prices @ self._ceilings
             )

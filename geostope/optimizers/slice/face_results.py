@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers
+from geostope.arrays import Floats, Integers, Mask
 from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.paying_rock import PayingRock
 from geostope.optimizers.slice.pool import ValuedStopes, is_settled, put_to_constraints, refine_tube
@@ -85,6 +85,16 @@ class FaceResults:
         """(faces,) priced value less a tie-break for each stope, so that fewer stopes win a tie."""
         return np.asarray(self.priced_value - self.ground.tie * self.stope_counts)
 
+    @property
+    def hope(self) -> Floats:
+        """(faces,) bound less a tie-break for each stope, of which a face that pays has one."""
+        return np.asarray(self.bound - self.ground.tie * self.stope_counts.clip(1))
+
+    @property
+    def was_valued(self) -> Mask:
+        """(faces,) whether each was solved, or has a quick bound."""
+        return np.asarray(self._has_quick_bound | (self.effort >= 0))
+
     def stacks(self, faces: Integers) -> list[Integers]:
         """Group faces that are best valued together."""
         faces = np.unique(faces)
@@ -103,8 +113,10 @@ class FaceResults:
         self._on_all_cores(self._solve_stack, self.stacks(faces[self.effort[faces] < 0]))
 
     def refine(self, faces: Integers) -> None:
-        """List more of each face's stopes, to bring its value and its bound together."""
-        self._on_all_cores(self._refine_face, faces[:, None])
+        """List more of each face's stopes, to close its gap. One that is not solved is solved."""
+        is_solved = self.effort[faces] >= 0
+        self.solve(faces)
+        self._on_all_cores(self._refine_face, faces[is_solved, None])
 
     def bound_quickly(self, faces: Integers) -> None:
         """Bound those faces that are not solved, which is much quicker than solving them."""

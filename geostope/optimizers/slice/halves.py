@@ -13,8 +13,8 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.machine.threads import on_all_cores
 from geostope.optimizers.slice.face_results import FaceResults
+from geostope.optimizers.slice.long_section import Tiling
 from geostope.optimizers.slice.pool import Pool, ValuedStopes
-from geostope.optimizers.slice.tilings import Tiling
 from geostope.optimizers.slice.tube import Lens, Tube, outline
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.problem.highs import Rows, relax
@@ -33,7 +33,7 @@ NUDGE = np.sqrt(2) * 1e-3
 
 def bound_with_halves(results: FaceResults, tiling: Tiling) -> float:
     """Return a bound on the priced value of a tiling's layouts of whole and half stopes."""
-    tubes = tiling.faces.reshape(-1, tiling.faces.shape[2])
+    tubes = tiling.faces
     bounds = results.bound[tubes].sum(axis=1)
     contested = np.flatnonzero(np.count_nonzero(results.bound[tubes], axis=1) > 1)
     ground = results.ground

@@ -34,14 +34,16 @@ class Slice(Optimizer):
     )
 
     def refusal(self, plan: Plan) -> str | None:
-        """Accept any walls, under the grid framework."""
-        if plan.framework != "grid":
-            return f'it needs stopes.framework = "grid", not "{plan.framework}"'
+        """Accept any walls, on a grid or on levels."""
+        if plan.framework == "free":
+            return 'it needs stopes.framework = "grid" or "levels", not "free"'
+        if plan.framework == "levels" and plan.stopes.searches_halves:
+            return 'stopes.partial = true needs stopes.framework = "grid". On levels, use "infill"'
         return None
 
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Solve every tube of every offset, then close the gap where anything holds it open."""
-        if not (problem.grid.stope_shape.sloping or problem.plan.stopes.partial):
+        if not (problem.grid.stope_shape.sloping or problem.plan.stopes.searches_halves):
             return Exact(gap=self.gap).solve(problem, search)  # Only whole boxes are allowed.
         walls = problem.unfinished or WallSearch(problem, self.gap)
         boxes = walls.boxes

@@ -30,7 +30,7 @@ class PayingRock:
         self._ground = ground
         self._faces = faces
         grid, free = ground.grid, ground.shape.free_axis
-        step = grid.step / (2 if grid.plan.stopes.partial else 1)
+        step = grid.step / (2 if grid.plan.stopes.searches_halves else 1)
         step[free] = grid.step[free] * grid.shape[free]
         shape = tuple(np.rint(grid.step * grid.shape / step).astype(int))
         self._cells = Cells(grid.frame, step, shape)

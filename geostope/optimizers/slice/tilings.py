@@ -1,24 +1,17 @@
-"""The ways to cut the long section into tubes, and the search for the best of them.
+"""The search for the best tiling, and for the best of its tubes.
 
-A *tiling* is a length, a height and an offset of the grid. The search leaves aside the layout-wide
-limits. It finds a good layout first, and then the proof.
+It leaves aside the layout-wide limits. It finds a good layout first, and then the proof.
 """
 
 from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers, Mask
-from geostope.optimizers.intervals import best_intervals
+from geostope.arrays import Floats, Integers
 from geostope.optimizers.slice.face_results import FaceResults
+from geostope.optimizers.slice.long_section import Tiling
 from geostope.optimizers.slice.pool import LIST_SIZES
-from geostope.problem.problem import Problem
 
-WHOLE = [(0, 2, 0, 2)]
-HALVES = [(0, 1, 0, 2), (1, 1, 0, 2), (0, 2, 0, 1), (0, 2, 1, 1)]
-"""The start, length, floor and height of each part of a tube, in halves of the tube's own."""
 LONG_SEARCH = 1.5e6
 """Faces times orientations from which a search is long."""
 LOOSEST_QUICK_BOUND = 0.03
@@ -43,85 +36,16 @@ GOOD_ENOUGH_UNCONSTRAINED = 0.03
 """With no constraint, such a gap is mostly the overstating of walls, where blocks lie askew."""
 
 
-class Tiling(NamedTuple):
-    """Tubes in sections and levels. Given floors may offer levels that cannot all be mined."""
-
-    faces: Integers
-    """(levels, sections, parts) numbers of faces: the whole tube, then any halves."""
-    floors: Integers
-    spans: Integers
-    """(levels,) in cells: each level's floor, and its height with the pillar."""
-
-    def best_levels(self, values: Floats) -> tuple[float, Mask]:
-        """Return the most that levels (levels,) which go together are worth, and those levels."""
-        if (self.floors[:-1] + self.spans[:-1] <= self.floors[1:]).all():
-            return float(values.sum()), np.ones(len(values), dtype=bool)
-        totals, mined = best_intervals(np.array([0, len(values)]), self.floors, self.spans, values)
-        return float(totals[0]), mined
-
-    def total(self, of_faces: Floats) -> float:
-        """Return the sum of money (faces,) on the best levels. Whole and half tubes all count."""
-        of_levels = of_faces[self.faces].sum(axis=(1, 2))
-        if self.faces.shape[2] > 1 or not np.isfinite(of_levels).all():
-            return float(of_levels.sum())  # Half stopes on floors that clash may be mined together.
-        return self.best_levels(of_levels)[0]
-
-
-def all_tilings(problem: Problem) -> tuple[list[Tiling], Floats]:
-    """Return every tiling, and the faces (faces, 4) that they number, as `Face`s in meters.
-
-    Faces are sorted by length, start, height and floor, so that those of a section lie together.
-    """
-    parts = np.array(WHOLE + HALVES if problem.plan.stopes.partial else WHOLE)
-    up = problem.grid.stope_shape.fixed_axes[1]
-    count, layers = problem.grid.shape[0], problem.grid.shape[up]
-    sizes = (2 * count + 1, 2 * count + 1, 2 * layers + 1, 2 * layers + 1)
-    tilings = []
-    for length, (floors, heights) in product(problem.sizes_along(0), _level_sets(problem, up)):
-        pitch = length + problem.pillars[0]
-        for offset in range(min(pitch, count - length + 1)):
-            starts = np.arange(offset, count - length + 1, pitch)[:, None]
-            # In half cells, which is what halves need.
-            keys = np.ravel_multi_index(
-                (
-                    length * parts[:, 1],
-                    2 * starts + length * parts[:, 0],
-                    heights[:, None, None] * parts[:, 3],
-                    2 * floors[:, None, None] + heights[:, None, None] * parts[:, 2],
-                ),
-                sizes,
-            )
-            spans = (heights + problem.pillars[up]).astype(np.int32)
-            tilings.append(Tiling(keys, floors.astype(np.int32), spans))
-    if not tilings:
-        return [], np.zeros((0, 4))
-    distinct = np.unique(np.concatenate([tiling.faces.ravel() for tiling in tilings]))
-    half_cells = np.column_stack(np.unravel_index(distinct, sizes))[:, [1, 0, 3, 2]]
-    faces = half_cells * problem.grid.step[[0, 0, up, up]] / 2
-    return [each._replace(faces=np.searchsorted(distinct, each.faces)) for each in tilings], faces
-
-
-def _level_sets(problem: Problem, up: int) -> Iterator[tuple[Integers, Integers]]:
-    """Yield the floors and heights, in cells, of each way to stack levels along an axis."""
-    heights = np.array(problem.sizes_along(up))
-    if problem.plan.stopes.floors:
-        floors, choices = np.nonzero(problem.headroom[:, None] >= heights)
-        if len(floors):
-            yield floors, heights[choices]
-        return
-    for height in heights:
-        pitch = height + problem.pillars[up]
-        stop = problem.grid.shape[up] - height + 1
-        for rise in range(min(pitch, stop)):
-            floors = np.arange(rise, stop, pitch)
-            yield floors, np.full(len(floors), height)
-
-
 def likeliest_tiling(results: FaceResults, tilings: list[Tiling]) -> int:
     """Return which tiling has the best stopes so far, or else fits the ore best."""
     if results.priced_value.any():
         return int(np.argmax([tiling.total(results.priced_value) for tiling in tilings]))
     return int(np.argmax([_fit(results, tiling) for tiling in tilings]))
+
+
+def likeliest_tubes(results: FaceResults, tiling: Tiling) -> Tiling:
+    """Return a tiling with its sections where the best stopes so far are, or else the most ore."""
+    return tiling.settled(results.priced_value if results.priced_value.any() else results.promise)
 
 
 def walls_in(results: FaceResults) -> int:
@@ -145,6 +69,9 @@ def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]
     """
     likeliest = tilings[likeliest_tiling(results, tilings)]
     stretches = _stretches(results, tilings, REPORTS if walls_in(results) > LONG_SEARCH else 1)
+    if likeliest.chooses_sections:
+        yield from _solve_levels(results, likeliest, stretches)
+        return
     if results.ground.are_faces_coupled:
         # A tiling's faces then depend on each other, and their sum rules nothing out.
         for faces in stretches:
@@ -161,6 +88,31 @@ def solve_tilings(results: FaceResults, tilings: list[Tiling]) -> Iterator[None]
     for faces in stretches:
         results.solve(_could_win(results, tilings, faces))
         yield
+
+
+def _solve_levels(
+    results: FaceResults, tiling: Tiling, stretches: list[Integers]
+) -> Iterator[None]:
+    """Choose the tubes by their bounds, and solve those, until all that are chosen are solved."""
+    solved = likeliest_tubes(results, tiling).faces.ravel()
+    is_tight = results.quick_bound_excess(solved) < LOOSEST_QUICK_BOUND
+    for faces in stretches:
+        if is_tight:
+            results.bound_quickly(faces)
+            so_far = np.where(results.was_valued, results.hope, 0.0)
+            results.solve(tiling.settled(so_far).faces.ravel())
+        else:
+            results.solve(faces)
+        yield
+    while not results.search.over and len(faces := _unsolved_hopes(results, tiling)):
+        results.solve(faces)
+        yield
+
+
+def _unsolved_hopes(results: FaceResults, tiling: Tiling) -> Integers:
+    """Return the faces that are not solved, of those that would be chosen by their bounds."""
+    faces = tiling.settled(results.hope).faces.ravel()
+    return np.asarray(faces[results.effort[faces] < 0])
 
 
 def _quick_bounds_pay(results: FaceResults, tilings: list[Tiling], solved: Tiling) -> bool:
@@ -217,12 +169,15 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
     """
     allowance = max(LEAST_REFINING, np.count_nonzero(results.bound) / 2)
     leader = likeliest_tiling(results, tilings)
-    faces_with_ore = int(np.count_nonzero(results.bound[tilings[leader].faces]))
+    one_layout = likeliest_tubes(results, tilings[leader])
+    faces_with_ore = int(np.count_nonzero(results.bound[one_layout.faces]))
     blocks_per_face = len(results.ground.prisms.blocks) / max(faces_with_ore, 1)
     next_review = FIRST_REVIEW / max(blocks_per_face / USUAL_BLOCKS, 1)
     good_enough = GOOD_ENOUGH if results.ground.problem.constraints else GOOD_ENOUGH_UNCONSTRAINED
     spent, reviewed_gap = 0, np.inf
     while not results.search.over:
+        if tilings[leader].chooses_sections:  # Lower bounds may have given other tubes a chance.
+            results.solve(_unsolved_hopes(results, tilings[leader]))
         reached = max(tiling.total(results.priced_value) for tiling in tilings)
         bounds = np.array([tiling.total(results.bound) for tiling in tilings])
         left = 1 - reached / bounds.max() if bounds.max() else 0.0
@@ -238,7 +193,7 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
             faces = _next_faces(results, tilings, contenders, bounds, gap)
         if not len(faces):
             return
-        spent += np.take(REFINING_COST, results.effort[faces]).sum()
+        spent += _cost(results, faces).sum()
         results.refine(faces)
         yield
 
@@ -246,16 +201,16 @@ def refine_tilings(results: FaceResults, tilings: list[Tiling], gap: float) -> I
 def quick_layout(results: FaceResults, tiling: Tiling) -> Integers:
     """Return faces whose stopes all go together: in each tube the whole, or one pair of halves."""
     money = results.tie_broken_value[tiling.faces]
-    ways = np.eye(money.shape[2], dtype=bool)
-    if len(ways) > 1:
+    ways = np.eye(money.shape[1], dtype=bool)
+    if tiling.has_halves:
         along, _, up = results.ground.pillars
         # Twins touch, so they go together only where there is no pillar between them.
         for first, pillar in ((1, along), (3, up)):
             if not pillar:
                 ways = np.vstack([ways, ways[first] | ways[first + 1]])
-    used = ways[(money @ ways.T).argmax(axis=2)]
-    _, mined = tiling.best_levels((money * used).sum(axis=(1, 2)))
-    return np.asarray(tiling.faces[used & mined[:, None, None]])
+    used = ways[(money @ ways.T).argmax(axis=1)]
+    mined = tiling.best_tubes((money * used).sum(axis=1))
+    return np.asarray(tiling.faces[used & mined[:, None]])
 
 
 def best_layout(results: FaceResults, tilings: list[Tiling]) -> Integers:
@@ -282,12 +237,16 @@ def _loosest(results: FaceResults, tiling: Tiling, tolerated: float, most_effort
     Faces are left alone if all like them together would leave half of what is `tolerated`.
     """
     faces = tiling.faces
-    if faces.shape[2] == 1:
-        faces = faces[tiling.best_levels(results.bound[faces].sum(axis=(1, 2)))[1]]
+    if not tiling.has_halves:
+        faces = faces[tiling.best_tubes(results.bound[faces[:, 0]])]
     faces = np.unique(faces)
     slack = results.bound[faces] - results.priced_value[faces]
     negligible = tolerated / 2 / max(int(np.count_nonzero(slack)), 1)
     is_open = (slack > negligible) & (results.effort[faces] <= most_effort)
     faces = faces[is_open]
-    urgency = slack[is_open] / np.take(REFINING_COST, results.effort[faces])
+    urgency = slack[is_open] / _cost(results, faces)
     return np.asarray(faces[np.argsort(-urgency, kind="stable")[:FACES_AT_ONCE]])
+
+
+def _cost(results: FaceResults, faces: Integers) -> Integers:
+    return np.take(REFINING_COST, results.effort[faces].clip(0))

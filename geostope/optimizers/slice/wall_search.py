@@ -11,11 +11,12 @@ from geostope.geometry.steps import sizes_in_steps, steps_within
 from geostope.optimizers.slice.boxes import BestBoxes
 from geostope.optimizers.slice.coupling import CoupledSearch
 from geostope.optimizers.slice.face_results import FaceResults
+from geostope.optimizers.slice.long_section import Tiling, all_tilings
 from geostope.optimizers.slice.pool import ValuedStopes
 from geostope.optimizers.slice.tilings import (
-    all_tilings,
     best_layout,
     likeliest_tiling,
+    likeliest_tubes,
     refine_tilings,
     solve_tiling,
     solve_tilings,
@@ -97,7 +98,7 @@ class WallSearch:
         """Make a layout of all the ore. The results have no clock yet, so nothing stops that."""
         self.results.bound_by_paying_rock()
         self._note_bound()
-        first = self.tilings[self._likeliest]
+        first = self._likeliest_tubes
         self.results.choose_bands(first.faces.ravel())
         for _ in islice(solve_tiling(self.results, first), FIRST_STAGES):
             if self.results.priced_value.any():  # Constraints may have forbidden all at first.
@@ -125,8 +126,9 @@ class WallSearch:
     def _on_likeliest(self) -> Iterator[None]:
         """Make the most of one tiling, before the others take the time."""
         first = self._likeliest
-        yield from solve_tiling(self.results, self.tilings[first])
-        are_few = walls_in(self.results) < FEW_WALLS or len(self.tilings) == 1
+        yield from solve_tiling(self.results, self._likeliest_tubes)
+        is_only_one = len(self.tilings) == 1 and not self.tilings[0].chooses_sections
+        are_few = walls_in(self.results) < FEW_WALLS or is_only_one
         coarseness = self.ground.coarseness
         is_worth_it = coarseness >= MUCH_COARSER or (coarseness == 1 and not are_few)
         if self.ground.are_faces_coupled and is_worth_it:
@@ -137,12 +139,16 @@ class WallSearch:
         self.results = FaceResults(Ground(self._problem), self._faces, search)
         self.results.bound_by_paying_rock()
         self.results.start_from(coarse)
-        self.results.choose_bands(self.tilings[self._likeliest].faces.ravel())
+        self.results.choose_bands(self._likeliest_tubes.faces.ravel())
         self._coupling = CoupledSearch(self.results, self.tilings, self._gap, self.best)
 
     @property
     def _likeliest(self) -> int:
         return likeliest_tiling(self.results, self.tilings)
+
+    @property
+    def _likeliest_tubes(self) -> Tiling:
+        return likeliest_tubes(self.results, self.tilings[self._likeliest])
 
     def _note_results(self) -> None:
         """Take the best layout that keeps the limits, and any bound that holds."""

@@ -145,10 +145,10 @@ class Ground:
         for constraint in self._rock_constraints:
             rules += self._rules_of(constraint)
             self.obstacles += self._obstacles_of(constraint)
-        self.only_best = not (problem.constraints or rules or problem.plan.stopes.partial)
+        self.only_best = not (problem.constraints or rules or problem.plan.stopes.searches_halves)
         """Whether only each tube's best stopes matter, which lie closer around the ore."""
 
-        self.are_faces_coupled = bool(len(self.prices) or problem.plan.stopes.partial)
+        self.are_faces_coupled = bool(len(self.prices) or problem.plan.stopes.searches_halves)
         """Whether limits or half stopes make one face's best stopes depend on another's."""
 
         (_, length), (least_height, height) = (self.shape.sizes[at] for at in self.shape.fixed_axes)
