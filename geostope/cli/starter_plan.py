@@ -45,12 +45,15 @@ REMARKS = {
     "orientation": '"steep", or "flat" for panels whose floor and roof follow a reef',
     "strike": 'the azimuth that length follows; or "auto", from the blocks that pay',
     "length": "along strike",
+    "framework": 'each level places its own stopes and ribs; or "grid", for even sections',
     "width": "across strike, horizontal",
     "split": "wider stopes are cut into panels of at most this width",
     "dip": "degrees from horizontal",
     "footwall_dip": "in place of dip, for the wall that broken ore must run down",
     "max_turn": "degrees by which a wall may turn off strike",
 }
+
+PILLARS = "# pillars = { length = 5, width = 6 }"
 
 COMMENT_COLUMN = 26
 LINE_WIDTH = 100
@@ -251,7 +254,7 @@ def _shape_tables(overview: Mapping[str, Any]) -> list[list[str]]:
     else:
         floors = round_floors(overview, height)
         stopes.append(_remarked(f"# floors = {_toml(floors)}", "to fix the levels, list them all"))
-        stopes.append(_remarked("# pillars = { width = 6 }", "rock left between parallel stopes"))
+        stopes.append(_remarked(PILLARS, "ribs, and rock left between parallel stopes"))
     walls = [
         "[walls]",
         *(_footwall_comment(lies[0]) if ore else ()),

@@ -12,6 +12,8 @@ from geostope.geometry.tolerances import WHOLE_NUMBER
 from geostope.plan.ranges import STEEPEST_FLOOR
 
 USUAL_LENGTH, USUAL_HEIGHT = 20, 20
+SHORT_LENGTH = 15
+"""Meters. Stopes in a vein may be this short, so that they can end where the ore does."""
 LOW_HEIGHT = 15
 """Meters, where the footwall is steeper than a vein. Its wedge of waste grows with the height."""
 USUAL_PANEL = 10
@@ -57,6 +59,7 @@ def propose_shapes(lie: Lie | None, block_size: list[float], height: float) -> T
     widths, walls = [least, _up_to(least, MASSIVE_PANELS * span)], {}
     if lie and lie["shape"] == "steep":
         walls = _steep_walls(lie)
+        stopes |= {"framework": "levels", "length": _range_along(block_size[0])}
         across = lie["thickness"] / math.sin(math.radians(lie["dip"]))
         widths = _range_across(across, _footwall_wedge(lie, height))
     stopes |= {"width": widths, "height": height}
@@ -122,6 +125,12 @@ def _footwall_wedge(lie: Lie, height: float) -> float:
     """Return the meters by which a stope widens downward, if its footwall cannot follow the ore."""
     ore, wall = (height / math.tan(math.radians(dip)) for dip in (lie["dip"], FLATTEST_FOOTWALL))
     return max(ore - wall, 0)
+
+
+def _range_along(block: float) -> list[float]:
+    """Return the least and the greatest length of stopes in a vein, in meters."""
+    least, most = _stope_size(block, SHORT_LENGTH), _stope_size(block, USUAL_LENGTH)
+    return [least if least < most else most / 2, most]
 
 
 def _range_across(thickness: float, wedge: float = 0) -> list[float]:

@@ -229,8 +229,8 @@ def _share_bounds(entries: Sequence[Entry]) -> None:
 
 
 def _has_dropped(layout: Layout) -> bool:
-    """Whether a step has left out stopes, or a plugin's has changed their value in any way."""
-    listed = {name_of(step) for step in layout.listed_steps}
+    """Whether a step has left out stopes, or infill or a plugin's has changed their value."""
+    listed = {"infill", *map(name_of, layout.listed_steps)}
     return any(
         at.figures.get("dropped") or (at.name in listed and at.cost) for at in layout.finishing
     )

@@ -1,6 +1,7 @@
-"""The built-in optimizers."""
+"""The built-in optimizers, and the one step that searches as they do."""
 
 from geostope.plugins.hooks import hookimpl
+from geostope.plugins.step import Step
 from geostope.problem.optimizer import Optimizer
 
 
@@ -13,3 +14,11 @@ def geostope_optimizers() -> list[type[Optimizer]]:
     from geostope.optimizers.slice.optimizer import Slice
 
     return [Exact, Slice, DualInterchange, Floating]
+
+
+@hookimpl
+def geostope_steps() -> list[type[Step]]:
+    """Offer the step that adds half stopes."""
+    from geostope.optimizers.slice.infill import Infill
+
+    return [Infill]

@@ -70,12 +70,16 @@ class StopeRules(Options):
 
     @model_validator(mode="after")
     def _require_halves_of_one_size(self) -> Self:
-        has_range = any(self.sizes[axis][0] < self.sizes[axis][1] for axis in self.axes.fixed_axes)
-        if self.partial and has_range:
-            other = "width" if self.axes.flat else "height"
-            raise ValueError(
-                f"partial stopes are halves of one length and one {other}. Give each as a number"
-            )
+        # Infill halves the least length, so that may have a range.
+        axes = self.axes.fixed_axes if self.searches_halves else self.axes.fixed_axes[1:]
+        for name in (("length", "width", "height")[axis] for axis in axes):
+            least, most = getattr(self, name)
+            if self.partial and least < most:
+                raise ValueError(
+                    f"stopes.partial makes halves of one {name}, and stopes.{name} is a range. "
+                    "Give it as a number"
+                    + (', or use partial = "infill"' if name == "length" else "")
+                )
         return self
 
     @model_validator(mode="after")

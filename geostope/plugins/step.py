@@ -23,7 +23,7 @@ Table = dict[str, NDArray[Any]]
 """Columns of numbers or of text, by their names."""
 Cell = str | float | None
 
-BUILT_IN_STEPS = ("smooth", "split", "limits", "access")
+BUILT_IN_STEPS = ("infill", "smooth", "split", "limits", "access")
 """They are asked for by other keys of a plan than [[steps]], and run in this order."""
 PLAIN_NAME = re.compile(r"[A-Za-z]\w{0,23}", re.ASCII)
 """What can name a file, a sheet and a DXF layer alike."""
@@ -398,7 +398,7 @@ class FinishingStep:
     Attributes
     ----------
     name : str
-        "smooth", "split", "limits", "access", or that of a plugin's step.
+        "infill", "smooth", "split", "limits", "access", or that of a plugin's step.
     value : float
         Net money before the step.
     upper_bound, gap : float or None

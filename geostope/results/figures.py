@@ -275,7 +275,7 @@ class LayoutFigures:
     @cached_property
     def levels(self) -> Integers:
         """Each stope's level (stopes,): the rank of its floor, from 1 at the bottom."""
-        return mine_levels(self.zone_stopes)
+        return mine_levels(self.zone_stopes, [part.plan.stopes for part in self.parts])
 
     @cached_property
     def violations(self) -> list[Violation]:

@@ -11,6 +11,9 @@ from geostope.blocks.conversion import METERS
 from geostope.blocks.model import BlockModel
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
+from geostope.geometry.tolerances import RULE_SLACK
+from geostope.plan.stope_tables import StopeRules
+from geostope.stopes.spacing import half_stopes
 from geostope.stopes.stopes import Stopes
 
 WORLD_NAMES = ("Easting", "Northing", "Elevation")
@@ -104,7 +107,7 @@ def _to_whole(positions: Floats) -> Floats:
     return np.floor(positions.round(PLACE_DECIMALS) + 0.5)
 
 
-def level_numbers(stopes: Stopes) -> Integers:
+def level_numbers(stopes: Stopes, rules: StopeRules) -> Integers:
     """Return the rank of each stope's floor, from 1 at the bottom.
 
     Flat panels share no floors, so their levels are their rows along strike.
@@ -113,17 +116,29 @@ def level_numbers(stopes: Stopes) -> Integers:
         rows = _ranks(stopes.local_corners[:, :, 1].min(axis=1))
         rise = (rows - rows.mean()) @ stopes.centers[:, 2]
         return rows if rise >= 0 else np.asarray(rows.max() + 1 - rows)
-    return _ranks(stopes.local_corners[:, :, 2].min(axis=1))
+    return _ranks(_level_floors(stopes, rules))
 
 
-def mine_levels(zones: Sequence[Stopes]) -> Integers:
+def _level_floors(stopes: Stopes, rules: StopeRules) -> Floats:
+    """Return the meters in the frame of each stope's floor, or of its parent's for upper infill."""
+    floors = stopes.local_corners[:, :, 2].min(axis=1)
+    if rules.partial != "infill" or not len(stopes):
+        return floors
+    is_half = half_stopes(stopes, rules)[:, 2]
+    parents = floors - rules.height[0] / 2
+    levels = np.unique(floors[~is_half])
+    is_upper = (np.abs(parents[:, None] - levels) <= RULE_SLACK).any(axis=1)
+    return np.where(is_half & is_upper, parents, floors)
+
+
+def mine_levels(zones: Sequence[Stopes], each_rules: Sequence[StopeRules]) -> Integers:
     """Return the levels of several zones' stopes, one zone after another.
 
     Steep zones share their levels, by elevation. The rows of each flat or tilted zone follow them.
     """
-    levels = [level_numbers(stopes) for stopes in zones]
+    levels = list(map(level_numbers, zones, each_rules))
     floors = {
-        place: stopes.local_corners[:, :, 2].min(axis=1) + stopes.frame.origin[2]
+        place: _level_floors(stopes, each_rules[place]) + stopes.frame.origin[2]
         for place, stopes in enumerate(zones)
         if stopes.frame.upright and not stopes.stope_shape.flat
     }

@@ -30,7 +30,7 @@ from geostope.stopes.joined import JoinedStopes
 from geostope.stopes.panels import WholeStopes
 from geostope.stopes.stopes import Stopes
 
-FINISHING = ("smooth", "split", "limits")
+FINISHING = ("infill", "smooth", "split", "limits")
 """The steps whose progress has the stage "finishing". Any other's has its name."""
 
 
@@ -38,6 +38,7 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
     """Return the steps that a plan's keys ask for, its [[steps]] and some more, as they run."""
     zones = plan.zone_plans
     asked = {
+        "infill": any(each.stopes.partial == "infill" for each in zones),
         "smooth": any(each.walls.smooth for each in zones),
         "split": any(each.stopes.split for each in zones),
         "limits": len(zones) > 1,
@@ -50,7 +51,7 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
         if name_of(step) in BUILT_IN_STEPS:
             raise InputError(
                 f'{plan.where}: "{step.name}" is no entry of [[steps]]. The built-in steps run '
-                "when the plan has walls.smooth, stopes.split or [access]."
+                "when the plan has stopes.partial, walls.smooth, stopes.split or [access]."
             )
         steps.append(step)
     return sorted(steps, key=lambda step: step.after_access)

@@ -8,7 +8,7 @@ from pydantic import Field
 from geostope.economics.tolerances import LEAST_GAP
 from geostope.optimizers.exact.optimizer import Exact
 from geostope.optimizers.slice.choice import trimmed
-from geostope.optimizers.slice.pool import ValuedStopes
+from geostope.optimizers.slice.pool import allowed_by_blocks
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.wall_search import WallSearch
 from geostope.plan.schema import Plan
@@ -54,9 +54,10 @@ class Slice(Optimizer):
                 boxes.try_to_beat(walls.value, search, EARLY_SHARE)
 
         ground, bound = walls.ground, walls.bound
-        stopes = Stopes.from_corners(problem.grid, walls.best.corners)
+        best = walls.best
         if not ground.prisms.exact:
-            stopes = _allowed(stopes, problem)
+            best = trimmed(allowed_by_blocks(best, problem), problem.screen.ceilings)
+        stopes = Stopes.from_corners(problem.grid, best.corners)
         is_proved = ground.prisms.exact and bound - walls.value <= LEAST_GAP * bound
         if not is_proved and not search.over:
             boxes.try_to_beat(stopes.value.sum(), search, 1.0)
@@ -77,6 +78,7 @@ class Slice(Optimizer):
         self, stopes: Stopes, bound: float, ground: Ground, search: Search
     ) -> Iterator[str]:
         yield from _widths_rounded_up(stopes, ground)
+        yield from _where_ribs_stand(stopes, ground.problem.plan)
         if not ground.prisms.exact:
             yield (
                 "No bound is claimed: on a model that is tilted against the stopes, the walls are "
@@ -90,6 +92,29 @@ class Slice(Optimizer):
                 "The search stopped short of optimizer.gap. The bound is true but may be loose, as "
                 "there are too many inclined stopes to try each."
             )
+
+
+def _where_ribs_stand(stopes: Stopes, plan: Plan) -> Iterator[str]:
+    """Say where ribs were less free than they could be, which the gap does not show."""
+    rules = plan.stopes
+    if not rules.pillars.length or rules.axes.flat or rules.searches_halves or not len(stopes):
+        return
+    if plan.framework == "grid":
+        yield (
+            "On a grid, ribs fall in rich ore as often as in poor, and the gap is only that to the "
+            'best grid. stopes.framework = "levels" lets each level place its own ribs, and may be '
+            "worth more, most of all with a range of stopes.length."
+        )
+        return
+    outlines = np.hstack(stopes.stope_shape.outlines(stopes.local_corners))
+    _, face_of, counts = np.unique(outlines, axis=0, return_inverse=True, return_counts=True)
+    share = (counts[face_of] > 1).mean()
+    if share > NOTABLE_SHARE:
+        yield (
+            f"{share:.0%} of the stopes lie side by side with another. Each rib runs through all "
+            "of a zone's lenses, and the bound is for such layouts. In [[zones]] of their own, "
+            "veins that are far apart place their own ribs."
+        )
 
 
 def _widths_rounded_up(stopes: Stopes, ground: Ground) -> Iterator[str]:
@@ -107,10 +132,3 @@ def _widths_rounded_up(stopes: Stopes, ground: Ground) -> Iterator[str]:
             f"{np.median(thinnest[held]):.2f} m thick where {least:g} m is allowed. A finer "
             "walls.step comes closer, and takes longer."
         )
-
-
-def _allowed(stopes: Stopes, problem: Problem) -> Stopes:
-    """Return the stopes that the source blocks allow, of those that mixed cells did."""
-    useful, coefficients, _ = problem.screen(stopes, stopes.value)
-    allowed = ValuedStopes(stopes.local_corners, stopes.value, coefficients.T).select(useful)
-    return Stopes.from_corners(problem.grid, trimmed(allowed, problem.screen.ceilings).corners)

@@ -20,6 +20,8 @@ from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.section_stopes import SectionStopes
+from geostope.problem.problem import Problem
+from geostope.stopes.stopes import Stopes
 
 BEST_WALLS = 2
 """How many of each bucket's walls are paired with each other, for a spread of stopes."""
@@ -92,6 +94,15 @@ def put_to_constraints(
     useful, coefficients, removed = ground.screen(stopes)
     counts = np.append(np.count_nonzero(stopes.value > 0), removed)
     return ValuedStopes(corners, stopes.value, coefficients.T).select(useful), useful, counts
+
+
+def allowed_by_blocks(found: ValuedStopes, problem: Problem) -> ValuedStopes:
+    """Value and screen some stopes again, from the source blocks, as cells may have mixed them."""
+    stopes = Stopes.from_corners(problem.grid, found.corners)
+    if not len(stopes):
+        return found
+    useful, coefficients, _ = problem.screen(stopes, stopes.value)
+    return ValuedStopes(found.corners, stopes.value, coefficients.T).select(useful)
 
 
 class Pool:
