@@ -193,6 +193,11 @@ def random_shapes(dice):
     elif kind == "boxes":
         stopes |= dice.some(0.4, length=[5, 15], height=[5, 10])
         stopes["framework"] = dice.pick("grid", "levels", "free")
+    # These throw no dice, so that each seed keeps the rest of its plan.
+    elif kind == "inclined" and walls["dip"][0] == 65:
+        stopes |= {"framework": "levels", "length": [10, 20]}
+    if "partial" not in stopes and "step" in stopes and stopes["height"] != [5, 10]:
+        stopes["partial"] = "infill"
     if not {"length", "width" if kind == "flat" else "height"} <= stopes["pillars"].keys():
         walls |= dice.some(0.3, smooth=dice.pick(1.5, 3))
     return stopes, walls

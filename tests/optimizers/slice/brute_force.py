@@ -133,8 +133,11 @@ def best_row(stopes, plan):
     return totals.max(initial=0)
 
 
-def best_choice(tubes, plan, constraints):
-    """The best value of several tubes' stopes under some limits, by one integer program."""
+def best_choice(tubes, plan, constraints, apart=None):
+    """The best value of several tubes' stopes under some limits, by one integer program.
+
+    Each row of `apart` (rows, tubes) marks tubes of which only one may have stopes.
+    """
     value = np.concatenate([stopes.value for stopes in tubes])
     if not len(value):
         return 0.0
@@ -149,6 +152,12 @@ def best_choice(tubes, plan, constraints):
         for limits in zip(*(constraint.limits(stopes) for stopes in tubes), strict=True):
             coefficients = np.concatenate([limit.coefficients for limit in limits])
             rows.append(LinearConstraint(coefficients[None], ub=limits[0].ceiling))
+    if apart is not None:
+        owners = np.repeat(np.eye(len(tubes)), [len(stopes) for stopes in tubes], axis=0)
+        rows = [LinearConstraint(np.pad(at.A, ((0, 0), (0, len(tubes)))), ub=at.ub) for at in rows]
+        rows.append(LinearConstraint(np.hstack([np.eye(len(value)), -owners]), ub=0))
+        rows.append(LinearConstraint(np.pad(apart, ((0, 0), (len(value), 0))), ub=1))
+        value = np.pad(value, (0, len(tubes)))
     options = {"mip_rel_gap": 0}
     return -milp(-value, constraints=rows, integrality=1, bounds=Bounds(0, 1), options=options).fun
 
@@ -167,16 +176,7 @@ def optimum(plan, model, constraints=()):
             middle, half = x + length / 2, z + height / 2
             faces += [(x, middle, z, z + height), (middle, x + length, z, z + height)]
             faces += [(x, x + length, z, half), (x, x + length, half, z + height)]
-        stopes = geostope.Stopes.from_corners(
-            grid, np.concatenate([stopes_on(f, grid) for f in faces])
-        )
-        useful = stopes.value > 0
-        for constraint in constraints:
-            for limit in constraint.limits(stopes):
-                useful |= (limit.coefficients < 0) & (stopes.absent_share < 1)
-        for constraint in constraints:
-            useful &= constraint.allows(stopes)
-        return stopes[useful]
+        return useful_stopes(faces, grid, constraints)
 
     best = 0.0
     for start, floor in itertools.product(
@@ -192,3 +192,49 @@ def optimum(plan, model, constraints=()):
         else:
             best = max(best, sum(best_row(stopes, plan) for stopes in tubes))
     return best
+
+
+def useful_stopes(faces, grid, constraints):
+    """Those stopes of some faces that are allowed, and that pay or make room under a limit."""
+    corners = np.concatenate([stopes_on(face, grid) for face in faces])
+    stopes = geostope.Stopes.from_corners(grid, corners)
+    useful = stopes.value > 0
+    for constraint in constraints:
+        for limit in constraint.limits(stopes):
+            useful |= (limit.coefficients < 0) & (stopes.absent_share < 1)
+    for constraint in constraints:
+        useful &= constraint.allows(stopes)
+    return stopes[useful]
+
+
+def faces_clash(one, other, pillars):
+    """Whether two faces (x0, x1, z0, z1) cannot both be mined under the levels framework."""
+    if one[2:] == other[2:]:
+        return max(one[0] - other[1], other[0] - one[1]) < pillars.length - EPSILON
+    return max(one[2] - other[3], other[2] - one[3]) < pillars.height - EPSILON
+
+
+def optimum_on_levels(plan, model, constraints=()):
+    """The best value under the levels framework, by one integer program with a row for each clash."""
+    grid = grid_of(plan, model)
+    constraints = [*geostope.Plugins(installed=False).constraints_for(plan), *constraints]
+    rules, extent = plan.stopes, grid.step * grid.shape
+    spans = []
+    for axis in (0, 2):
+        ends = np.arange(0, extent[axis] + EPSILON, grid.step[axis])
+        least, most = rules.sizes[axis]
+        spans.append([(a, b) for a, b in itertools.combinations(ends, 2) if least <= b - a <= most])
+    if rules.floors:
+        spans[1] = [each for each in spans[1] if each[0] + grid.frame.origin[2] in rules.floors]
+    faces = [(*along, *up) for along, up in itertools.product(*spans)]
+    tubes = [useful_stopes([face], grid, constraints) for face in faces]
+    pairs = itertools.combinations(range(len(faces)), 2)
+    pairs = [(a, b) for a, b in pairs if faces_clash(faces[a], faces[b], rules.pillars)]
+    apart = np.zeros((len(pairs), len(faces)))
+    apart[np.arange(len(pairs))[:, None], pairs] = 1
+    if any(each.limits(tubes[0]) for each in constraints):
+        return best_choice(tubes, plan, constraints, apart)
+    values = np.array([best_row(stopes, plan) for stopes in tubes])
+    rows = LinearConstraint(apart, ub=1)
+    options = {"mip_rel_gap": 0}
+    return -milp(-values, constraints=rows, integrality=1, bounds=Bounds(0, 1), options=options).fun
