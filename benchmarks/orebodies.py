@@ -18,6 +18,11 @@ dip = [45, 90]
 max_turn = 10
 """
 VOIDS = '\n[[constraints]]\nname = "exclude"\nfield = "VOID"\nvalues = [1]\nstandoff = 3\n'
+RIBBED_STOPES = (
+    VEIN_STOPES.format(strike=90)
+    .replace("length = 15", "length = [10, 30]\nstep = [5, 0.5, 5]")
+    .replace("width = 6", "length = 5, width = 6")
+)
 VEIN_BLOCK = (5, THIN, 2.5)
 VEIN_SLOPES = (0.0, 0.4)
 
@@ -61,3 +66,12 @@ def write_thick_reef(folder: Path) -> Path:
     centers, grade = sheet(4, (150, 120), (2.5, 2.5), (0.1, 0.35), thickness=7.5)
     tables = REEF_STOPES.replace("[2, 6]", "[4, 15]")
     return write(folder / "thick_reef", centers[:, [0, 2, 1]], (2.5, 2.5, THIN), grade, tables)
+
+
+def write_faulted_vein(folder: Path, length: int, height: int) -> Path:
+    """Write a vein with plunging shoots, which faults offset by 9 m, and return a ribbed plan."""
+    centers, grade = sheet(5, (length, height), VEIN_BLOCK[::2], VEIN_SLOPES, thickness=3)
+    along, _, up = centers.T
+    centers[:, 1] += 9 * ((along + 0.15 * up + 40) // 180 % 2)
+    grade *= 0.9 + 0.65 * np.sin((along - 0.6 * up) / 8)
+    return write(folder / f"faulted_vein_{length}", centers, VEIN_BLOCK, grade, RIBBED_STOPES)

@@ -23,7 +23,13 @@ from typing import Any
 import numpy as np
 import psutil
 from lenses import write_case
-from orebodies import write_massive_lens, write_thick_reef, write_vein_field, write_voids
+from orebodies import (
+    write_faulted_vein,
+    write_massive_lens,
+    write_thick_reef,
+    write_vein_field,
+    write_voids,
+)
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array
 from sheets import write_reef, write_veins
@@ -38,6 +44,7 @@ REFERENCE = (
     Path(folder) / "plans" if (folder := os.environ.get("GEOSTOPE_REFERENCE_DATA")) else None
 )
 FRAMEWORKS = ("grid", "levels", "free")
+PLAN_ELEVATION = 91.25
 Row = dict[str, str]
 """Cells by their columns' headings."""
 
@@ -158,6 +165,62 @@ def walls() -> Iterator[Row]:
         gain = {"Gain over boxes": f"{inclined['value'] / boxes['value'] - 1:+.0%}"}
         yield {"Plan": f"{name}, boxes"} | cells(boxes, *headings)
         yield {"Plan": f"{name}, inclined walls"} | cells(inclined, *headings) | gain
+
+
+def ribs() -> Iterator[Row]:
+    """Levels that place their own ribs, against the best grid. This also draws the first case."""
+    vein = write_faulted_vein(SCRATCH, 300, 120)
+    with_ribs = "stopes.pillars.length=5"
+    cases = {
+        "A faulted vein, 300 x 120 m": (vein,),
+        "The same, 1,300 x 500 m": (write_faulted_vein(SCRATCH, 1300, 500),),
+        "`vein.toml`": (SAMPLES / "vein.toml", with_ribs, "stopes.length=[10,30]"),
+    }
+    if REFERENCE:
+        walls = "walls={dip=[45, 90], max_turn=15, step=1}"
+        sizes = ("stopes.length=[10,20]", "stopes.step=[5,1,5]")
+        cases["Zinc"] = (REFERENCE / "zinc.toml", walls, with_ribs, *sizes)
+    for label, arguments in cases.items():
+        runs = {at: optimize(*arguments, f"stopes.framework={at}", runs=1) for at in FRAMEWORKS[:2]}
+        figures = {at: cells(runs[at], "Stopes", "Value", "Gap", "Seconds", "GB") for at in runs}
+        gain = {"Gain": f"{runs['levels']['value'] / runs['grid']['value'] - 1:+.1%}"}
+        yield {"Case": f"{label}, `grid`"} | figures["grid"]
+        yield {"Case": "The same, `levels`"} | figures["levels"] | gain
+    draw_ribs(vein, ROOT / "docs" / "images" / "ribs.png")
+
+
+def draw_ribs(path: Path, picture: Path) -> None:
+    """Draw a vein's stopes under both frameworks: in long section, and in plan at mid-height."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import PowerNorm
+    from matplotlib.figure import Figure
+
+    figure = Figure((11, 3.8), layout="constrained")
+    charts = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3.4, 1])
+    for (section, above), framework in zip(charts.T, FRAMEWORKS[:2], strict=True):
+        layout = geostope.optimize(geostope.load_plan(path, {"stopes.framework": framework}))
+        model, corners = layout.model, layout.stopes.corners
+        x, y, z = model.frame.to_world(model.centers).T
+        gold = model.fields["AU"]
+        shades = {"cmap": "YlOrBr", "cmin": 1e-9, "norm": PowerNorm(0.6, 0)}
+        section.hist2d(x, z, (np.arange(0, 301, 5), np.arange(0, 121, 2.5)), weights=gold, **shades)
+        cut = np.abs(z - PLAN_ELEVATION) < 1
+        bins = (np.arange(0, 301, 5), np.arange(25, 60, 0.5))
+        above.hist2d(x[cut], y[cut], bins, weights=gold[cut], **shades)
+
+        share = (PLAN_ELEVATION - corners[:, :1, 2:]) / layout.stopes.height[:, None, None]
+        in_plan = (corners[:, :4] + share * (corners[:, 4:] - corners[:, :4]))[..., :2]
+        in_plan = in_plan[((share > 0) & (share < 1)).ravel()]
+        for chart, outlines in ((section, corners[:, [0, 1, 5, 4], ::2]), (above, in_plan)):
+            chart.add_collection(PolyCollection(outlines, facecolor="none", edgecolor="#10365c"))
+            chart.set_aspect("equal")
+        section.plot([140, 122], [0, 120], color="#c22", linestyle="--", linewidth=1)  # The fault.
+        section.axhline(PLAN_ELEVATION, color="#555", linestyle=":", linewidth=1)
+        section.set_title(f"{framework}: {layout.value / 1e6:.1f} million", fontweight="bold")
+        above.set(xlabel="East, m", xlim=(-10, 310))
+    charts[0, 0].set(ylabel="Long section: elevation, m", ylim=(-10, 130))
+    charts[1, 0].set_ylabel("Plan: north, m")
+    figure.savefig(picture, dpi=100)
 
 
 def sheets() -> Iterator[Row]:
@@ -285,7 +348,7 @@ def markdown(rows: list[Row]) -> str:
 
 def main() -> None:
     """Measure the sections that are named, or all, and put each table between its marks."""
-    measures = [platreef, plain_milp, walls, sheets, orebodies]
+    measures = [platreef, plain_milp, walls, ribs, sheets, orebodies]
     measures += [scale, time_limits, reading, startup]
     sections = {each.__name__: each for each in measures + [reference] * bool(REFERENCE)}
     page = ROOT / "docs" / "performance.md"

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from geostope.errors import InputError
-from geostope.geometry.tolerances import TINY
+from geostope.geometry.tolerances import RULE_SLACK, TINY
 from geostope.plugins.step import Step, StepResult
 from geostope.problem.search import Search
 from geostope.results.layout import Layout
@@ -17,10 +19,13 @@ from geostope.results.selecting import (
     with_parts,
     within_the_rest,
 )
+from geostope.stopes.sequence import UP, neighbors_along
 from geostope.stopes.zone_spacing import KeepClear
 
 NOTABLE_COST = 0.03
 """The share of a zone's value that smoothing may cost without a warning."""
+NOTABLE_STAGGER = 0.25
+"""The same for the share of stopes on top of each other that have no joint."""
 
 
 class Smooth(Step):
@@ -69,6 +74,7 @@ class Smooth(Step):
             totals.update(own)
         warnings = [
             _cost_warnings(before.value, after.value, figures.get(before.zone))
+            + _stagger_warnings(after)
             for before, after in zip(layout.parts, parts, strict=True)
         ]
         stopes_by_zone = {part.zone: part.stopes for part in parts}
@@ -92,6 +98,22 @@ def _cost_warnings(before: float, after: float, figures: Mapping[str, float] | N
         f"Smoothing made {figures['flush']:,} of {figures['joints']:,} joints flush, and cost "
         f"{cost / max(before, TINY):.1%} of the value. Give the walls more room to lean and "
         "turn, or lower walls.smooth."
+    ]
+
+
+def _stagger_warnings(part: Layout) -> list[str]:
+    """Warn where stopes stand on each other with no corner in common, and so have no joint."""
+    if not part.plan.walls.smooth or part.plan.stopes.pillars.height or part.plan.stopes.axes.flat:
+        return []
+    low, high = part.stopes.stope_shape.outlines(part.stopes.local_corners)
+    ends = np.column_stack([low[:, 0], high[:, 0]])
+    below, above = neighbors_along(part.stopes, UP, 0.0)
+    staggered = (np.abs(ends[below] - ends[above]) > RULE_SLACK).all(axis=1).sum()
+    if staggered <= NOTABLE_STAGGER * len(below):
+        return []
+    return [
+        f"Of {len(below):,} pairs of stopes that stand on each other, {staggered:,} end at "
+        'different places and were not joined. With stopes.framework = "grid", their corners meet.'
     ]
 
 

@@ -215,7 +215,7 @@ def faces_clash(one, other, pillars):
 
 
 def optimum_on_levels(plan, model, constraints=()):
-    """The best value under the levels framework, by one integer program with a row for each clash."""
+    """The best value on levels, by one integer program with a row for each clash."""
     grid = grid_of(plan, model)
     constraints = [*geostope.Plugins(installed=False).constraints_for(plan), *constraints]
     rules, extent = plan.stopes, grid.step * grid.shape

@@ -148,3 +148,11 @@ def test_the_bound_holds_wherever_the_time_ends_and_the_search_can_go_on(name):
     solution = Slice(gap=0).solve(problem, geostope.Search())
     assert solution.stopes.value.sum() == pytest.approx(whole.value)
     assert solution.upper_bound >= best - 1e-7
+
+
+def test_smoothing_says_where_levels_share_no_corners():
+    values = np.full((9, 6, 8), -9.0)
+    values[:6, 2:5, :4] = values[3:, 2:5, 4:] = 5
+    plan = vein_plan().changed({"walls.smooth": 1})
+    [warning] = geostope.optimize(plan, value_model(values)).warnings
+    assert warning.startswith("Of 1 pairs of stopes that stand on each other, 1 end at different")
