@@ -1,7 +1,7 @@
 """Layouts whose stopes affect each other beyond one face: half stopes, and layout-wide limits."""
 
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from geostope.optimizers.slice.face_results import FaceResults
 from geostope.optimizers.slice.halves import bound_with_halves, more_stopes
 from geostope.optimizers.slice.long_section import Tiling
 from geostope.optimizers.slice.pool import LIST_SIZES, Pool, ValuedStopes
-from geostope.optimizers.slice.tilings import WIDE_GAP, quick_layout, solve_tilings
+from geostope.optimizers.slice.tilings import WIDE_GAP, quick_layout, refine_tilings, solve_tilings
 from geostope.problem.pricing import Pricing
 from geostope.problem.search import Search
 from geostope.stopes.constraint import within_limits
@@ -27,7 +27,7 @@ SMALL_TILING = 200
 SMALL_TUBE = 1000
 SMALL_CHOICE = 3000
 """With up to this many faces, walls in a tube and useful stopes, HiGHS is given every stope."""
-MOST_MOVES = 4
+MOST_MOVES = 5
 """On levels, the tubes are chosen afresh at this many prices at most."""
 MOST_NODES = 500
 MOST_EFFORT = 3
@@ -155,21 +155,22 @@ class CoupledSearch:
         """
         results, tiling = self._results, self._tilings[number]
         for _ in range(MOST_MOVES):
-            if not prices.any() or self._is_beaten(number) or self._search.over:
+            priced = self._solved_at(prices, [self._tubes(number)]) if prices.any() else results
+            if self._is_beaten(number) or self._search.over:
                 return
-            priced = self._solved_at(prices, [self._tubes(number)])
-            if self._search.over:
-                return
-            yield from solve_tilings(priced, [tiling])
-            self._prove(number, tiling.total(priced.bound) + prices @ self._ceilings)
+            for _ in chain(
+                solve_tilings(priced, [tiling]), refine_tilings(priced, [tiling], self._gap)
+            ):
+                self.offer(priced.stopes_of(quick_layout(priced, tiling)))
+                self._prove(number, tiling.total(priced.bound) + prices @ self._ceilings)
+                yield
             best = tiling.best_tubes(priced.tie_broken_value[tiling.faces[:, 0]])
             if not (best & ~self._in_play[number]).any() or self._search.over:
                 return
-            self._in_play[number] |= best
-            self._priced.clear()
-            results.solve(tiling.faces[best].ravel())
-            self._noted_efforts = results.effort.copy()
+            self._bring_into_play(number, best)
             prices = self._work_on(number)
+            self._add(number, [priced.stopes_of(faces) for faces in self._tubes(number).faces])
+            self._choose_known(number)
             yield
 
     def _tubes(self, number: int) -> Tiling:
@@ -178,7 +179,22 @@ class CoupledSearch:
         if number not in self._in_play:
             values = self._results.priced_value[tiling.faces].max(axis=1)
             self._in_play[number] = tiling.best_tubes(values)
+            if tiling.chooses_sections:
+                self._bring_into_play(number, self._shortest_tubes(number))
         return tiling.only(self._in_play[number])
+
+    def _shortest_tubes(self, number: int) -> Mask:
+        """Return short tubes on the levels in play, as a tight limit favors only the best ore."""
+        tiling = self._tilings[number]
+        is_short = tiling.sections.span == tiling.sections.span.min()
+        is_short &= np.isin(tiling.level_of, tiling.level_of[self._in_play[number]])
+        return tiling.best_tubes(self._results.promise[tiling.faces[:, 0]] * is_short)
+
+    def _bring_into_play(self, number: int, tubes: Mask) -> None:
+        self._in_play[number] |= tubes
+        self._priced.clear()
+        self._results.solve(self._tilings[number].faces[tubes].ravel())
+        self._noted_efforts = self._results.effort.copy()
 
     def _is_beaten(self, number: int) -> bool:
         return bool(self.bounds[number] * (1 - self._gap) <= self.best.value.sum())

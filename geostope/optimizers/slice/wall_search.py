@@ -114,6 +114,9 @@ class WallSearch:
             self._take_the_plans_steps(search)
 
         yield from self._on_likeliest()
+        if self.ground.are_faces_coupled and tilings[0].chooses_sections:
+            yield from self._coupling.improvements()  # It searches all tubes, at its own prices.
+            return
         if self.ground.are_faces_coupled:
             tilings = [
                 tilings[at] for at in sorted({self._likeliest, *self._coupling.contenders()})
