@@ -121,7 +121,7 @@ def level_numbers(stopes: Stopes, rules: StopeRules) -> Integers:
 
 def _level_floors(stopes: Stopes, rules: StopeRules) -> Floats:
     """Return the meters in the frame of each stope's floor, or of its parent's for upper infill."""
-    floors = stopes.local_corners[:, :, 2].min(axis=1)
+    floors: Floats = stopes.local_corners[:, :, 2].min(axis=1)
     if rules.partial != "infill" or not len(stopes):
         return floors
     is_half = half_stopes(stopes, rules)[:, 2]

@@ -21,7 +21,7 @@ from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.optimizers.slice.choice import best_choice
 from geostope.optimizers.slice.coupling import MOST_NODES
 from geostope.optimizers.slice.face_results import FaceResults
-from geostope.optimizers.slice.pool import ValuedStopes, allowed_by_blocks
+from geostope.optimizers.slice.pool import allowed_by_blocks
 from geostope.optimizers.slice.valuing.ground import Face, Ground
 from geostope.plugins.step import Step, StepResult
 from geostope.problem.problem import Problem
@@ -143,7 +143,7 @@ def _are_stranded(part: Layout) -> Mask:
         return stranded
     groups = WholeStopes.among(part.stopes)
     stopes = groups.wholes(part.stopes)
-    is_half = half_stopes(stopes, part.plan.stopes).any(axis=1)
+    is_half = np.asarray(half_stopes(stopes, part.plan.stopes).any(axis=1))
     is_reached = Reachable.of(stopes[~is_half], Problem(part.grid)).allows(stopes[is_half])
     for half in np.flatnonzero(is_half)[~is_reached]:
         stranded[groups.members[half]] = True
@@ -183,13 +183,15 @@ def _best_halves(wholes: Stopes, problem: Problem, search: Search) -> Floats:
     results.solve(numbers)
     results.refine(numbers[results.bound > results.priced_value])
     found = allowed_by_blocks(results.stopes_of(numbers), problem)
+    if not len(found.value):
+        return found.corners
 
     # Halves that are far apart in long section cannot clash, and are looked at apart.
     low, high = (np.insert(ends, 1, 0.0, axis=1) for ends in ground.shape.outlines(found.corners))
     first, second = overlapping_pairs(low, high + np.insert(ground.pillars[::2], 1, 1.0))
     near = coo_array((np.ones(len(first)), (first, second)), (len(low), len(low)))
-    count, group_of = connected_components(near, directed=False) if len(low) else (0, [])
-    groups: list[ValuedStopes] = [found.select(group_of == group) for group in range(count)]
+    count, group_of = connected_components(near, directed=False)
+    groups = [found.select(group_of == group) for group in range(count)]
     return best_choice(groups, ground, LEAST_GAP, search, MOST_NODES)[0].corners
 
 

@@ -68,7 +68,7 @@ class Tiling:
     @property
     def has_halves(self) -> bool:
         """Whether each tube may be mined in halves."""
-        return self.faces.shape[1] > 1
+        return bool(self.faces.shape[1] > 1)
 
     def only(self, tubes: Mask) -> "Tiling":
         """Return a tiling with some of the tubes."""
@@ -82,7 +82,7 @@ class Tiling:
         if self.chooses_sections:
             _, chosen = best_intervals(self._firsts, *self.sections, values)
         if self.chooses_levels:
-            of_levels = np.bincount(self.level_of, values * chosen)
+            of_levels = np.bincount(self.level_of, values * chosen).astype(float)
             _, mined = best_intervals(np.array([0, len(of_levels)]), *self.levels, of_levels)
             chosen &= mined[self.level_of]
         return chosen
