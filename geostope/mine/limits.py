@@ -20,6 +20,7 @@ from geostope.problem.problem import Problem
 from geostope.results.layout import Layout
 from geostope.results.selecting import best_within_limits, only, whole_figures, within_the_rest
 from geostope.stopes.constraint import require_true_terms, terms_of
+from geostope.stopes.cuts import panel_rules
 from geostope.stopes.zone_spacing import KeepClear
 
 MOST_PRICES = 12
@@ -89,7 +90,7 @@ def _refilled(solver: Solver, layout: Layout, place: int, free: ZonesApart) -> L
     if solver.zones_may_meet:
         others = [(part.grid, part.stopes) for part in layout.parts if part.zone != zone.zone]
         constraints.append(KeepClear.of(zone.grid, others))
-    problem = Problem(zone.grid, constraints)
+    problem = Problem(zone.grid, [*constraints, *panel_rules(zone.grid)])
     share = 1 / (len(zones) - place)
     stopes[place] = solver.solve(place, problem, solver.search, share, ", within the limits").stopes
     refilled = solver.joined(stopes, free)

@@ -22,6 +22,7 @@ from geostope.problem.problem import Problem
 from geostope.problem.search import Listener, PartSearch, Search, in_stage
 from geostope.results.layout import Layout
 from geostope.stopes.checker import whole_violations
+from geostope.stopes.cuts import panel_rules
 from geostope.stopes.stand_ins import at_true_value
 from geostope.stopes.stopes import Stopes
 from geostope.stopes.zone_spacing import KeepClear, larger_pillars, reach_of
@@ -246,4 +247,5 @@ def _charged(zone: Layout, charges: Charges) -> Problem:
     for quantity, price in charges.items():
         rock.value = rock.value - price * grid.rock.amounts(quantity)
         rock.absent_value -= price * grid.rock.absent_rate(quantity)
-    return Problem(EconomicGrid(rock, grid.cells, grid.plan), at_true_value(zone.constraints, grid))
+    constraints = [*at_true_value(zone.constraints, grid), *panel_rules(grid)]
+    return Problem(EconomicGrid(rock, grid.cells, grid.plan), constraints)

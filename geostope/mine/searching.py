@@ -20,6 +20,7 @@ from geostope.results.layout import Layout
 from geostope.stopes.boxes import Boxes
 from geostope.stopes.checker import described, whole_violations
 from geostope.stopes.constraint import require_true_terms
+from geostope.stopes.cuts import WorkablePanels
 from geostope.stopes.stopes import Stopes
 
 SORTING_DECIMALS = 6
@@ -56,7 +57,8 @@ def searched(problem: Problem, optimizer: Optimizer, search: Search) -> Layout:
         _in_order(problem.grid, solution.stopes),
         problem.grid,
         numbers=np.arange(1, len(solution.stopes) + 1),
-        constraints=problem.constraints,
+        # A plugin that knows nothing of the rule on panels gets a warning, as they are cut.
+        constraints=[each for each in problem.constraints if not isinstance(each, WorkablePanels)],
         optimizer=name_of(optimizer),
         status=search.status,
         history=search.history,

@@ -41,6 +41,7 @@ from geostope.results.layout import Layout
 from geostope.results.selecting import labeled, with_parts
 from geostope.steps.runner import steps_for
 from geostope.stopes.constraint import Constraint, RockConstraint
+from geostope.stopes.cuts import panel_rules
 from geostope.stopes.stand_ins import has_limits, without_limits
 from geostope.stopes.stopes import Stopes
 
@@ -72,7 +73,10 @@ class Mine:
     @cached_property
     def problems(self) -> list[Problem]:
         """What each zone's optimizer is given."""
-        return [Problem(zone.grid, zone.constraints) for zone in self.empty.parts]
+        return [
+            Problem(zone.grid, [*zone.constraints, *panel_rules(zone.grid)])
+            for zone in self.empty.parts
+        ]
 
     def holding(self, each_zones: Sequence[Stopes], like: Sequence[Layout] = ()) -> Layout:
         """Return some stopes of each zone as one layout, with the searches of layouts `like` it."""

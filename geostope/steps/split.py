@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geostope.arrays import Floats
-from geostope.errors import InputError
+from geostope.arrays import Floats, Integers
+from geostope.errors import InputError, listing
 from geostope.geometry.frame import Frame
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.plan.stope_tables import Pillars
@@ -15,6 +15,7 @@ from geostope.plugins.step import Step, StepResult
 from geostope.problem.search import Search
 from geostope.results.layout import Layout
 from geostope.results.selecting import labeled
+from geostope.stopes.checker import thin_floors
 from geostope.stopes.constraint import Constraint, allowed_by, limits_of, within_limits
 from geostope.stopes.cuts import THINNEST_TIP, Cutter, judges_panels
 from geostope.stopes.sequence import ALONG, UP, neighbors_along
@@ -35,12 +36,13 @@ class Split(Step):
         for plan in (part.plan for part in layout.parts):
             shape = plan.stope_shape(Frame())
             overbreak = max(shape.hangingwall_dilution, shape.footwall_dilution)
+            wall = "hangingwall" if overbreak == shape.hangingwall_dilution else "footwall"
             overbreak *= float(shape.stretch(*shape.most_slopes))
             if overbreak and (plan.stopes.split or np.inf) < overbreak + THINNEST_TIP:
                 raise InputError(
                     f"{plan.where}: stopes.split = {plan.stopes.split:g} leaves no room for a "
-                    f"panel beside {overbreak:.2f} m of overbreak. Give more than "
-                    f"{overbreak + THINNEST_TIP:.2f}."
+                    f"panel beside the {overbreak:.2f} m of overbreak from walls.{wall}_dilution. "
+                    f"Give more than {overbreak + THINNEST_TIP:.2f}."
                 )
         return ()
 
@@ -56,10 +58,18 @@ class Split(Step):
                     part.stopes, rules.split, rules.pillars, part.constraints
                 )
                 totals.update(figures[part.zone])
+                warnings[-1] += _thin_warnings(panels[part.zone], rules.split)
         return StepResult(panels, totals, zones=figures, warnings=labeled(layout, warnings))
 
-    def review(self, layout: Layout, search: Search, earlier: Mapping[str, Any] | None) -> None:
-        """Stopes that are read stay as they are drawn."""
+    def review(
+        self, layout: Layout, search: Search, earlier: Mapping[str, Any] | None
+    ) -> StepResult | None:
+        """Warn of thin panels. Stopes that are read stay as they are drawn."""
+        warnings = [
+            _thin_warnings(part.stopes, part.plan.stopes.split, part.numbers)
+            for part in layout.parts
+        ]
+        return StepResult(warnings=labeled(layout, warnings)) if any(warnings) else None
 
     def describe(self, figures: Mapping[str, Any]) -> str:
         """Count the stopes and their panels."""
@@ -76,6 +86,24 @@ def _loss_warnings(stopes: Stopes, split: float) -> list[str]:
         f"{loses.sum():,} stopes lose money, {-left[loses].sum():,.0f} in all, once each of their "
         "panels pays economics.stope_cost, which the search counts once for a stope. To keep such "
         "stopes out, add the constraint min_value with the cost of the further panels."
+    ]
+
+
+def _thin_warnings(
+    panels: Stopes, split: float | None, numbers: Integers | None = None
+) -> list[str]:
+    """Warn of panels whose floors are too narrow, by their numbers if they have any yet."""
+    if split is None or not panels.cuts.any():
+        return []
+    floors = thin_floors(panels, split)
+    thin = ~np.isnan(floors)
+    if not thin.any():
+        return []
+    which = "" if numbers is None else f" ({listing(numbers[thin])})"
+    return [
+        f"{thin.sum():,} panels{which} are narrower on their floors than both the least "
+        f"stopes.width and half of stopes.split, down to {floors[thin].min():.2f} m. A loader may "
+        "not fit in them."
     ]
 
 

@@ -15,7 +15,13 @@ from geostope.geometry.twisted_walls import facets
 from geostope.plan.stope_tables import StopeRules
 from geostope.plugin_errors import name_of
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of, within_limits
-from geostope.stopes.cuts import Cutter, allowed_once_split, judges_panels, limits_once_split
+from geostope.stopes.cuts import (
+    FLOOR,
+    Cutter,
+    allowed_once_split,
+    judges_panels,
+    limits_once_split,
+)
 from geostope.stopes.panels import WholeStopes, as_panels
 from geostope.stopes.spacing import (
     Violation,
@@ -269,6 +275,22 @@ def check_panel_widths(panels: Stopes, split: float) -> Iterator[Violation]:
     yield from for_each("split", pinched, "its cut meets its other wall, or that wall's overbreak")
 
 
+def thin_floors(panels: Stopes, split: float) -> Floats:
+    """Return the meters (panels,) of each floor that is too narrow, as designed, and else NaN.
+
+    Earlier releases cut such panels, and their figures are right. So they break no rule.
+    """
+    floors = np.full(len(panels), np.nan)
+    which = np.flatnonzero(panels.cuts.any(axis=1))
+    cut = panels.reshaped(panels.local_corners[which]).with_cuts(panels.cuts[which])
+    widths = cut.stope_shape.widths(cut.undiluted.local_corners)[:, FLOOR].min(axis=1)
+    groups = WholeStopes.among(cut)
+    needs = Cutter(groups.wholes(cut), split, RULE_SLACK).least
+    for row, least in zip(groups.members, needs, strict=True):
+        floors[which[row]] = np.where(widths[row] < least - RULE_SLACK, widths[row], np.nan)
+    return floors
+
+
 def stopes_among(
     panels: Stopes, rules: StopeRules, is_sound: Callable[[Stopes], Mask]
 ) -> WholeStopes:
@@ -294,7 +316,7 @@ def stopes_among(
 
 def _cuts_needed(stopes: Stopes, rules: StopeRules) -> Integers:
     """Return how many cuts each stope would be given, however its corners were rounded."""
-    return Cutter(stopes, (rules.split or 0.0) + RULE_SLACK).counts
+    return Cutter(stopes, rules.split or 0.0, RULE_SLACK).counts
 
 
 def _sound_parts(

@@ -8,23 +8,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
-from geostope.geometry.tolerances import SAME_POSITION
+from geostope.economics.working.grid import EconomicGrid
+from geostope.geometry.tolerances import SAME_POSITION, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of
 from geostope.stopes.stopes import Stopes
 
 THINNEST_TIP = 1.0
-"""The least meters, before overbreak, that a vertical cut leaves beside an inclined wall."""
+"""The least meters, before overbreak, that a vertical cut leaves of an outer panel's roof."""
 STOPES_AT_ONCE = 2000
 """How many stopes' panels are put to a constraint in one go, to bound the memory."""
+FLOOR, ROOF = slice(0, 2), slice(2, 4)
+"""Of a wall's four corners."""
 
 
 class Cutter:
     """The cuts that make panels of at most `split` meters, as mined, at every corner.
 
-    Cuts are vertical, and as few as can be. A panel between two of them keeps the plan's least
-    width, or half of `split`. An outer panel may narrow to THINNEST_TIP. Where a wall reaches so
-    far across that no such cuts fit, they follow the walls and divide the stope into equal parts.
+    Each panel keeps the `least` width on its floor, as designed. Cuts are vertical where they can
+    do that, and then as few as can be. Otherwise they lean and turn with the walls, and each panel
+    takes the same share of the width at all four corners.
 
     Attributes
     ----------
@@ -32,39 +35,55 @@ class Cutter:
         How many cuts each stope has.
     vertical : (stopes,) array of bool
         Which stopes have vertical cuts. Only those cuts can be moved.
+    least : (stopes,) array
+        The meters of floor that each panel needs: the plan's least width, or half of `split` if
+        that is less. It is less still only where the overbreak takes up so much of `split` that
+        even parallel walls could not give it.
+    workable : (stopes,) array of bool
+        Which stopes' panels all have that. A narrow floor under a wide roof has no room for them.
     """
 
-    def __init__(self, stopes: Stopes, split: float) -> None:
+    def __init__(self, stopes: Stopes, split: float, slack: float = SAME_POSITION) -> None:
         shape = stopes.stope_shape
         self._stopes = stopes
         self._split = split
-        self._least = min(shape.sizes[shape.free_axis][0], split / 2)
+        self._slack = slack
         self._walls = shape.walls(stopes.local_corners)
         self._designed = shape.walls(shape.undiluted(stopes.local_corners))
-        self._overbreak = np.abs(self._walls - self._designed).max(axis=2)
+        widths = self._designed[:, LEFT] - self._designed[:, RIGHT]
+        widest = widths.max(axis=1)
+        overbreak = np.abs(self._walls - self._designed).max(axis=2)
+        outer_room = np.maximum(split - overbreak, THINNEST_TIP / 2)
+
+        fewest = 2 + self._times(widest - outer_room.sum(axis=1)).clip(0)
+        self._shares = _outer_shares(outer_room / widest.clip(TINY)[:, None], fewest)
+        wanted = min(shape.sizes[shape.free_axis][0], split / 2)
+        wide = too_wide(stopes, split, slack)
+        self.least = np.where(wide, np.minimum(wanted, self._shares.min(axis=1) * widest), wanted)
+        thinnest_leaning = self._shares.min(axis=1) * widths[:, FLOOR].min(axis=1)
 
         # The first and the last vertical cut each lie between a tip and a panel of full width.
-        tip = min(THINNEST_TIP, self._least)
-        self._innermost = self._designed[:, RIGHT].max(axis=1), self._designed[:, LEFT].min(axis=1)
-        self._first = self._innermost[RIGHT] + tip, self._walls[:, RIGHT].min(axis=1) + split
-        self._last = self._walls[:, LEFT].max(axis=1) - split, self._innermost[LEFT] - tip
-        inner_panels = _times(self._last[0] - self._first[1], split).clip(0)
+        right, left = self._designed[:, RIGHT], -self._designed[:, LEFT]
+        self._innermost = right.max(axis=1), -left.max(axis=1)
+        self._first = self._nearest_cut(right), self._walls[:, RIGHT].min(axis=1) + split
+        self._last = self._walls[:, LEFT].max(axis=1) - split, -self._nearest_cut(left)
+        inner_panels = self._times(self._last[0] - self._first[1]).clip(0)
         spare = [
             self._first[1] - self._first[0],
             self._last[1] - self._last[0],
-            self._last[1] - self._first[0] - inner_panels * self._least,
+            self._last[1] - self._first[0] - inner_panels * self.least,
         ]
-        wide = too_wide(stopes, split)
-        self.vertical = wide & (np.min(spare, axis=0) >= -SAME_POSITION)
-        self.counts = np.where(self.vertical, inner_panels + 1, self._count_inclined_cuts() * wide)
+        self.vertical = wide & (np.min(spare, axis=0) >= -slack)
+        self.counts = np.where(self.vertical, inner_panels + 1, (fewest - 1) * wide)
+        self.workable = ~wide | self.vertical | (thinnest_leaning >= self.least - slack)
 
     def room(self, which: Integers | int, cut: int) -> tuple[Floats, Floats]:
         """Return the least and the greatest position of the vertical cut of this number, from 0."""
         first = [ends[which] for ends in self._first]
         last = [ends[which] for ends in self._last]
         later = self.counts[which] - 1 - cut
-        low = np.maximum(first[0] + cut * self._least, last[0] - later * self._split)
-        high = np.minimum(first[1] + cut * self._split, last[1] - later * self._least)
+        low = np.maximum(first[0] + cut * self.least[which], last[0] - later * self._split)
+        high = np.minimum(first[1] + cut * self._split, last[1] - later * self.least[which])
         return low, high
 
     def room_after(
@@ -78,14 +97,14 @@ class Cutter:
         previous = self._walls[which, RIGHT].mean(axis=-1)
         if cut:
             previous = positions[which, cut - 1]
-            low = np.maximum(low, previous + self._least)
+            low = np.maximum(low, previous + self.least[which])
             high = np.minimum(high, previous + self._split)
         remaining = self._walls[which, LEFT].mean(axis=-1) - previous
         later = self.counts[which] - 1 - cut
         even = previous + remaining / (later + 2)
-        # Tips of the least width come before equal parts.
+        # Roofs of the least width come before equal parts.
         right, left = (ends[which] for ends in self._innermost)
-        least, most = right + self._least, left - (later + 1) * self._least
+        least, most = right + self.least[which], left - (later + 1) * self.least[which]
         even = np.where(least <= most, np.clip(even, least, most), (least + most) / 2)
         return low, np.clip(even, low, high), high
 
@@ -114,21 +133,57 @@ class Cutter:
     def _cut_at(self, which: Integers, cut: Integers, positions: Floats) -> Floats:
         """Return where the corners (cuts, 4) of some stopes' cuts lie along the free axis."""
         right, left = self._designed[which, RIGHT], self._designed[which, LEFT]
-        share = (cut + 1) / (self.counts[which] + 1)
+        first, last = self._shares[which].T
+        inner = (1 - first - last) / np.maximum(self.counts[which] - 1, 1)
+        share = first + cut * inner
         inclined = right + share[:, None] * (left - right)
         return np.where(self.vertical[which, None], positions[which, cut, None], inclined)
 
-    def _count_inclined_cuts(self) -> Integers:
-        """Return how many cuts make equal parts that leave room for the overbreak."""
-        widest = (self._designed[:, LEFT] - self._designed[:, RIGHT]).max(axis=1)
-        room = np.maximum(self._split - self._overbreak.max(axis=1), THINNEST_TIP / 2)
-        return np.maximum(_times(widest, room) - 1, 1)
+    def _nearest_cut(self, wall: Floats) -> Floats:
+        """Return the least position of a vertical cut beyond walls (stopes, 4), as designed."""
+        beyond_floor = wall[:, FLOOR].max(axis=1) + self.least
+        beyond_roof = wall[:, ROOF].max(axis=1) + np.minimum(THINNEST_TIP, self.least)
+        return np.asarray(np.maximum(beyond_floor, beyond_roof))
+
+    def _times(self, meters: Floats) -> Integers:
+        """Return how many panels of full width it takes to cover some meters."""
+        return np.ceil((meters - self._slack) / self._split).astype(np.int64)
 
 
-def too_wide(stopes: Stopes, split: float) -> Mask:
+def _outer_shares(most: Floats, panels: Integers) -> Floats:
+    """Return the shares (stopes, 2) of the width that the right and the left panel take.
+
+    A stope's `panels` are as even as they can be while those two take no more than their `most`.
+    """
+    tighter = np.minimum(most.min(axis=1), 1 / panels)
+    rest = (1 - tighter) / (panels - 1)
+    return np.asarray(np.minimum(most, rest[:, None]))
+
+
+class WorkablePanels(Constraint):
+    """Keeps out the stopes whose floor is too narrow for the panels that their roof needs."""
+
+    name = "split"
+    reads_value = False
+    split: float
+
+    def allows(self, stopes: Stopes) -> Mask:
+        """Allow the stopes whose panels all keep the least width on their floors."""
+        return np.asarray(Cutter(stopes, self.split).workable)
+
+
+def panel_rules(grid: EconomicGrid) -> list[Constraint]:
+    """Return what `stopes.split` asks of a search on some cells. Any box can be cut."""
+    split, shape = grid.plan.stopes.split, grid.stope_shape
+    if split is None or not shape.sloping or shape.largest_sizes[shape.free_axis] <= split:
+        return []
+    return [WorkablePanels(split=split)]
+
+
+def too_wide(stopes: Stopes, split: float, slack: float = SAME_POSITION) -> Mask:
     """Return which stopes are over `split` meters wide at some corner, as mined."""
     widths = stopes.stope_shape.widths(stopes.local_corners)
-    return np.asarray(widths.max(axis=1) > split + SAME_POSITION)
+    return np.asarray(widths.max(axis=1) > split + slack)
 
 
 def judges_panels(constraint: Constraint) -> bool:
@@ -170,8 +225,3 @@ def _even_panels(stopes: Stopes, split: float) -> Iterator[tuple[Stopes, Integer
         cutter = Cutter(stopes.reshaped(stopes.local_corners[batch]), split)
         panels, owners = cutter.panels(cutter.even_positions())
         yield panels, batch[owners]
-
-
-def _times(meters: Floats, size: Floats | float) -> Integers:
-    """Return how many of a size it takes to cover some meters."""
-    return np.ceil((meters - SAME_POSITION) / size).astype(np.int64)

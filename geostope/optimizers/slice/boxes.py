@@ -9,6 +9,7 @@ from geostope.geometry.steps import steps_to_cover
 from geostope.optimizers.exact.optimizer import improvements, merged_stopes
 from geostope.problem.problem import Problem
 from geostope.problem.search import PartSearch, Search
+from geostope.stopes.cuts import WorkablePanels
 from geostope.stopes.stopes import Stopes
 
 FIRST_SECONDS = 2.0
@@ -69,7 +70,7 @@ class BestBoxes:
         search.timed_out |= part.timed_out and share == 1
 
     def _search(self, to_beat: float, search: Search) -> None:
-        constraints = self._problem.constraints
+        constraints = [at for at in self._problem.constraints if not isinstance(at, WorkablePanels)]
         # With no constraints the best boxes are quick to find, and mostly far behind.
         for count in dict.fromkeys([0, len(constraints)]):
             boxes = Problem(self._grid, constraints[:count])

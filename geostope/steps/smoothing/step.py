@@ -17,6 +17,7 @@ from geostope.results.selecting import (
     with_parts,
     within_the_rest,
 )
+from geostope.stopes.cuts import panel_rules
 from geostope.stopes.zone_spacing import KeepClear
 
 NOTABLE_COST = 0.03
@@ -54,6 +55,7 @@ class Smooth(Step):
                 others = [(at.grid, at.stopes) for at in parts if at.zone != part.zone]
                 constraints = within_the_rest(with_parts(layout, parts), place) or constraints
                 constraints.append(KeepClear.of(part.grid, others))
+            constraints += panel_rules(part.grid)
             try:
                 stopes, figures[part.zone] = smooth_stopes(
                     part.stopes, part.grid, constraints, search
