@@ -184,7 +184,7 @@ def random_shapes(dice):
     elif kind == "inclined":
         walls |= {"dip": [dice.pick(40, 65), 90], "step": 1.25}
         walls |= dice.some(0.4, max_turn=15, hangingwall_dip=[55, 90], footwall_dip=[70, 90])
-        walls |= dice.some(0.3 * (stopes["width"] != 5), true_thickness=True)
+        walls |= dice.some(0.3, true_thickness=True)
     if kind != "flat":
         stopes |= dice.some(0.35, split=dice.pick(4, 8, 30))
         stopes |= dice.some(0.2, floors=[300, 315] if "height" in stopes["pillars"] else [300, 310])
@@ -193,6 +193,10 @@ def random_shapes(dice):
     elif kind == "boxes":
         stopes |= dice.some(0.4, length=[5, 15], height=[5, 10])
         stopes["framework"] = dice.pick("grid", "levels", "free")
+    if dice.random.spawn(1)[0].random() < 0.25:  # Dice of its own, so each seed keeps its plan.
+        stopes["section_through"] = [4011.3, 8900]
+        if "step" in stopes and stopes["pillars"].get("width") == 4:
+            del stopes["step"]  # It would round the rib between flat stopes.
     if not {"length", "width" if kind == "flat" else "height"} <= stopes["pillars"].keys():
         walls |= dice.some(0.3, smooth=dice.pick(1.5, 3))
     return stopes, walls

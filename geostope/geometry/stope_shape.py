@@ -54,6 +54,9 @@ class StopeShape(WallAxes):
     true_thickness
         Whether overbreak, and the sizes and pillars between walls, are measured square to the
         wall. Otherwise they are measured along the free axis.
+    rounding
+        The step in meters of inclined walls that are to keep one true thickness, and else 0. They
+        cannot meet it exactly, so a stope may be wider along the free axis by less than this.
     flat
         Whether the walls are the floor and the roof.
     """
@@ -66,6 +69,7 @@ class StopeShape(WallAxes):
     hangingwall_side: Literal["right", "left"] = "right"
     up: tuple[float, ...] = (0.0, 0.0, 1.0)
     true_thickness: bool = False
+    rounding: float = 0.0
 
     @classmethod
     def spanning(cls, corners: Floats, frame: Frame) -> "StopeShape":
@@ -125,6 +129,7 @@ class StopeShape(WallAxes):
         sizes = np.array(self.sizes)[:, 1].astype(float)
         sizes[self.free_axis] += 2 * max(self.hangingwall_dilution, self.footwall_dilution)
         sizes[self.free_axis] *= self.stretch(*self.most_slopes)
+        sizes[self.free_axis] += self.rounding
         return sizes
 
     # Distances between walls
@@ -138,6 +143,11 @@ class StopeShape(WallAxes):
         """Return the meters (stopes, 8) from each corner to the other wall, as the plan counts."""
         stretch = self.stretch(*self.slopes(corners))
         return (self.widths(corners)[:, None, :] / stretch[:, :, None]).reshape(-1, 8)
+
+    def most_thicknesses(self, corners: Floats) -> Floats:
+        """Return the greatest `thicknesses` (stopes, 8) that stopes with such walls may have."""
+        _, most = self.sizes[self.free_axis]
+        return np.repeat(most + self.rounding / self.stretch(*self.slopes(corners)), 4, axis=1)
 
     # How walls lie in the world
 

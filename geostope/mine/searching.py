@@ -13,7 +13,7 @@ from geostope.plan.schema import Plan
 from geostope.plugin_errors import name_of, plugin_error, wrap_plugin_errors
 from geostope.problem.candidates import Candidates
 from geostope.problem.held_walls import held_wall_warnings
-from geostope.problem.optimizer import Optimizer, Solution
+from geostope.problem.optimizer import Optimizer, Solution, free_refusal
 from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.results.layout import Layout
@@ -87,12 +87,17 @@ def _without_false_bound(solution: Solution, problem: Problem, optimizer: Optimi
     return replace(solution, upper_bound=problem.grid.rock.positive_value)
 
 
-def require_able(optimizer: Optimizer, plan: Plan) -> None:
+def require_able(optimizer: Optimizer, plan: Plan, *, is_named: bool) -> None:
+    """Refuse a plan that an optimizer cannot meet. One that the user has not named stays so."""
     with wrap_plugin_errors(optimizer):
         reason = optimizer.refusal(plan)
-    if reason:
+    if not reason:
+        return
+    if is_named:
         name = name_of(optimizer)
         raise InputError(f'{plan.where}: the optimizer "{name}" cannot meet this plan: {reason}.')
+    clash = f'stopes.framework = "{plan.framework}" does not go with {plan.beyond_boxes}: {reason}'
+    raise InputError(f"{plan.where}: {free_refusal(plan) or clash}.")
 
 
 def _in_order(grid: EconomicGrid, stopes: Stopes) -> Stopes:

@@ -51,7 +51,7 @@ def zone_optimizers(
             if isinstance(optimizer, Optimizer)
             else plugins.optimizer_for(zone_plan, optimizer)
         )
-        require_able(own, zone_plan)
+        require_able(own, zone_plan, is_named=bool(optimizer or zone_plan.optimizer.name))
         optimizers.append(own)
     return optimizers
 

@@ -22,6 +22,7 @@ from geostope.economics.working.cells import (
     zone_cells,
 )
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.sections import feet_warnings
 from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
@@ -141,6 +142,7 @@ def prepare_mine(
         empty = with_parts(replace(empty, by_zone=by_zone), zones)
     else:  # The plan's own tables are those of its only zone.
         empty.grid.require_room_to_search()
+        warnings += feet_warnings(plan.stopes, model)
         empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
 
     mine = Mine(empty, [])
@@ -204,6 +206,7 @@ def _zone(
     share = max(own_ore / max(rocks.paying_volume, own_ore, TINY), 1 / len(plan.zones))
     cells, of_cells = zone_cells(model, fitted, pays, reached, share)
     warnings += [*_lost_settings(table, plan, rock), *misfits, *of_cells]
+    warnings += feet_warnings(fitted.stopes, model)
 
     region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
     grid = EconomicGrid(rock.reaching(region), cells, fitted)
@@ -223,7 +226,7 @@ def _searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
     free = shape.free_axis
     margin = cells.step.copy()
     margin[free] += sizes[free] + sum(shape.most_slopes) * sizes[shape.fixed_axes].max()
-    margin[free] += plan.walls.smooth + WALL_STEPS_BEYOND * (plan.walls.step or 0.0)
+    margin[free] += plan.walls.smooth + WALL_STEPS_BEYOND * (plan.wall_step or 0.0)
     if all_across:
         margin[free] = np.inf
     return Region(cells.frame, np.zeros(3), cells.step * cells.shape).grown(margin)

@@ -23,7 +23,13 @@ from geostope.plan.ranges import (
     MOST_TABLES,
 )
 from geostope.plan.report_table import Report
-from geostope.plan.stope_tables import StopeRules, Walls, require_walls_to_fit, shape_in
+from geostope.plan.stope_tables import (
+    StopeRules,
+    Walls,
+    require_walls_to_fit,
+    shape_in,
+    step_for_thickness,
+)
 from geostope.plan.text.lines import PlanSource
 from geostope.plan.zone_table import ConstraintTable, PluginTable, StepTable, ZoneTable
 
@@ -237,12 +243,29 @@ class Plan(Options):
     @property
     def framework(self) -> str:
         """The framework, with its default filled in: "grid", "levels" or "free"."""
-        return self.stopes.framework or ("grid" if self._needs_slices else "levels")
+        on_grid = self._needs_slices or self.stopes.section_through
+        return self.stopes.framework or ("grid" if on_grid else "levels")
 
     @property
     def optimizer_name(self) -> str:
         """The optimizer's name, with its default filled in."""
-        return self.optimizer.name or ("slice" if self._needs_slices else "exact")
+        # Free stopes are boxes, even where the plan states that their walls are vertical.
+        is_free = self.stopes.framework == "free" and not self.beyond_boxes
+        return self.optimizer.name or ("slice" if self._needs_slices and not is_free else "exact")
+
+    @property
+    def beyond_boxes(self) -> str | None:
+        """The first key that asks for more than whole boxes with vertical walls, if any."""
+        if self.stopes.axes.flat:
+            return 'stopes.orientation = "flat"'
+        leaning = [key for key, (flattest, _) in self.walls.stated_dips.items() if flattest < 90]
+        keys = [f"walls.{key}" for key in leaning] + ["walls.max_turn"] * (self.walls.max_turn > 0)
+        return keys[0] if keys else "stopes.partial" if self.stopes.partial else None
+
+    @property
+    def wall_step(self) -> float | None:
+        """The meters between wall positions, if the plan settles them whatever the model."""
+        return self.walls.step or step_for_thickness(self.stopes, self.walls)
 
     @property
     def _needs_slices(self) -> bool:

@@ -1,10 +1,12 @@
 """A plan's [stopes] and [walls] tables: the sizes and shapes that stopes may have."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from geostope.blocks.read_options import Coordinate
 from geostope.geometry.frame import Frame
+from geostope.geometry.steps import steps_to_cover, steps_within
 from geostope.geometry.stope_shape import Range, StopeShape
 from geostope.geometry.wall_axes import WallAxes
 from geostope.options import Options
@@ -24,7 +26,23 @@ from geostope.plan.ranges import (
 VERTICAL = (90.0, 90.0)
 FLAT_DIPS = (0.0, 45.0)
 """The dips of a flat stope's floor and roof, where the plan gives none."""
+WALL_STEPS_PER_HEIGHT = 40
+"""Inclined walls move in steps of this share of the height: about a degree of dip."""
+STEPS_IN_THICKNESS = 10
+MOST_WALL_STEPS_PER_HEIGHT = 80
+"""One true thickness takes the first number of steps, as far as the second allows."""
 DIP_KEYS = ("dip", "hangingwall_dip", "footwall_dip")
+
+
+def _as_point_in_plan(value: Any) -> Any:
+    """Refuse anything but two numbers."""
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    if not is_pair or any(isinstance(each, bool) for each in value):
+        raise ValueError("give two numbers, as [east, north]")
+    return value
+
+
+PointInPlan = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_as_point_in_plan)]
 
 
 class Pillars(Options):
@@ -60,6 +78,9 @@ class StopeRules(Options):
     floors: Annotated[tuple[float, ...], Field(min_length=1)] | None = Field(
         None, description="a list of the elevations that floors may have"
     )
+    section_through: PointInPlan | None = Field(
+        None, description="[east, north] in meters of a point on a section line"
+    )
     partial: bool = Field(
         False, description="whether half-length and half-height stopes are offered"
     )
@@ -69,11 +90,12 @@ class StopeRules(Options):
 
     @model_validator(mode="after")
     def _require_halves_of_one_size(self) -> Self:
-        has_range = any(self.sizes[axis][0] < self.sizes[axis][1] for axis in self.axes.fixed_axes)
-        if self.partial and has_range:
-            other = "width" if self.axes.flat else "height"
+        other = "width" if self.axes.flat else "height"
+        ranged = [key for key in ("length", other) if len(set(getattr(self, key))) > 1]
+        if self.partial and ranged:
             raise ValueError(
-                f"partial stopes are halves of one length and one {other}. Give each as a number"
+                f"stopes.partial makes halves of one length and one {other}, and "
+                f"stopes.{ranged[0]} is a range. Give one number, or leave stopes.partial out"
             )
         return self
 
@@ -83,13 +105,18 @@ class StopeRules(Options):
             return self
         if self.framework not in (None, "grid"):
             raise ValueError(
-                f'flat stopes lie on a grid in plan, so framework cannot be "{self.framework}". '
-                "Leave it out"
+                f'under stopes.orientation = "flat", stopes lie on a grid in plan, so '
+                f'stopes.framework cannot be "{self.framework}". Leave it out'
             )
         if self.floors:
-            raise ValueError("the floors of flat stopes follow the ore. Leave floors out")
+            raise ValueError(
+                'under stopes.orientation = "flat", floors follow the ore. Leave stopes.floors out'
+            )
         if self.split:
-            raise ValueError("flat stopes already have the width that you give. Leave split out")
+            raise ValueError(
+                'under stopes.orientation = "flat", stopes.width already is the width of a panel. '
+                "Leave stopes.split out"
+            )
         if self.height[1] > THICKEST_REEF:
             raise ValueError(
                 f"flat stopes may be at most {THICKEST_REEF:,} m high, and height reaches "
@@ -157,6 +184,7 @@ def shape_in(frame: Frame, rules: StopeRules, walls: Walls) -> StopeShape:
     flat = rules.axes.flat
     dip = walls.dip or (FLAT_DIPS if flat else VERTICAL)
     dip_ranges = (walls.hangingwall_dip or dip, walls.footwall_dip or dip)
+    rounding = step_for_thickness(rules, walls)
     return StopeShape(
         rules.sizes,
         dip_ranges if flat or walls.stated_dips else None,
@@ -166,8 +194,24 @@ def shape_in(frame: Frame, rules: StopeRules, walls: Walls) -> StopeShape:
         walls.hangingwall_side,
         up=tuple(frame.axes[:, 2].tolist()),
         true_thickness=walls.true_thickness,
+        rounding=(walls.step or rounding) if rounding else 0.0,
         flat=flat,
     )
+
+
+def step_for_thickness(rules: StopeRules, walls: Walls) -> float | None:
+    """Return the default meters between inclined walls that keep one true thickness, else None.
+
+    Such a stope is rounded up to whole steps. The step divides the thickness, and depends on the
+    plan alone, so that a layout is held to the same rule at any price and in any model.
+    """
+    least, most = rules.sizes[rules.axes.free_axis]
+    if not (walls.true_thickness and least == most and (rules.axes.flat or walls.sloping)):
+        return None
+    height, _ = rules.sizes[rules.axes.fixed_axes[1]]
+    fewest = steps_to_cover(least, height / WALL_STEPS_PER_HEIGHT)
+    affordable = steps_within(least, height / MOST_WALL_STEPS_PER_HEIGHT)
+    return least / max(fewest, min(STEPS_IN_THICKNESS, affordable), 1)
 
 
 def require_walls_to_fit(rules: StopeRules, walls: Walls) -> None:
@@ -186,13 +230,6 @@ def require_walls_to_fit(rules: StopeRules, walls: Walls) -> None:
             )
     if flat and walls.max_turn:
         raise ValueError(
-            "the floor and roof of a flat stope may dip in any direction, within walls.dip. "
-            "Leave walls.max_turn out"
-        )
-    least, most = rules.sizes[rules.axes.free_axis]
-    if walls.true_thickness and least == most and (flat or walls.sloping):
-        name = "height" if flat else "width"
-        raise ValueError(
-            f"inclined walls move in steps, and cannot meet a true thickness of exactly {least:g} "
-            f"m. With walls.true_thickness, give stopes.{name} as [min, max]"
+            'under stopes.orientation = "flat", the floor and roof may dip in any direction, '
+            "within walls.dip. Leave walls.max_turn out"
         )

@@ -1,6 +1,6 @@
 """Every box that is worth considering."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -95,6 +95,8 @@ class CandidateFinder:
         The lengths, widths and heights on offer, in cells.
     pillars
         The cells (3,) between boxes.
+    offsets
+        For each length, the cells at which the first stope of a row along strike may start.
     scan
         Values the boxes.
     screen
@@ -108,6 +110,7 @@ class CandidateFinder:
         grid: EconomicGrid,
         sizes: Sequence[range],
         pillars: Integers,
+        offsets: Mapping[int, range],
         scan: BoxScan,
         screen: Screen,
         search: Search,
@@ -122,9 +125,10 @@ class CandidateFinder:
         self._removed = np.zeros(len(screen.constraints), dtype=int)
         self._kept_count = 0
         self._cut_short = False
-        runs = spans(grid.slices.shape[0], STRIP_SECTIONS)
         self._strips = [
-            Strip(length, height, *run) for length, height, run in product(sizes[0], sizes[2], runs)
+            Strip(length, height, *run)
+            for length in sizes[0]
+            for height, run in product(sizes[2], self._runs(length, offsets[length]))
         ]
 
     def find(self) -> Candidates:
@@ -146,6 +150,16 @@ class CandidateFinder:
             has_all_paying=has_all_paying,
             complete=not self._cut_short,
         )
+
+    def _runs(self, length: int, offsets: range) -> list[tuple[int, int]]:
+        """Return the runs of slices along strike in which boxes of one length may start."""
+        cells = self._grid.slices.kept[0]
+        pitch = length + self._pillars[0]
+        fits = cells + length <= self._grid.shape[0]
+        may_start = np.isin(cells % pitch, offsets)
+        if may_start[fits].all():
+            return list(spans(len(cells), STRIP_SECTIONS))
+        return [(at, at + 1) for at in np.flatnonzero(may_start & fits).tolist()]
 
     def _count_paying(self) -> list[int]:
         """Count each strip's paying boxes, and refuse more than memory holds."""

@@ -40,6 +40,16 @@ class Solution:
     warnings: Sequence[str] = ()
 
 
+def free_refusal(plan: Plan) -> str | None:
+    """Say which key goes with the free framework under no built-in optimizer, and the fix."""
+    if plan.framework != "free" or plan.beyond_boxes is None:
+        return None
+    return (
+        f'Under stopes.framework = "free" stopes are whole boxes, so it does not go with '
+        f"{plan.beyond_boxes}. Leave one of the two out"
+    )
+
+
 class Optimizer(Options):
     """A way to choose stopes. A subclass defines `solve`.
 
@@ -88,16 +98,15 @@ class Optimizer(Options):
         str or None
             The reason and the fix, or None if it can meet the plan.
         """
+        if plan.beyond_boxes is None:
+            return None
         if plan.stopes.orientation == "flat":
-            return 'it makes no flat stopes. Use "slice"'
-        if plan.walls.sloping:
-            return (
-                "it makes boxes with vertical walls, and [walls] asks for a dip or a turn. "
-                'Use "slice"'
-            )
-        if plan.stopes.partial:
-            return 'it does not make partial stopes. Use "slice", or give the sizes as ranges'
-        return None
+            reason = f"it makes no flat stopes, which {plan.beyond_boxes} asks for"
+        elif plan.walls.sloping:
+            reason = f"it makes boxes with vertical walls, and {plan.beyond_boxes} asks for others"
+        else:
+            reason = "it does not make the halves that stopes.partial asks for"
+        return f"{reason}. " + (free_refusal(plan) or 'Use "slice", or leave that key out')
 
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Choose the stopes.

@@ -13,6 +13,7 @@ from geostope.economics.working.cells import AXES
 from geostope.economics.working.default_step import spaces_between
 from geostope.economics.working.floors import headroom
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.sections import section_lines
 from geostope.errors import InputError
 from geostope.geometry.steps import sizes_in_steps, steps_to_cover, steps_within
 from geostope.problem.candidates import CandidateFinder, Candidates
@@ -82,6 +83,21 @@ class Problem:
         cells = [steps_to_cover(meters, step) for meters, step in spaces]
         return np.minimum(cells, self.grid.shape).astype(np.int32)
 
+    def offsets(self, axis: int, size: int) -> range:
+        """Return the cells at which the first of a row of evenly spaced stopes may start.
+
+        The stopes are `size` cells long on an axis, and the others follow at whole pitches of that
+        size and the pillar. Under the grid framework, `stopes.section_through` leaves one at most.
+        """
+        room = self.grid.shape[axis] - size + 1
+        line = section_lines(self.plan.stopes, self.grid.frame).get(axis)
+        if line is None or self.framework != "grid":
+            return range(min(size + self.pillars[axis], room))
+        step = self.grid.step[axis]
+        # `pillars` is cut off at the grid's size, and the line may lie far beyond the grid.
+        first = round(line / step) % (size + steps_to_cover(spaces_between(self.plan)[axis], step))
+        return range(first, min(first + 1, room))
+
     @cached_property
     def floors(self) -> Mask:
         """(layers,) whether a stope's floor may lie under each layer of cells."""
@@ -125,8 +141,9 @@ class Problem:
             self._require_boxes()
             confined = self.plan.stopes.outside == "forbid"
             scan = BoxScan(self.grid, self.sizes[1], self.headroom, confined)
+            offsets = {length: self.offsets(0, length) for length in self.sizes[0]}
             finder = CandidateFinder(
-                self.grid, self.sizes, self.pillars, scan, self.screen, self.search
+                self.grid, self.sizes, self.pillars, offsets, scan, self.screen, self.search
             )
             self.found_candidates = finder.find()
         return self.found_candidates
@@ -190,11 +207,13 @@ class Problem:
         shape = self.grid.stope_shape
         if shape.flat:
             raise InputError(
-                f'{self.plan.where}: flat stopes are no boxes. Use the optimizer "slice".'
+                f'{self.plan.where}: stopes.orientation = "flat" makes no boxes, which this '
+                "optimizer needs. Leave optimizer.name out."
             )
         if not shape.allows_boxes:
             raise InputError(
                 f"{self.plan.where}: the walls of a box dip {shape.box_dip:.4g} degrees here, "
-                'which is outside walls.dip. Use the optimizer "slice", or on a tilted model give '
-                "stopes.strike as an azimuth, which makes boxes upright."
+                "which is outside walls.dip. On a tilted model, give stopes.strike as an azimuth, "
+                "which makes boxes upright. Or leave stopes.framework and optimizer.name out, so "
+                "that walls may lean."
             )

@@ -28,6 +28,7 @@ from geostope.stopes.spacing import (
     check_grid,
     check_levels,
     check_pillars,
+    check_sections,
     for_each,
     half_stopes,
 )
@@ -93,6 +94,7 @@ def whole_violations(
         found += check_levels(stopes, rules)
     if framework == "grid":
         found += check_grid(stopes, grid)
+    found += check_sections(stopes, grid)
     for constraint in constraints:
         found += check_constraint(stopes, constraint, rules.split)
     return found
@@ -197,9 +199,13 @@ def _check_sizes(stopes: Stopes, rules: StopeRules) -> Iterator[Violation]:
         too_small = (smallest < least - RULE_SLACK) & ~halves[:, axis]
         message = f"its {name} is {{:g}} m, under the minimum of {least:g} m"
         yield from for_each(name, too_small, message, smallest)
-        largest = sizes.max(axis=1)
+        allowed: Floats | float = most
         message = f"its {name} is {{:g}} m, over the maximum of {most:g} m"
-        yield from for_each(name, largest > most + RULE_SLACK, message, largest)
+        if axis == shape.free_axis and shape.rounding:
+            allowed = shape.most_thicknesses(stopes.local_corners)
+            message += f" by more than a step of the walls, {shape.rounding:g} m"
+        too_large = (sizes > allowed + RULE_SLACK).any(axis=1)
+        yield from for_each(name, too_large, message, sizes.max(axis=1))
 
 
 def _check_facets(stopes: Stopes) -> Iterator[Violation]:
@@ -324,7 +330,7 @@ def _sound_parts(
 ) -> dict[tuple[int, int], int]:
     """Return the needless cuts of each stretch of some rows that is a sound stope, by its ends."""
     shape = panels.stope_shape
-    widest = shape.sizes[shape.free_axis][1] + RULE_SLACK
+    widest = shape.sizes[shape.free_axis][1] + shape.rounding + RULE_SLACK
     found = {}
     for size in count(1):
         parts = [row[at : at + size] for row in rows for at in range(len(row) - size + 1)]

@@ -10,6 +10,7 @@ from geostope.arrays import Floats, Mask
 from geostope.economics.working.cells import AXES
 from geostope.economics.working.default_step import FINEST_PILLAR_SPLIT, rounding_up, step_for_sizes
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.sections import section_lines
 from geostope.economics.working.wall_work import MOST_OFFSETS
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.tolerances import RULE_SLACK
@@ -19,6 +20,8 @@ from geostope.stopes.stopes import Stopes
 
 DECIMALS = 6
 """Positions that agree to this many decimals are counted as one, to find the commonest."""
+NAMED_SIZE = 0.05
+"""Meters. A size that is off the working cells is likely a multiple of this."""
 
 
 class Violation(NamedTuple):
@@ -113,6 +116,44 @@ def check_grid(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
         pitches = _pitches(size, getattr(rules.pillars, name), steps)
         off_grid = ~_evenly_spaced(starts, pitches) & ~odd_size
         yield from for_each("grid", off_grid, f"it is off the grid's even spacing in {name}")
+
+
+def check_sections(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
+    """Yield the stopes that are off the sections that `stopes.section_through` gives."""
+    rules = grid.plan.stopes
+    low, high = _bounds(stopes)
+    for axis, line in section_lines(rules, stopes.frame).items():
+        if grid.plan.framework == "grid":
+            is_half = half_stopes(stopes, rules)[:, axis]
+            sizes = _as_meant(
+                stopes.sizes[:, axis] * (1 + is_half), rules.sizes[axis][0], grid, axis
+            )
+            spacing = sizes + getattr(rules.pillars, AXES[axis])
+            starts = np.array([low[:, axis], low[:, axis] - is_half * sizes / 2])
+            meters_off = _meters_off(starts - line, spacing).min(axis=0)
+        else:
+            spacing = np.full(len(stopes), grid.step[axis])
+            ends = np.array([low[:, axis], high[:, axis]])
+            meters_off = _meters_off(ends - line, spacing).max(axis=0)
+        message = (
+            f"along its {AXES[axis]} it is {{:.3f}} m off the sections, which lie every {{:g}} m "
+            "from stopes.section_through"
+        )
+        yield from for_each("sections", meters_off > RULE_SLACK, message, meters_off, spacing)
+
+
+def _as_meant(sizes: Floats, least: float, grid: EconomicGrid, axis: int) -> Floats:
+    """Return sizes without the rounding of their corners, which would add up over many pitches."""
+    meant = sizes
+    for step in (NAMED_SIZE, grid.step[axis], least):
+        in_steps = np.round(sizes / step) * step
+        meant = np.where(np.abs(in_steps - sizes) <= RULE_SLACK, in_steps, meant)
+    return meant
+
+
+def _meters_off(positions: Floats, spacing: Floats) -> Floats:
+    """Return how far some positions are from the nearest multiple of their spacing."""
+    return np.asarray(np.abs(positions - np.round(positions / spacing) * spacing))
 
 
 def _bounds(stopes: Stopes) -> tuple[Floats, Floats]:

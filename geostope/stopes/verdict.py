@@ -78,6 +78,7 @@ def _rules_of_shape(rules: StopeRules, framework: str) -> list[str]:
         "floors": bool(rules.floors),
         "levels": framework != "free" and not rules.axes.flat,
         "grid": framework == "grid",
+        "sections": rules.section_through is not None,
         "split": rules.split is not None,
     }
     optional = [rule for rule in applies if applies[rule]]

@@ -76,4 +76,9 @@ def finish(problem, stopes, upper_bound=None):
     numbers = np.arange(1, len(stopes) + 1)
     steps = steps_for(problem.plan, geostope.Plugins(installed=False))
     given = {"steps": steps, "upper_bound": upper_bound}
-    return run_steps(geostope.Layout(stopes, problem.grid, numbers, problem.constraints, **given))
+    return run_steps(geostope.Layout(stopes, problem.grid, numbers, stated(problem), **given))
+
+
+def stated(problem):
+    """The constraints that the plan names, without the search's rule on panels."""
+    return problem.constraints[: len(problem.plan.constraints)]

@@ -5,9 +5,10 @@ import pytest
 
 import geostope
 from geostope.stopes.checker import violations
+from geostope.stopes.cuts import Cutter
 from geostope.stopes.sequence import sequence
 from tests.mines import box_plan, row_model
-from tests.steps.bodies import LEFT, RIGHT, finish, placed, plan_of, vein, widths
+from tests.steps.bodies import LEFT, RIGHT, finish, placed, plan_of, stated, vein, widths
 
 INCLINED = {"dip": [50, 90]}
 PILLAR = {"pillars": {"width": 4}}
@@ -17,7 +18,7 @@ THICK = vein(24)
 def split(rows, meters, walls=INCLINED, constraints=(), **keys):
     problem, stopes = placed(plan_of({"split": meters, **PILLAR, **keys}, walls, constraints), rows)
     panels = finish(problem, stopes).stopes
-    assert violations(panels, problem.grid, problem.constraints) == []
+    assert violations(panels, problem.grid, stated(problem)) == []
     return panels
 
 
@@ -86,6 +87,97 @@ def test_any_stope_is_filled_by_its_panels(seed):
     assert widths(panels).max() <= meters + 1e-6
     assert widths(panels.undiluted).min() > 0
     assert panels.value.sum() == pytest.approx(whole.value.sum(), rel=1e-9)
+
+
+def floors(panels):
+    """The least meters across each panel's floor, as designed."""
+    return widths(panels.undiluted)[:, :2].min(axis=1)
+
+
+def test_a_cut_leans_where_a_vertical_one_would_leave_a_thin_floor():
+    # A vertical cut must lie by 20 m for the roof, which leaves 2 m of the left panel's floor.
+    panels = split([(0, 0, [12, 12, 10, 10], [22.25, 22.25, 26, 26])], 10)
+    assert np.ptp(panels.corners[1, RIGHT, 1]) == 0
+    assert floors(panels).min() >= 3 - 1e-6
+    leaning = split([(0, 0, [10, 10, 16, 16], [22.25, 22.25, 30, 30])], 10)
+    assert np.ptp(leaning.corners[1, RIGHT, 1]) > 6
+    assert floors(leaning) == pytest.approx([5.75, 5.75])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_panels_keep_the_least_floor_wherever_any_cuts_could(seed):
+    random = np.random.default_rng(seed)
+    least, meters = random.uniform(2, 9), random.uniform(6, 20)
+    rows = []
+    for _ in range(150):
+        slopes = random.uniform(-1, 1, (2, 2)) * [6, 1.5] * random.integers(0, 2, (2, 2))
+        right, left = slopes @ [[0, 0, 1, 1], [0, 1, 0, 1]]
+        left += least + 2 - (left - right).min() + random.exponential(12)
+        rows.append((0, 0, right, left))
+    walls = {"dip": [45, 90], "max_turn": 30, "true_thickness": seed % 2 == 1}
+    if seed % 4 < 2:
+        walls |= {"hangingwall_dilution": 0, "footwall_dilution": 0}
+    _, stopes = placed(plan_of({"width": [least, 200]}, walls), rows)
+    cutter = Cutter(stopes, meters)
+    panels, owners = cutter.panels(cutter.even_positions())
+    assert widths(panels).max() <= meters + 1e-6
+    assert widths(panels.undiluted).min() > 0
+    assert np.abs(panels.local_corners[:, RIGHT, 1] @ [1, -1, -1, 1]).max() < 1e-9
+    assert np.bincount(owners, panels.volume) == pytest.approx(stopes.volume)
+
+    wanted = min(least, meters / 2)
+    thinnest = np.array([floors(panels)[owners == at].min() for at in range(len(stopes))])
+    overbreak = widths(stopes).max(axis=1) - widths(stopes.undiluted).max(axis=1)
+    promised = np.minimum(wanted, (meters - overbreak) / 2)
+    assert (thinnest >= promised - 1e-6)[cutter.workable].all()
+    # The roof sets the fewest panels, and the floor has room for them or has not.
+    has_room = floors(stopes) >= np.ceil(widths(stopes).max(axis=1) / meters) * wanted
+    assert (thinnest >= wanted - 1e-6)[has_room & cutter.workable].all()
+    assert cutter.workable[has_room].mean() > 0.9
+    if not overbreak.any():
+        assert cutter.workable.tolist() == has_room.tolist()
+
+
+def test_overbreak_may_take_from_the_least_floor_of_a_box():
+    panels = split([(0, 0, 10, 20.25)], 10, width=9.5)
+    assert floors(panels) == pytest.approx([4.75, 4.75])
+
+
+def funnel():
+    """Ore that is 4 m wide on the floor and 16 m at the roof."""
+    edges = [np.array([0, 10.0]), np.arange(0, 41.0), np.arange(0, 11.0)]
+    _, y, z = np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges), indexing="ij")
+    return geostope.BlockModel.from_edges(edges, {"AU": 6.0 * (np.abs(y - 20) < 2 + 0.6 * z)})
+
+
+@pytest.mark.parametrize("zones", [[], [{"name": "All", "field": "AU", "min": 0}]])
+def test_the_search_leaves_room_on_the_floor_for_the_panels_of_the_roof(zones):
+    plan = plan_of({**PILLAR, "width": [4, 40]}, INCLINED | {"step": 1}).changed({"zones": zones})
+    whole = geostope.optimize(plan, funnel())
+    assert floors(whole.stopes).min() < 8 and widths(whole.stopes).max() > 10
+    layout = geostope.optimize(plan.changed({"stopes.split": 10}), funnel())
+    assert floors(layout.stopes).min() >= 4 - 1e-6
+    assert 0.9 * whole.value < layout.value < whole.value
+    assert layout.gap <= 0.001
+    assert not any("loader" in each for each in layout.warnings)
+
+
+def test_smoothing_keeps_the_panels_floors():
+    rows = [(0, 0, [11, 11, 10, 10], [17.75, 17.75, 22, 22]), (10, 0, 11.5, 17)]
+    plan = plan_of({**PILLAR, "split": 10}, {"dip": [45, 90], "max_turn": 30, "smooth": 1})
+    layout = finish(*placed(plan, rows))  # The first floor has just room, and the rock is waste.
+    assert layout.finishing[0].figures["flush"]
+    assert floors(layout.stopes).min() >= 3 - 1e-6
+
+
+@pytest.mark.parametrize(("cut", "is_warned"), [(12, True), (13.5, False)])
+def test_a_thin_panel_that_is_read_is_valued_and_warned_of(cut, is_warned, tmp_path):
+    plan = plan_of({**PILLAR, "split": 10})
+    problem, panels = placed(plan, [(0, 0, 10, cut), (0, 0, cut, 22)], THICK)
+    geostope.Layout(panels, problem.grid, np.array([1, 2])).write(tmp_path / "stopes.csv")
+    read = geostope.read_layout(tmp_path / "stopes.csv", plan, THICK)
+    assert (read.violations, read.value) == ([], pytest.approx(panels.value.sum()))
+    assert any("(1)" in each and "down to 1.50 m" in each for each in read.warnings) == is_warned
 
 
 def test_a_face_rule_judges_the_panels():

@@ -15,6 +15,7 @@ from geostope.economics.working.default_step import (
     step_for_sizes,
 )
 from geostope.economics.working.floors import floor_warnings, is_round, local_floors
+from geostope.economics.working.sections import section_lines, section_warnings, step_for_sections
 from geostope.economics.working.wall_work import WallWork
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
@@ -96,9 +97,7 @@ def zone_cells(
     last = np.minimum(np.ceil((high.max(axis=1) + reach) / step), whole.shape).astype(int)
     if plan.stopes.floors:  # They are held against the model, and may all miss a zone.
         first[2], last[2] = 0, whole.shape[2]
-    while (
-        plan.walls.step and first[free] and not divides(plan.walls.step, first[free] * step[free])
-    ):
+    while plan.wall_step and first[free] and not divides(plan.wall_step, first[free] * step[free]):
         first[free] -= 1
     frame = whole.frame.shifted(first * step)
     cells = whole._replace(frame=frame, shape=tuple((last - first).tolist()))
@@ -120,15 +119,18 @@ def _over_model(
         extent = high - low if is_whole_grid else _without_gaps(model, searched, frame)
         work = WallWork(model, pays, plan, frame, extent, share)
         step, wall_step = step_for_sizes(model, plan, frame, work)
+        step = step_for_sections(step, plan, frame)
     step = step_for_pillars(step, plan, frame, extent)
 
     anchor = np.array([0.0, 0.0, _lowest_floor(model, plan, frame, step[2])])
+    for axis, line in section_lines(plan.stopes, frame).items():
+        anchor[axis] = line - round(line / step[axis]) * step[axis]
     margin = _margin(plan, step, high - low, confined)
     first = np.floor((low - anchor) / step + WHOLE_NUMBER) - margin
     last = np.ceil((high - anchor) / step - WHOLE_NUMBER) + margin
-    if plan.walls.step:
+    if plan.wall_step:
         free = plan.stopes.axes.free_axis
-        first[free] -= _padding(first[free], step[free], plan.walls.step)
+        first[free] -= _padding(first[free], step[free], plan.wall_step)
     shape = tuple(int(count) for count in last - first)
     return Cells(frame.shifted(anchor + first * step), step, shape, wall_step)
 
@@ -164,6 +166,7 @@ def cell_warnings(cells: Cells, plan: Plan) -> list[str]:
     shape = plan.stope_shape(cells.frame)
     for axis in shape.fixed_axes if shape.sloping else (0, 1, 2):
         found += _rounding_warnings(plan, axis, cells.step[axis])
+    found += section_warnings(plan, cells.step[0])
     bottom = cells.frame.origin[2]
     found += floor_warnings(plan.stopes, bottom, bottom + cells.shape[2] * cells.step[2])
     return found

@@ -17,11 +17,10 @@ from geostope.geometry.frame import Frame
 from geostope.geometry.steps import divides, steps_to_cover, steps_within
 from geostope.geometry.stope_shape import StopeShape
 from geostope.plan.schema import Plan
+from geostope.plan.stope_tables import WALL_STEPS_PER_HEIGHT
 
 MOST_OFFSETS = 8
 """Inclined walls are solved afresh at each offset, so by default an axis has no more than this."""
-WALL_STEPS_PER_HEIGHT = 40
-"""Inclined walls move in steps of this share of the height: about a degree of dip."""
 FEWEST_STEPS_PER_HEIGHT = 4
 STEPS_PER_THICKNESS = 30
 """In thick ore a step may grow to these shares of the height and of the ore's thickness."""
@@ -96,7 +95,7 @@ class WallWork:
                     break
                 step[free] = least[free] / (parts - 1)
 
-        wall_step = None if self._plan.walls.step else self._step_for_thick_ore(step)
+        wall_step = None if self._plan.wall_step else self._step_for_thick_ore(step)
         if rules.step:
             return step, wall_step
         step[free] = max(step[free], wall_step or 0.0)
@@ -123,7 +122,7 @@ class WallWork:
             self._extent[shape.fixed_axes].prod() * span, self._room_around_ore / self._share
         )
         faces_per_area = 1 / step[shape.fixed_axes].prod()
-        return self._walls(room * faces_per_area, self._plan.walls.step or wall_step or usual)
+        return self._walls(room * faces_per_area, self._plan.wall_step or wall_step or usual)
 
     def in_one_tiling(self, wall_step: float) -> float:
         """Return about how many walls there are to value for one layout of the ore."""

@@ -86,7 +86,7 @@ class BestBoxes:
 
 def _cells_for_boxes(grid: EconomicGrid, wall_step: float) -> EconomicGrid:
     """Return the working cells, or under `walls.step` cells of that width, as boxes would have."""
-    if not grid.plan.walls.step:
+    if not grid.plan.wall_step:
         return grid
     step = grid.step.copy()
     step[1] = wall_step

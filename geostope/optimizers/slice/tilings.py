@@ -79,7 +79,7 @@ def all_tilings(problem: Problem) -> tuple[list[Tiling], Floats]:
     tilings = []
     for length, (floors, heights) in product(problem.sizes_along(0), _level_sets(problem, up)):
         pitch = length + problem.pillars[0]
-        for offset in range(min(pitch, count - length + 1)):
+        for offset in problem.offsets(0, length):
             starts = np.arange(offset, count - length + 1, pitch)[:, None]
             # In half cells, which is what halves need.
             keys = np.ravel_multi_index(
@@ -112,7 +112,7 @@ def _level_sets(problem: Problem, up: int) -> Iterator[tuple[Integers, Integers]
     for height in heights:
         pitch = height + problem.pillars[up]
         stop = problem.grid.shape[up] - height + 1
-        for rise in range(min(pitch, stop)):
+        for rise in problem.offsets(up, height):
             floors = np.arange(rise, stop, pitch)
             yield floors, np.full(len(floors), height)
 

@@ -41,6 +41,8 @@ from geostope.machine.lanes import in_lanes
 
 MIDDLE_DECIMALS = 9
 MOST_BANDS = 8
+UNDER_A_STEP = 2.001 * WHOLE_NUMBER
+"""Steps. It outweighs the allowances for rounding on both the least and the greatest width."""
 MOST_ORIENTATIONS = 100_000
 
 
@@ -182,6 +184,8 @@ def _width_limits(
     least, most = shape.sizes[shape.free_axis]
     narrowest = least * stretch / step
     widest = most * stretch / step
+    if shape.rounding:  # Just under a step more, so that only the next whole step is in reach.
+        widest += shape.rounding / step - UNDER_A_STEP
     whole_narrowest = np.ceil(narrowest - WHOLE_NUMBER).clip(1)
     whole_widest = np.floor(widest + WHOLE_NUMBER)
     if (whole_narrowest > whole_widest).all():

@@ -105,11 +105,11 @@ class Margins:
         which = groups[:, 0]
         corners = self.corners(walls, which)
         length, height = self._spans[which].T[:, :, None]
-        least, most = shape.sizes[shape.free_axis]
+        least, _ = shape.sizes[shape.free_axis]
         widths = shape.thicknesses(shape.undiluted(corners))
+        margins = [widths - least, shape.most_thicknesses(corners) - widths]
         if not shape.true_thickness:
-            widths = widths[:, :4]  # Both walls give the same.
-        margins = [widths - least, most - widths]
+            margins = [each[:, :4] for each in margins]  # Both walls give the same.
 
         sharpest = shape.most_slopes[1]
         for facet in facets(shape, corners):

@@ -76,6 +76,11 @@ def stopes_on(face, grid):
     widths = np.concatenate([widths / meter[0][:, None], widths / meter[1][None]], axis=2)
     least, most = plan.stopes.sizes[free]
     fits = (widths.min(axis=2) >= least - EPSILON) & (widths.max(axis=2) <= most + EPSILON)
+    if walls.true_thickness and least == most:
+        # One true thickness: no corner is thinner, and each would be if it were a step narrower.
+        across = planes[1][None] - planes[0][:, None] - walls.step
+        less = np.concatenate([across / meter[0][:, None], across / meter[1][None]], axis=2)
+        fits = (widths.min(axis=2) >= least - EPSILON) & (less.max(axis=2) < least - EPSILON)
     rights, lefts = np.nonzero(fits)
     right = (planes[0] - overbreak[0])[rights]
     left = (planes[1] + overbreak[1])[lefts]

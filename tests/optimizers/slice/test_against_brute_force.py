@@ -106,6 +106,13 @@ def test_with_a_range_of_dips_for_each_wall(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(12))
+def test_with_one_true_thickness(seed):
+    keys = {"width": [2, 1.8, 2.5][seed % 3], "pillars": {"width": 0.95}, "step": [2, 1, 1]}
+    plan = random_plan(seed, walls={"true_thickness": True}, **keys)
+    assert assert_proves(plan, random_model(seed, (4, 9, 3), mean=0.8)) > 0
+
+
+@pytest.mark.parametrize("seed", range(12))
 def test_with_true_thickness(seed):
     keys = {"width": [1.8, 3.4], "pillars": {"width": 0.95}, "step": [2, 1, 1]}
     if seed > 8:

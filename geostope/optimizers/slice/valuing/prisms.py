@@ -198,8 +198,8 @@ def choose_wall_step(grid: EconomicGrid) -> float:
     """Return the meters between wall positions: `walls.step`, or a part of the working cell."""
     free = grid.stope_shape.free_axis
     cell = float(grid.step[free])
-    if grid.plan.walls.step or not grid.stope_shape.sloping:
-        return grid.plan.walls.step or cell
+    if grid.plan.wall_step or not grid.stope_shape.sloping:
+        return grid.plan.wall_step or cell
     if grid.cells.wall_step:
         return grid.cells.wall_step
     # Fine enough to set a dip to about a degree, and up to twice as fine if that fits the blocks.
