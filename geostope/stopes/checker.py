@@ -322,7 +322,7 @@ def stopes_among(
 
 def _cuts_needed(stopes: Stopes, rules: StopeRules) -> Integers:
     """Return how many cuts each stope would be given, however its corners were rounded."""
-    return Cutter(stopes, rules.split or 0.0, RULE_SLACK).counts
+    return np.asarray(Cutter(stopes, rules.split or 0.0, RULE_SLACK).counts)
 
 
 def _sound_parts(
