@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from geostope.errors import InputError, log, suggest, warnings_held_back
-from geostope.mine.solving import solve_mine
+from geostope.mine.solving import solve_mine, zone_optimizers
 from geostope.mine.zones import prepare_mine
 from geostope.options import OptionError
 from geostope.plan.schema import Plan, showing_lines
@@ -97,6 +97,8 @@ def compare(plan: Plan, plugins: Plugins, progress: Listener | None = None) -> l
             break
 
     if not any(entry.layout for entry in entries):
+        if all(entry.status == "not_applicable" for entry in entries):
+            zone_optimizers(plan, plugins)  # It raises, with the keys that do not go together.
         reasons = " ".join(f"{entry.optimizer}: {entry.note.rstrip('.')}." for entry in entries)
         raise InputError(f"{plan.where}: no optimizer gave a layout. {reasons}")
     _share_bounds(entries)

@@ -93,7 +93,7 @@ def require_able(optimizer: Optimizer, plan: Plan, *, is_named: bool) -> None:
         reason = optimizer.refusal(plan)
     if not reason:
         return
-    if is_named:
+    if is_named or plan.beyond_boxes is None:
         name = name_of(optimizer)
         raise InputError(f'{plan.where}: the optimizer "{name}" cannot meet this plan: {reason}.')
     clash = f'stopes.framework = "{plan.framework}" does not go with {plan.beyond_boxes}: {reason}'

@@ -45,8 +45,8 @@ def free_refusal(plan: Plan) -> str | None:
     if plan.framework != "free" or plan.beyond_boxes is None:
         return None
     return (
-        f'Under stopes.framework = "free" stopes are whole boxes, so it does not go with '
-        f"{plan.beyond_boxes}. Leave one of the two out"
+        f'stopes.framework = "free" makes only whole boxes, so it does not go with '
+        f'{plan.beyond_boxes}. Set stopes.framework = "grid", or leave {plan.beyond_boxes} out'
     )
 
 
@@ -100,13 +100,15 @@ class Optimizer(Options):
         """
         if plan.beyond_boxes is None:
             return None
+        if reason := free_refusal(plan):
+            return reason  # No other built-in optimizer would help.
         if plan.stopes.orientation == "flat":
             reason = f"it makes no flat stopes, which {plan.beyond_boxes} asks for"
         elif plan.walls.sloping:
             reason = f"it makes boxes with vertical walls, and {plan.beyond_boxes} asks for others"
         else:
             reason = "it does not make the halves that stopes.partial asks for"
-        return f"{reason}. " + (free_refusal(plan) or 'Use "slice", or leave that key out')
+        return f'{reason}. Use "slice", or leave that key out'
 
     def solve(self, problem: Problem, search: Search) -> Solution:
         """Choose the stopes.

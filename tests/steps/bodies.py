@@ -8,6 +8,7 @@ import geostope
 from geostope.geometry.hexahedra import box_corners
 from geostope.jobs.optimize import prepare
 from geostope.steps.runner import run_steps, steps_for
+from geostope.stopes.cuts import WorkablePanels
 
 RIGHT, LEFT = [0, 1, 4, 5], [3, 2, 7, 6]
 
@@ -80,5 +81,5 @@ def finish(problem, stopes, upper_bound=None):
 
 
 def stated(problem):
-    """The constraints that the plan names, without the search's rule on panels."""
-    return problem.constraints[: len(problem.plan.constraints)]
+    """A problem's constraints, without the rule on panels that only the search has."""
+    return [each for each in problem.constraints if not isinstance(each, WorkablePanels)]

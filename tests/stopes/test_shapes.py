@@ -171,10 +171,10 @@ def test_keys_that_do_not_go_together_are_refused(stopes, walls, reason):
 )
 def test_the_free_framework_is_refused_by_its_keys(key, value):
     plan = small_plan({"stopes.framework": "free", key: value})
-    with pytest.raises(geostope.InputError, match=f"stopes.framework.*{key}. Leave") as refusal:
+    with pytest.raises(geostope.InputError, match=f"stopes.framework.*{key}. Set") as refusal:
         geostope.optimize(plan, small_model())
     assert "optimizer" not in str(refusal.value)
-    with pytest.raises(geostope.InputError, match=f'"exact".*{key}. Leave') as refusal:
+    with pytest.raises(geostope.InputError, match=f'"exact".*{key}. Set') as refusal:
         geostope.optimize(plan, small_model(), optimizer="exact")
     assert "slice" not in str(refusal.value)
 

@@ -66,7 +66,7 @@ def test_dips_and_their_limits_are_from_the_horizontal(seed, dip):
 def test_boxes_that_would_break_the_dip_are_refused():
     model = tilted_model(0, 0, 25)
     assert geostope.optimize(plan_with(), model).stopes.dips[0].tolist() == [65, 65]
-    with pytest.raises(geostope.InputError, match=r"dip 65 degrees here.*slice"):
+    with pytest.raises(geostope.InputError, match=r"dip 65 degrees here.*stopes.strike"):
         geostope.optimize(plan_with(dip=90), model, optimizer="exact")
 
 
