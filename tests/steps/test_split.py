@@ -162,6 +162,18 @@ def test_the_search_leaves_room_on_the_floor_for_the_panels_of_the_roof(zones):
     assert not any("loader" in each for each in layout.warnings)
 
 
+def test_a_row_of_stopes_in_wide_ore_loses_little_to_the_panels_floors():
+    edges = [np.array([0, 10.0]), np.arange(0, 141.0), np.arange(0, 21.0)]
+    _, y, z = np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges), indexing="ij")
+    model = geostope.BlockModel.from_edges(edges, {"AU": 6.0 * (np.abs(y - 70) < 45 + 0.8 * z)})
+    walls = INCLINED | {"step": 0.5, "hangingwall_dilution": 0, "footwall_dilution": 0}
+    plan = plan_of({"width": [10, 30], "height": 20, "step": [10, 1, 20]}, walls)
+    narrow = geostope.optimize(plan.changed({"stopes.width": [10, 20]}), model)
+    layout = geostope.optimize(plan.changed({"stopes.split": 20}), model)
+    assert layout.value >= narrow.value * (1 - 1e-9)  # Those stopes need no cut.
+    assert floors(layout.stopes).min() >= 10 - 1e-6
+
+
 def test_smoothing_keeps_the_panels_floors():
     rows = [(0, 0, [11, 11, 10, 10], [17.75, 17.75, 22, 22]), (10, 0, 11.5, 17)]
     plan = plan_of({**PILLAR, "split": 10}, {"dip": [45, 90], "max_turn": 30, "smooth": 1})

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
+from geostope.geometry.steps import steps_to_cover, steps_within
 from geostope.geometry.tolerances import SAME_POSITION, TINY
 from geostope.geometry.wall_axes import LEFT, RIGHT
 from geostope.machine.compiling import compiled
@@ -20,6 +21,8 @@ from geostope.optimizers.slice.tube import MOST_TIES, Lens, Tube
 from geostope.optimizers.slice.valuing.ground import Ground
 from geostope.optimizers.slice.valuing.pieces import Pieces
 from geostope.optimizers.slice.valuing.section_stopes import SectionStopes
+from geostope.stopes.cuts import Cutter
+from geostope.stopes.stopes import Stopes
 
 BEST_WALLS = 2
 """How many of each bucket's walls are paired with each other, for a spread of stopes."""
@@ -169,6 +172,26 @@ class Pool:
         best, rest = np.split(ranked, [SPREAD // 2])
         return np.concatenate([best, rest[:: 2 * len(rest) // SPREAD + 1]])
 
+    def add_for_panels(self, lens: Lens) -> None:
+        """Where a best stope cannot be split, try the best chains of widths that always can be.
+
+        Those are wide enough at every corner for some number of panels, and need no more.
+        """
+        tube, grid, step = self._tube, self._ground.grid, self._ground.step
+        split = grid.plan.stopes.split
+        if split is None or not len(lens.pairs):
+            return
+        cutter = Cutter(Stopes.from_corners(grid, tube.corners(lens.pairs)), split)
+        if cutter.workable.all():
+            return
+        self.add(lens.pairs)  # Where many chains tie, a listing may have missed these.
+        overbreak = np.abs(tube.walls.dilution).max(axis=1).sum() * step
+        needed = cutter.counts[~cutter.workable] + 1
+        for panels in np.unique([needed - 1, needed]).tolist():
+            least = steps_to_cover(panels * cutter.least.max(), step)
+            most = steps_within(panels * split - overbreak, step)
+            self.add(tube.best_of_widths(lens.positions, least, most))
+
     def _of_best_walls(self, rights: slice) -> Integers:
         """Pair the best few walls at each position. At equal tonnes, these hold the most value."""
         tube = self._tube
@@ -310,6 +333,8 @@ def _refine_lens(tube: Tube, lens: Lens, known: ValuedStopes, effort: int) -> Re
     pool.add(tube.joined(pool.best_pairs()))
     listed = float(pool.found.priced_value(ground.prices)[pool.best()].sum())
     bound = max(cutoff + ties, listed) if cutoff else listed
+    if effort == 0 and max(listed, least) < cutoff:
+        pool.add_for_panels(lens)
     if effort == 0 and pool.counts[1:].any() and max(listed, least) < cutoff:
         pool.add_spread(lens)
     found = ValuedStopes.joined([known, pool.found], len(ground.prices))

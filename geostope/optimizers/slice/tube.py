@@ -1,6 +1,6 @@
 """A tube is one face of the long section, drawn out across strike. Its stopes lie in a row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -116,6 +116,22 @@ class Tube:
                 lens = self._solve(range(lenses.pop().positions.start, stop))
             lenses.append(lens)
         return lenses
+
+    def best_of_widths(self, positions: range, least: int, most: int) -> Integers:
+        """Return a lens's best chain of stopes that are `least` to `most` steps wide throughout."""
+        narrowest = self.walls.narrowest_of.clip(min=least)
+        widest = self.walls.widest_of.clip(max=most)
+        if (narrowest > widest).all():
+            return np.zeros((0, 2), np.int64)
+        walls = self.walls._replace(
+            narrowest_of=narrowest,
+            widest_of=widest,
+            narrowest=float(narrowest.min()),
+            widest=float(widest.max()),
+            extra_width=np.zeros_like(self.walls.extra_width),
+            most_extra_width=0,
+        )
+        return replace(self, walls=walls)._solve(positions).pairs
 
     def steps(self, pairs: Integers, diluted: bool = True) -> Floats:
         """Return the corners (stopes, 2, 4) of pairs of walls, in steps from position 0."""
