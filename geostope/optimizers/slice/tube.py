@@ -118,7 +118,10 @@ class Tube:
         return lenses
 
     def best_of_widths(self, positions: range, least: int, most: int) -> Integers:
-        """Return a lens's best chain of stopes that are `least` to `most` steps wide throughout."""
+        """Return a lens's best chain of stopes that are `least` to `most` steps wide throughout.
+
+        It is empty if there is none, or if the search for it takes over a second or so.
+        """
         narrowest = self.walls.narrowest_of.clip(min=least)
         widest = self.walls.widest_of.clip(max=most)
         if (narrowest > widest).all():
@@ -131,7 +134,11 @@ class Tube:
             extra_width=np.zeros_like(self.walls.extra_width),
             most_extra_width=0,
         )
-        return replace(self, walls=walls)._solve(positions).pairs
+        tube = replace(self, walls=walls)
+        if walls.can_sweep:
+            return tube._solve(positions).pairs
+        rounding = CHAIN_ROUNDING * self.ground.tie
+        return best_chain(tube.buckets(positions), walls, rounding, MOST_WORK_FOR_RULES)[0]
 
     def steps(self, pairs: Integers, diluted: bool = True) -> Floats:
         """Return the corners (stopes, 2, 4) of pairs of walls, in steps from position 0."""
