@@ -22,6 +22,7 @@ from geostope.economics.working.cells import (
     zone_cells,
 )
 from geostope.economics.working.grid import EconomicGrid
+from geostope.economics.working.sections import feet_warnings
 from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
@@ -41,6 +42,7 @@ from geostope.results.layout import Layout
 from geostope.results.selecting import labeled, with_parts
 from geostope.steps.runner import steps_for
 from geostope.stopes.constraint import Constraint, RockConstraint
+from geostope.stopes.cuts import panel_rules
 from geostope.stopes.stand_ins import has_limits, without_limits
 from geostope.stopes.stopes import Stopes
 
@@ -72,7 +74,10 @@ class Mine:
     @cached_property
     def problems(self) -> list[Problem]:
         """What each zone's optimizer is given."""
-        return [Problem(zone.grid, zone.constraints) for zone in self.empty.parts]
+        return [
+            Problem(zone.grid, [*zone.constraints, *panel_rules(zone.grid)])
+            for zone in self.empty.parts
+        ]
 
     def holding(self, each_zones: Sequence[Stopes], like: Sequence[Layout] = ()) -> Layout:
         """Return some stopes of each zone as one layout, with the searches of layouts `like` it."""
@@ -137,6 +142,7 @@ def prepare_mine(
         empty = with_parts(replace(empty, by_zone=by_zone), zones)
     else:  # The plan's own tables are those of its only zone.
         empty.grid.require_room_to_search()
+        warnings += feet_warnings(plan.stopes, model)
         empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
 
     mine = Mine(empty, [])
@@ -200,6 +206,7 @@ def _zone(
     share = max(own_ore / max(rocks.paying_volume, own_ore, TINY), 1 / len(plan.zones))
     cells, of_cells = zone_cells(model, fitted, pays, reached, share)
     warnings += [*_lost_settings(table, plan, rock), *misfits, *of_cells]
+    warnings += feet_warnings(fitted.stopes, model)
 
     region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
     grid = EconomicGrid(rock.reaching(region), cells, fitted)
@@ -219,7 +226,7 @@ def _searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
     free = shape.free_axis
     margin = cells.step.copy()
     margin[free] += sizes[free] + sum(shape.most_slopes) * sizes[shape.fixed_axes].max()
-    margin[free] += plan.walls.smooth + WALL_STEPS_BEYOND * (plan.walls.step or 0.0)
+    margin[free] += plan.walls.smooth + WALL_STEPS_BEYOND * (plan.wall_step or 0.0)
     if all_across:
         margin[free] = np.inf
     return Region(cells.frame, np.zeros(3), cells.step * cells.shape).grown(margin)

@@ -8,6 +8,7 @@ import geostope
 from geostope.geometry.hexahedra import box_corners
 from geostope.jobs.optimize import prepare
 from geostope.steps.runner import run_steps, steps_for
+from geostope.stopes.cuts import WorkablePanels
 
 RIGHT, LEFT = [0, 1, 4, 5], [3, 2, 7, 6]
 
@@ -76,4 +77,9 @@ def finish(problem, stopes, upper_bound=None):
     numbers = np.arange(1, len(stopes) + 1)
     steps = steps_for(problem.plan, geostope.Plugins(installed=False))
     given = {"steps": steps, "upper_bound": upper_bound}
-    return run_steps(geostope.Layout(stopes, problem.grid, numbers, problem.constraints, **given))
+    return run_steps(geostope.Layout(stopes, problem.grid, numbers, stated(problem), **given))
+
+
+def stated(problem):
+    """A problem's constraints, without the rule on panels that only the search has."""
+    return [each for each in problem.constraints if not isinstance(each, WorkablePanels)]

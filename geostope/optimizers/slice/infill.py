@@ -28,7 +28,7 @@ from geostope.problem.problem import Problem
 from geostope.problem.search import Search
 from geostope.results.layout import Layout
 from geostope.stopes.constraint import Constraint
-from geostope.stopes.cuts import limits_once_split
+from geostope.stopes.cuts import limits_once_split, panel_rules
 from geostope.stopes.panels import WholeStopes
 from geostope.stopes.spacing import half_stopes
 from geostope.stopes.stand_ins import StandIn
@@ -54,6 +54,7 @@ class Infill(Step):
             if part.plan.stopes.partial != "infill":
                 continue
             constraints = _within_room_left(layout, mined, place)
+            constraints += panel_rules(part.grid)
             grids = [each.grid for each in layout.parts]
             constraints.append(KeepClear.of(part.grid, list(zip(grids, mined, strict=True))))
             halves = _best_halves(part.stopes, Problem(part.grid, constraints), search)

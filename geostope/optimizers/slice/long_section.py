@@ -154,7 +154,7 @@ def _section_sets(problem: Problem) -> Iterator[list[tuple[Integers, Integers]]]
     for length in lengths:
         pitch = length + problem.pillars[0]
         stop = count - length + 1
-        grids = (np.arange(offset, stop, pitch) for offset in range(min(pitch, stop)))
+        grids = (np.arange(offset, stop, pitch) for offset in problem.offsets(0, length))
         yield [(starts, np.full(len(starts), length)) for starts in grids]
 
 
@@ -169,6 +169,6 @@ def _level_sets(problem: Problem, up: int) -> Iterator[tuple[Integers, Integers]
     for height in heights:
         pitch = height + problem.pillars[up]
         stop = problem.grid.shape[up] - height + 1
-        for rise in range(min(pitch, stop)):
+        for rise in problem.offsets(up, height):
             floors = np.arange(rise, stop, pitch)
             yield floors, np.full(len(floors), height)

@@ -38,7 +38,9 @@ class Slice(Optimizer):
         if plan.framework == "free":
             return 'it needs stopes.framework = "grid" or "levels", not "free"'
         if plan.framework == "levels" and plan.stopes.searches_halves:
-            return 'stopes.partial = true needs stopes.framework = "grid". On levels, use "infill"'
+            return (
+                'halves compete with whole stopes only on "grid". Use that, or partial = "infill"'
+            )
         return None
 
     def solve(self, problem: Problem, search: Search) -> Solution:
@@ -99,12 +101,13 @@ def _where_ribs_stand(stopes: Stopes, plan: Plan) -> Iterator[str]:
     rules = plan.stopes
     if not rules.pillars.length or rules.axes.flat or rules.searches_halves or not len(stopes):
         return
-    if plan.framework == "grid":
+    if plan.framework == "grid" and not rules.section_through:
         yield (
             "On a grid, ribs fall in rich ore as often as in poor, and the gap is only that to the "
             'best grid. stopes.framework = "levels" lets each level place its own ribs, and may be '
             "worth more, most of all with a range of stopes.length."
         )
+    if plan.framework == "grid":
         return
     outlines = np.hstack(stopes.stope_shape.outlines(stopes.local_corners))
     _, face_of, counts = np.unique(outlines, axis=0, return_inverse=True, return_counts=True)
