@@ -44,9 +44,10 @@ def free_refusal(plan: Plan) -> str | None:
     """Say which key goes with the free framework under no built-in optimizer, and the fix."""
     if plan.framework != "free" or plan.beyond_boxes is None:
         return None
+    others = '"grid"' if plan.stopes.searches_halves else '"grid" or "levels"'
     return (
         f'stopes.framework = "free" makes only whole boxes, so it does not go with '
-        f'{plan.beyond_boxes}. Set stopes.framework = "grid", or leave {plan.beyond_boxes} out'
+        f"{plan.beyond_boxes}. Set stopes.framework = {others}, or leave {plan.beyond_boxes} out"
     )
 
 

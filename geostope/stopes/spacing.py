@@ -123,8 +123,8 @@ def check_sections(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
     rules = grid.plan.stopes
     low, high = _bounds(stopes)
     for axis, line in section_lines(rules, stopes.frame).items():
+        is_half = half_stopes(stopes, rules)[:, axis]
         if grid.plan.framework == "grid":
-            is_half = half_stopes(stopes, rules)[:, axis]
             sizes = _as_meant(
                 stopes.sizes[:, axis] * (1 + is_half), rules.sizes[axis][0], grid, axis
             )
@@ -134,7 +134,8 @@ def check_sections(stopes: Stopes, grid: EconomicGrid) -> Iterator[Violation]:
         else:
             spacing = np.full(len(stopes), grid.step[axis])
             ends = np.array([low[:, axis], high[:, axis]])
-            meters_off = _meters_off(ends - line, spacing).max(axis=0)
+            of_ends = _meters_off(ends - line, spacing)
+            meters_off = np.where(is_half, of_ends.min(axis=0), of_ends.max(axis=0))
         message = (
             f"along its {AXES[axis]} it is {{:.3f}} m off the sections, which lie every {{:g}} m "
             "from stopes.section_through"

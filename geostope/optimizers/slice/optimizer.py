@@ -38,9 +38,7 @@ class Slice(Optimizer):
         if plan.framework == "free":
             return 'it needs stopes.framework = "grid" or "levels", not "free"'
         if plan.framework == "levels" and plan.stopes.searches_halves:
-            return (
-                'halves compete with whole stopes only on "grid". Use that, or partial = "infill"'
-            )
+            return 'partial = true needs framework = "grid". On levels, use partial = "infill"'
         return None
 
     def solve(self, problem: Problem, search: Search) -> Solution:

@@ -61,6 +61,13 @@ def test_halves_lie_beside_and_above_but_not_below_or_alone(framework, walls):
     assert by_floor == {4: 1, 6: 1, 8: 2}
 
 
+@pytest.mark.parametrize("framework", ["grid", "levels"])
+def test_a_half_may_end_between_two_crosscuts(framework):
+    plan = plan_of(framework=framework, section_through=[4, 0])
+    layout = geostope.optimize(plan, long_section(*STEPS))
+    assert (outlines(layout)[-1], layout.violations) == ((8, 10, 4, 8), [])
+
+
 def test_stopes_that_pay_whole_stay_whole():
     """Halves would follow this bent vein more closely."""
     along, across, up = np.indices((24, 20, 16)) + 0.5
