@@ -15,13 +15,20 @@ from geostope.geometry.twisted_walls import facets
 from geostope.plan.stope_tables import StopeRules
 from geostope.plugin_errors import name_of
 from geostope.stopes.constraint import Constraint, Limit, allowed_by, limits_of, within_limits
-from geostope.stopes.cuts import Cutter, allowed_once_split, judges_panels, limits_once_split
+from geostope.stopes.cuts import (
+    FLOOR,
+    Cutter,
+    allowed_once_split,
+    judges_panels,
+    limits_once_split,
+)
 from geostope.stopes.panels import WholeStopes, as_panels
 from geostope.stopes.spacing import (
     Violation,
     check_grid,
     check_levels,
     check_pillars,
+    check_sections,
     for_each,
     half_stopes,
 )
@@ -87,6 +94,7 @@ def whole_violations(
         found += check_levels(stopes, rules)
     if framework == "grid":
         found += check_grid(stopes, grid)
+    found += check_sections(stopes, grid)
     for constraint in constraints:
         found += check_constraint(stopes, constraint, rules.split)
     return found
@@ -191,9 +199,13 @@ def _check_sizes(stopes: Stopes, rules: StopeRules) -> Iterator[Violation]:
         too_small = (smallest < least - RULE_SLACK) & ~halves[:, axis]
         message = f"its {name} is {{:g}} m, under the minimum of {least:g} m"
         yield from for_each(name, too_small, message, smallest)
-        largest = sizes.max(axis=1)
+        allowed: Floats | float = most
         message = f"its {name} is {{:g}} m, over the maximum of {most:g} m"
-        yield from for_each(name, largest > most + RULE_SLACK, message, largest)
+        if axis == shape.free_axis and shape.rounding:
+            allowed = shape.most_thicknesses(stopes.local_corners)
+            message += f" by more than a step of the walls, {shape.rounding:g} m"
+        too_large = (sizes > allowed + RULE_SLACK).any(axis=1)
+        yield from for_each(name, too_large, message, sizes.max(axis=1))
 
 
 def _check_facets(stopes: Stopes) -> Iterator[Violation]:
@@ -269,6 +281,22 @@ def check_panel_widths(panels: Stopes, split: float) -> Iterator[Violation]:
     yield from for_each("split", pinched, "its cut meets its other wall, or that wall's overbreak")
 
 
+def thin_floors(panels: Stopes, split: float) -> Floats:
+    """Return the meters (panels,) of each floor that is too narrow, as designed, and else NaN.
+
+    Earlier releases cut such panels, and their figures are right. So they break no rule.
+    """
+    floors = np.full(len(panels), np.nan)
+    which = np.flatnonzero(panels.cuts.any(axis=1))
+    cut = panels.reshaped(panels.local_corners[which]).with_cuts(panels.cuts[which])
+    widths = cut.stope_shape.widths(cut.undiluted.local_corners)[:, FLOOR].min(axis=1)
+    groups = WholeStopes.among(cut)
+    needs = Cutter(groups.wholes(cut), split, RULE_SLACK).least
+    for row, least in zip(groups.members, needs, strict=True):
+        floors[which[row]] = np.where(widths[row] < least - RULE_SLACK, widths[row], np.nan)
+    return floors
+
+
 def stopes_among(
     panels: Stopes, rules: StopeRules, is_sound: Callable[[Stopes], Mask]
 ) -> WholeStopes:
@@ -294,7 +322,7 @@ def stopes_among(
 
 def _cuts_needed(stopes: Stopes, rules: StopeRules) -> Integers:
     """Return how many cuts each stope would be given, however its corners were rounded."""
-    return Cutter(stopes, (rules.split or 0.0) + RULE_SLACK).counts
+    return np.asarray(Cutter(stopes, rules.split or 0.0, RULE_SLACK).counts)
 
 
 def _sound_parts(
@@ -302,7 +330,7 @@ def _sound_parts(
 ) -> dict[tuple[int, int], int]:
     """Return the needless cuts of each stretch of some rows that is a sound stope, by its ends."""
     shape = panels.stope_shape
-    widest = shape.sizes[shape.free_axis][1] + RULE_SLACK
+    widest = shape.sizes[shape.free_axis][1] + shape.rounding + RULE_SLACK
     found = {}
     for size in count(1):
         parts = [row[at : at + size] for row in rows for at in range(len(row) - size + 1)]

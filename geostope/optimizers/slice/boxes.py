@@ -9,6 +9,7 @@ from geostope.geometry.steps import steps_to_cover
 from geostope.optimizers.exact.optimizer import improvements, merged_stopes
 from geostope.problem.problem import Problem
 from geostope.problem.search import PartSearch, Search
+from geostope.stopes.cuts import WorkablePanels
 from geostope.stopes.stopes import Stopes
 
 FIRST_SECONDS = 2.0
@@ -69,11 +70,13 @@ class BestBoxes:
         search.timed_out |= part.timed_out and share == 1
 
     def _search(self, to_beat: float, search: Search) -> None:
-        constraints = self._problem.constraints
+        constraints = [at for at in self._problem.constraints if not isinstance(at, WorkablePanels)]
         # With no constraints the best boxes are quick to find, and mostly far behind.
         for count in dict.fromkeys([0, len(constraints)]):
             boxes = Problem(self._grid, constraints[:count])
             boxes.search = search
+            # On levels, boxes that lie side by side need not share their ends, as tubes do.
+            boxes.framework = "grid"
             best = None  # Under constraints there may be no improvement on mining nothing.
             for best in improvements(boxes, search, self._gap):
                 if best.bound <= to_beat:
@@ -85,7 +88,7 @@ class BestBoxes:
 
 def _cells_for_boxes(grid: EconomicGrid, wall_step: float) -> EconomicGrid:
     """Return the working cells, or under `walls.step` cells of that width, as boxes would have."""
-    if not grid.plan.walls.step:
+    if not grid.plan.wall_step:
         return grid
     step = grid.step.copy()
     step[1] = wall_step
