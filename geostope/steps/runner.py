@@ -54,7 +54,8 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
         if name_of(step) in BUILT_IN_STEPS:
             raise InputError(
                 f'{plan.where}: "{step.name}" is no entry of [[steps]]. The built-in steps run '
-                "when the plan has stopes.partial, walls.smooth, stopes.split, [access] or [drives]."
+                "when the plan has stopes.partial, walls.smooth, stopes.split, [access] or "
+                "[drives]."
             )
         steps.append(step)
     return sorted(steps, key=lambda step: step.after_access)
