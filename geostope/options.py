@@ -219,7 +219,7 @@ def _reason(mistake: ErrorDetails, key: str) -> str:
     if mistake["type"] == "float_parsing" and re.search(r"\d", str(given)):
         return "it should be a plain number, with a point for decimals and no comma, sign or unit"
     is_share = mistake.get("ctx", {}).get("le", mistake.get("ctx", {}).get("lt")) in (1, 2)
-    if is_share and isinstance(given, int | float) and 2 < given <= 100:
+    if is_share and isinstance(given, int | float) and 1 < given <= 100:
         return f"it is too large. If it is a percentage, write {given / 100:g}"
     message = mistake["msg"].removeprefix("Value error, ")
     return (

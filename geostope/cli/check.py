@@ -89,7 +89,7 @@ def _print_json(layout: "Layout") -> None:
         "grades": layout.grades,
         **{
             key: summary[key]
-            for key in ("net_value", "delivered", "revenue", "cost", "dilution", "units")
+            for key in ("net_value", "delivered", "revenue", "cost", "royalty", "dilution", "units")
         },
         **{key: summary[key] for key in ("zones", "access", "finishing")},
         "stored": layout.details.get("stored"),

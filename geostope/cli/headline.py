@@ -108,7 +108,9 @@ def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
 
     if summary["revenue"] is not None:
         yield "Revenue", with_unit(whole(summary["revenue"]), layout.value_unit)
-        yield "Cost", with_unit(whole(summary["cost"]), layout.value_unit)
+        cost = with_unit(whole(summary["cost"]), layout.value_unit)
+        royalty = summary["royalty"]
+        yield "Cost", f"{cost}, of which {whole(royalty)} is royalty" if royalty else cost
     unit = "(grade above cut-off x tonnes)" if layout.plan.economics.cutoff else layout.value_unit
     yield "Value", with_unit(whole(layout.value), unit)
 

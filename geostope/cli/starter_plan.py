@@ -182,6 +182,7 @@ def _economics_table(overview: Mapping[str, Any]) -> list[str]:
         ),
         _remarked("# loss = 0.05", "the share of the tonnes never recovered"),
         _remarked("# stope_cost = 20000", "money per stope"),
+        _remarked("# royalty = 0.03", "a share of the revenue"),
     ]
     if classes := overview["class_field"]:
         labels = overview["fields"][classes].get("labels", ())

@@ -21,6 +21,8 @@ LIGHTEST_ROCK = 0.999
 HEAVIEST_ROCK = 12.0
 LIGHT_BLOCK = 0.6
 """A block whose tonnes give less than this share of the default density looks partly filled."""
+HIGHEST_ROYALTY = 0.25
+"""Few mines pay this share of their revenue."""
 RICHEST_MINE = 30
 """Few mines' ore earns more than this many times its costs."""
 POOREST_METAL = 0.01
@@ -194,6 +196,15 @@ def dilution_warnings(economics: Economics) -> Iterator[str]:
         yield (
             "dilution_grade is not used, as there is no economics.dilution. Overbreak has the "
             "grade of the blocks that it takes."
+        )
+
+
+def royalty_warnings(economics: Economics) -> Iterator[str]:
+    """Warn of a royalty that may be a percentage, as 0.5 for 0.5% is."""
+    if economics.royalty >= HIGHEST_ROYALTY:
+        yield (
+            f"economics.royalty = {economics.royalty:g} takes {economics.royalty:.0%} of the "
+            f"revenue. For {economics.royalty:g}%, write {economics.royalty / 100:g}."
         )
 
 

@@ -1,6 +1,7 @@
 """What each block is worth."""
 
 from copy import copy
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from geostope.economics.tolerances import TIE
 from geostope.economics.tonnage import Tonnage
 from geostope.errors import InputError
 from geostope.plan.economics_table import CostKeys, Economics, Metal
+
+Money = TypeVar("Money", bound=Floats | float)
 
 IF_MISSING = "earn nothing from it and pay full costs"
 NEVER_FREE = (
@@ -88,9 +91,11 @@ class Valuation:
 
     A tonne in place is worth::
 
-        (revenue + dilution x the dilution's revenue - costs x (1 + dilution)) x (1 - loss)
+        (revenue + dilution x the dilution's revenue) x (1 - royalty) x (1 - loss)
+        - costs x (1 + dilution) x (1 - loss)
 
-    Dilution pays the costs of the rock that it comes with, and has that rock's recovery.
+    The royalty is a cost, so all revenue here is before it. Dilution pays the costs of the rock
+    that it comes with, and has that rock's recovery.
 
     Parameters
     ----------
@@ -130,11 +135,12 @@ class Valuation:
         self._costs = self._all_costs()
         absent_cost = sum(self._absent_costs, 0.0)
         fields.warnings += input_warnings.dilution_warnings(economics)
+        fields.warnings += input_warnings.royalty_warnings(economics)
 
         kept = tonnage.absent_density * (1 - economics.loss)
         dilution_cost = economics.dilution * absent_cost
         self.absent_revenue = float(self._dilution_revenue(absent=True)) * kept
-        self.absent_added_value = self.absent_revenue - dilution_cost * kept
+        self.absent_added_value = self._after_royalty(self.absent_revenue) - dilution_cost * kept
         self.absent_value = self.absent_added_value - absent_cost * kept
         if self.absent_value > 0:
             raise InputError(
@@ -174,7 +180,7 @@ class Valuation:
     def added_value(self) -> Floats:
         """Return the value of the dilution that comes with each block."""
         cost = self._economics.dilution * self._costs
-        return self._after_loss(self._dilution_revenue() - cost)
+        return self._after_loss(self._after_royalty(self._dilution_revenue()) - cost)
 
     def recovered(self, metal: Metal) -> Floats:
         """Return the tonnes times grade of a metal that the mill wins from each block."""
@@ -219,7 +225,7 @@ class Valuation:
         if costs.ndim and is_rock.any():
             costs = costs[is_rock]
         to_pay = np.array([costs.min(), costs.max()]) * (1 + economics.dilution)
-        to_pay = (to_pay - np.max(self._dilution_revenue())).clip(0)
+        to_pay = (to_pay / (1 - economics.royalty) - np.max(self._dilution_revenue())).clip(0)
 
         earned = {
             metal.name: metal.revenue_per_grade * float(np.max(self._recovery(metal)))
@@ -236,9 +242,14 @@ class Valuation:
     def _net(self, revenue: Floats) -> Floats:
         """Turn the rock's own revenue per tonne into net money per block."""
         cost = self._costs * (1 + self._economics.dilution)
-        margin = revenue - (cost - self._dilution_revenue())
+        of_dilution = self._after_royalty(self._dilution_revenue())
+        margin = self._after_royalty(revenue) - (cost - of_dilution)
         margin[np.abs(margin) <= TIE * cost] = 0  # Break-even is not ore or waste by rounding.
         return self._after_loss(margin)
+
+    def _after_royalty(self, revenue: Money) -> Money:
+        """Return what the royalty leaves of some revenue."""
+        return cast(Money, revenue * (1 - self._economics.royalty))
 
     def _after_loss(self, per_tonne: Floats | float) -> Floats:
         """Turn an amount for each tonne in place into what is left of it in each block."""

@@ -154,6 +154,7 @@ class Economics(Options):
         0.0, ge=0, lt=1, description="the share of the tonnes never recovered, from 0 to 1"
     )
     stope_cost: NotNegative = Field(0.0, description="money per stope")
+    royalty: float = Field(0.0, ge=0, lt=1, description="a share of the revenue: 0.03 is 3%")
     metals: tuple[Metal, ...] = Field((), description="one [[economics.metals]] table per metal")
     nsr: str | None = Field(None, description="the field that holds revenue per tonne")
     block_value: str | None = Field(None, description="the field that holds net money per block")
@@ -189,6 +190,16 @@ class Economics(Options):
             raise ValueError(
                 f"block_value does not say what a barren tonne costs, which {key} needs. "
                 "Add mining_cost and processing_cost"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _require_revenue_for_royalty(self) -> Self:
+        if self.royalty and not (self.metals or self.nsr):
+            source = "block_value" if self.block_value else "cutoff"
+            raise ValueError(
+                f"royalty is a share of the revenue, which {source} does not give. Allow for it in "
+                f"{source} and set royalty = 0, or give the value with metals or nsr"
             )
         return self
 

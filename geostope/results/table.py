@@ -15,6 +15,7 @@ from geostope.results.figures import (
     unlike_any,
     with_unused_name,
 )
+from geostope.results.inventory.totals import has_royalty, royalties
 from geostope.stopes.sequence import sequence
 from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, per_tonne, to_digits
 from geostope.stopes.stopes import SIZE_DECIMALS, Stopes
@@ -34,7 +35,7 @@ def stope_table(layout: LayoutFigures) -> Table:
         "zone": np.array(layout.zone_names, dtype=str),
         "floor": layout.floors,
         **_sequence(layout),
-        **_joined([_delivered(zone, layout.reported) for zone in zones]),
+        **_joined([_delivered(zone, layout.reported, has_royalty(zones)) for zone in zones]),
     }
     for name, column in more.items():
         table[with_unused_name(name, table, "stope_")] = column
@@ -94,12 +95,14 @@ def _in_place(stopes: Stopes, grades: Mapping[str, str], with_undiluted: bool) -
     return table
 
 
-def _delivered(zone: Stopes, grades: Mapping[str, Grade]) -> Table:
+def _delivered(zone: Stopes, grades: Mapping[str, Grade], with_royalty: bool) -> Table:
     """Return the revenue and the cost, if they are known, and what reaches the mill."""
     table: Table = {}
     if zone.rock.has_revenue:
         table["revenue"] = zone.revenue
         table["cost"] = to_digits(zone.revenue - zone.value, TOTAL_DIGITS)
+        if with_royalty:
+            table["royalty"] = to_digits(royalties(zone), TOTAL_DIGITS)
     tonnes = table["delivered_tonnes"] = zone.delivered_tonnes
     metals = {name: zone.delivered_metal(name) for name in grades}
     for name, column in grade_columns(grades).items():

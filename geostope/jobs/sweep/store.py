@@ -62,8 +62,8 @@ def _delivered_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
         if name in delivered["recovered_metal"]:
             columns[f"{name}_recovered"] = delivered["recovered_metal"][name]
         columns[f"{name}_metal_unit"] = summary["units"]["metal"][name]
-    money = {key: summary[key] for key in ("revenue", "cost") if summary[key] is not None}
-    return columns | money
+    money = {key: summary.get(key) for key in ("revenue", "cost", "royalty")}
+    return columns | {key: amount for key, amount in money.items() if amount is not None}
 
 
 def _is_better(first: Result, second: Result) -> bool:

@@ -51,6 +51,8 @@ def _of_stopes(stopes: Stopes) -> Iterator[Assumption]:
         yield Assumption("Revenue", _from_field(economics.nsr), _money_per("t", economics))
     if economics.block_value:
         yield Assumption("Value of each block", _from_field(economics.block_value))
+    if economics.royalty:
+        yield Assumption("Royalty on revenue", 100 * economics.royalty, "%")
     yield from _costs(rock)
     yield from _break_even(rock)
 

@@ -10,7 +10,7 @@ from geostope.arrays import Floats
 from geostope.economics.grades import Grade
 from geostope.plugins.step import Cell, Column, StepResult, Table, as_title
 from geostope.results.display import titled
-from geostope.results.inventory.totals import STEPS
+from geostope.results.inventory.totals import STEPS, has_royalty, royalties
 from geostope.results.layout import Layout
 from geostope.results.table import is_text
 from geostope.stopes.solids import per_tonne
@@ -145,6 +145,9 @@ def _delivered_columns(layout: Layout, rank: Any, count: int) -> Sheet:
             money_column(layout, "Revenue", revenue),
             money_column(layout, "Cost", revenue - value),
         ]
+        if has_royalty(zones):
+            royalty = grouped([royalties(zone) for zone in zones])
+            columns.append(money_column(layout, "Royalty in cost", royalty))
     return [*columns, money_column(layout, "Value", value)]
 
 

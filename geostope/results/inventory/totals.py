@@ -68,12 +68,26 @@ def delivered(zones: Sequence[Stopes], grades: Mapping[str, Grade]) -> dict[str,
 
 
 def money(zones: Sequence[Stopes]) -> dict[str, float | None]:
-    """Return the `revenue` and the `cost`, or None for both if a zone knows only its value."""
+    """Return the `revenue`, the `cost`, and the `royalty` within that cost.
+
+    All are None if a zone knows only its value.
+    """
     if not all(zone.rock.has_revenue for zone in zones):
-        return {"revenue": None, "cost": None}
+        return {"revenue": None, "cost": None, "royalty": None}
     revenue = sum(float(zone.revenue.sum()) for zone in zones)
     value = sum(float(zone.value.sum()) for zone in zones)
-    return {"revenue": revenue, "cost": revenue - value}
+    royalty = sum(float(royalties(zone).sum()) for zone in zones)
+    return {"revenue": revenue, "cost": revenue - value, "royalty": royalty}
+
+
+def royalties(stopes: Stopes) -> Floats:
+    """Return the royalty (stopes,) that each stope of one zone pays."""
+    return np.asarray(stopes.revenue * stopes.rock.economics.royalty + 0.0)
+
+
+def has_royalty(zones: Sequence[Stopes]) -> bool:
+    """Whether any zone pays a royalty, so that tables need a column for it."""
+    return any(zone.rock.economics.royalty for zone in zones)
 
 
 def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[str, dict[str, Any]]:
