@@ -39,11 +39,7 @@ class Options(BaseModel):
         if isinstance(given, bool) and not isinstance(value, bool):
             raise ValueError("true and false have no meaning here; give a number")
         if isinstance(value, Path) and info.context:
-            folder = info.context["folder"]
-            # A plan from Windows may be run on a system where a backslash divides nothing.
-            if "\\" in str(value) and not (folder / value).exists():
-                value = Path(str(value).replace("\\", "/"))
-            return (folder / from_home(value)).resolve()
+            return path_from(info.context["folder"], value)
         return value
 
     @classmethod
@@ -84,6 +80,14 @@ def refuse_without(table: Options, needed: str, *keys: str) -> None:
     for key in keys:
         if getattr(table, key) is not None and getattr(table, needed) is None:
             raise ValueError(f"{key} goes only with {needed}. Remove it")
+
+
+def path_from(folder: Path, path: Path) -> Path:
+    """Return a path that a plan in some folder gives as an absolute one."""
+    # A plan from Windows may be run on a system where a backslash divides nothing.
+    if "\\" in str(path) and not (folder / path).exists():
+        path = Path(str(path).replace("\\", "/"))
+    return (folder / from_home(path)).resolve()
 
 
 def from_home(path: Path) -> Path:

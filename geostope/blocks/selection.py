@@ -1,9 +1,10 @@
-"""Selecting and grouping blocks by what a field holds."""
+"""Selecting blocks by what a field holds and by where they lie, and grouping them."""
 
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Annotated, Any, NamedTuple, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -27,6 +28,19 @@ BLANK = ""
 
 Numbers = Callable[[str], Floats]
 """Gives a field (blocks,) by its name, with NaN for blanks."""
+InFiles = Callable[["BlockSelection", BlockModel], tuple[Mask, list[str]]]
+"""Gives the blocks (blocks,) that a selection's `surface` and `outline` take, and warnings."""
+Elements = Annotated[
+    str | tuple[str, ...] | None,
+    Field(
+        description="the OMF element, DXF layer or OBJ object to use: a name, a pattern such as "
+        '"Topography*", or a list of them'
+    ),
+]
+WAYS = ("field", "elevation", "outline", "surface")
+"""The keys by which a selection names ground."""
+ABOVE_THE_CENTER = 1e-6
+"""Meters at which a block's elevation is taken, so that rounding does not choose its side."""
 
 
 def _as_list(value: Any) -> Any:
@@ -41,17 +55,39 @@ def _as_list(value: Any) -> Any:
     return values
 
 
-class BlockSelection(Options):
-    """The keys that select blocks: a `field`, with `values` or with a range.
+def _as_elevations(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2 or bool in map(type, value):
+        raise ValueError("give two elevations, as [low, high]")
+    return value
 
-    A table that has other ways to name ground, such as a surface, inherits these keys and leaves
-    `field` out when it uses another way.
+
+class BlockSelection(Options):
+    """The keys that select blocks, of which all that are given must hold.
+
+    They are a `field` with `values` or with a range, and an `elevation`, an `outline` and a
+    `surface` for the blocks' centers. A table that inherits them says whether it needs any.
     """
 
     field: str | None = Field(None, description="the field that marks the blocks")
     values: Annotated[tuple[float | str, ...], BeforeValidator(_as_list)] | None = None
     min: float | None = Field(None, description="the low end of the range to select")
     max: float | None = Field(None, description="the high end of the range to select")
+    elevation: Annotated[tuple[float, float], BeforeValidator(_as_elevations)] | None = Field(
+        None, description="[low, high] in meters"
+    )
+    outline: Path | None = Field(None, description="a file of closed lines, seen from above")
+    surface: Path | None = Field(
+        None, description="an OMF, DXF, STL or OBJ file of closed surfaces, or open ones with side"
+    )
+    side: Literal["inside", "outside", "above", "below"] | None = Field(
+        None,
+        description='"inside" or "outside" for an outline, or "above" or "below" for an open '
+        "surface",
+    )
+    element: Elements = None
+    length_unit: Literal["m", "ft", "us_ft"] | None = Field(
+        None, description="the unit of the file's coordinates"
+    )
 
     @model_validator(mode="after")
     def _selects_one_way(self) -> Self:
@@ -61,7 +97,38 @@ class BlockSelection(Options):
         if self.field is not None and ways != 1:
             raise ValueError("give either values, or a range with min, max or both")
         require_ordered(self.min, self.max)
+        if self.elevation is not None and self.elevation[0] >= self.elevation[1]:
+            raise ValueError("elevation = [low, high] needs a low end that is below the high one")
         return self
+
+    @model_validator(mode="after")
+    def _require_files(self) -> Self:
+        if self.side is not None:
+            needed = "surface" if self.side_of_surface else "outline"
+            if getattr(self, needed) is None:
+                raise ValueError(
+                    f'side goes only with {needed} when it is "{self.side}". An outline has an '
+                    '"inside" and an "outside", and an open surface an "above" and a "below"'
+                )
+        for key in ("element", "length_unit"):
+            if getattr(self, key) is not None and not self.files():
+                raise ValueError(f"{key} goes only with surface or outline. Remove it")
+        if self.element is not None and self.outline and self.surface:
+            raise ValueError(
+                "element cannot pick from both outline and surface. Export each as a file of its "
+                "own, and remove element"
+            )
+        return self
+
+    @property
+    def ways(self) -> list[str]:
+        """Those of `WAYS` that are given."""
+        return [key for key in WAYS if getattr(self, key) is not None]
+
+    @property
+    def side_of_surface(self) -> str | None:
+        """The `side`, if it is that of an open surface."""
+        return self.side if self.side in ("above", "below") else None
 
     @property
     def limits_of_range(self) -> tuple[float, float]:
@@ -72,7 +139,19 @@ class BlockSelection(Options):
 
     @property
     def in_words(self) -> str:
-        """Words such as "CLASS is Inferred" or "DIST is 50 or more"."""
+        """Words such as "CLASS is Inferred" or "DIST is 50 or more and rock lies inside a.dxf"."""
+        words = [] if self.field is None else [self._field_in_words]
+        if self.elevation is not None:
+            words.append("the elevation is from {:g} to {:g} m".format(*self.elevation))
+        if self.outline is not None:
+            side = "outside" if self.side == "outside" else "inside"
+            words.append(f"rock lies {side} {self.outline.name}")
+        if self.surface is not None:
+            words.append(f"rock lies {self.side_of_surface or 'inside'} {self.surface.name}")
+        return " and ".join(words)
+
+    @property
+    def _field_in_words(self) -> str:
         if self.values is not None:
             return f"{self.field} is {' or '.join(_label(each) or 'blank' for each in self.values)}"
         if self.min is None:
@@ -81,7 +160,9 @@ class BlockSelection(Options):
             return f"{self.field} is {self.min:g} or more"
         return f"{self.field} is from {self.min:g} to {self.max:g}"
 
-    def select(self, model: BlockModel, numbers: Numbers | None = None) -> tuple[Mask, list[str]]:
+    def select(
+        self, model: BlockModel, numbers: Numbers | None = None, in_files: InFiles | None = None
+    ) -> tuple[Mask, list[str]]:
         """Find the selected blocks.
 
         Parameters
@@ -89,21 +170,40 @@ class BlockSelection(Options):
         model : BlockModel
         numbers : callable, optional
             Reads the field of a range. By default, `model.numbers`.
+        in_files : callable, optional
+            Needed for an `outline` or a `surface`, as nothing here can read a file.
 
         Returns
         -------
         selected : (blocks,) array of bool
         warnings : list of str
-            A sentence if the range or some value matches no block, with what does occur.
+            A sentence if some key or value matches no block, with what does occur.
         """
-        if self.field is None:
-            raise InputError('the key "field" is missing. Name the field that marks the blocks.')
+        found = []
+        if self.field is not None:
+            found.append(self._by_field(model, numbers or model.numbers))
+        if self.elevation is not None:
+            found.append(_by_elevation(model, *self.elevation))
+        if self.files():
+            assert in_files is not None
+            found.append(in_files(self, model))
+        selected = np.ones(len(model), dtype=bool)
+        for own, _ in found:
+            selected &= own
+        warnings = [warning for _, own in found for warning in own]
+        if not selected.any() and not warnings:
+            warnings.append(f"there is no block where {self.in_words}.")
+        return selected, warnings
+
+    def _by_field(self, model: BlockModel, numbers: Numbers) -> tuple[Mask, list[str]]:
+        assert self.field is not None
         if self.values is None:
-            values = (numbers or model.numbers)(self.field)
+            values = numbers(self.field)
             selected = select_between(values, *self.limits_of_range)
             if selected.any():
                 return selected, []
-            return selected, [f"there is no block where {self.in_words}. It {_spread(values)}."]
+            where = self._field_in_words
+            return selected, [f"there is no block where {where}. It {_spread(values)}."]
 
         selected = np.zeros(len(model), dtype=bool)
         unmatched = []
@@ -194,6 +294,18 @@ def group_blocks(model: BlockModel, field: str) -> Groups:
     merged = [places.get(_category_key(label), len(places)) for label in own_labels]
     codes = np.where(np.isnan(values), -1, values).astype(np.intp)
     return Groups(np.array([*merged, len(places)])[codes], [*spellings.values(), BLANK])
+
+
+def _by_elevation(model: BlockModel, low: float, high: float) -> tuple[Mask, list[str]]:
+    """Select the blocks whose centers are at `low` or above it, and below `high`."""
+    elevations = model.centers @ model.frame.axes[:, 2] + model.frame.origin[2]
+    selected = (elevations >= low - ABOVE_THE_CENTER) & (elevations < high - ABOVE_THE_CENTER)
+    if selected.any():
+        return selected, []
+    return selected, [
+        f"elevation = [{low:g}, {high:g}] holds the center of no block. They lie from "
+        f"{elevations.min():g} to {elevations.max():g} m."
+    ]
 
 
 def _require_few(name: str, count: int) -> None:

@@ -5,8 +5,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,21 +13,18 @@ from pydantic import Field, model_validator
 
 from geostope.arrays import Floats, Mask
 from geostope.blocks.boxes import absent_boxes, merged_boxes
-from geostope.blocks.conversion import unit_warnings
 from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import Region
 from geostope.blocks.selection import BlockSelection
 from geostope.constraints.ranges import share_at_most
-from geostope.constraints.sides import Side, cover_warnings, ground_on
 from geostope.economics.quantities import ABSENT, Quantity
 from geostope.economics.rock import Rock
+from geostope.formats.surfaces.ground import REACH, Ground, GroundFiles
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.obstacles.raster import Raster
 from geostope.geometry.tolerances import CONSTRAINT_SLACK, CORNER_DECIMALS
-from geostope.options import refuse_without
 from geostope.plan.ranges import Distance
-from geostope.plan.zone_table import Elements
 from geostope.plugins.registry import UsesPlugins
 from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.screening import paying_blocks_in
@@ -41,6 +37,8 @@ PIXELS_PER_STANDOFF = 16
 """A pixel is the larger of these parts of the least length or height, and of the stand-off."""
 BEYOND_STEP = 500.0
 """A stope's size is rounded up to this many meters, so that zones can share their ground."""
+OFF_CENTER = np.array([0.013, 0.017, 0.0])
+"""Meters from a stope's center at which it is asked whether the surface covers it."""
 
 
 @dataclass
@@ -51,6 +49,8 @@ class _Ground:
     warnings: Sequence[str] = ()
     of_the_file: Sequence[str] = ()
     """Warnings that were logged as it was read."""
+    blocks: Mask | None = None
+    """(blocks,) those of the whole model that make up the ground, if any do."""
     rasters: dict[object, Raster] = field(default_factory=dict)
     """The same ground as each zone's stopes see it."""
 
@@ -61,21 +61,15 @@ _PREPARING = threading.Lock()
 
 
 class Exclude(RockConstraint, UsesPlugins, BlockSelection):
-    """Keep stopes out of flagged blocks, absent rock, solids or one side of a surface."""
+    """Keep stopes out of flagged blocks, absent rock, solids, or one side of a surface or outline.
+
+    A surface alone, and an outline, an elevation or both, hold as they are drawn. Any other keys
+    select whole blocks.
+    """
 
     name = "exclude"
     reads_value = False
     absent: bool = Field(False, description="whether to avoid rock that is in no block")
-    surface: Path | None = Field(
-        None, description="an OMF, DXF, STL or OBJ file of closed surfaces, or open ones with side"
-    )
-    side: Side | None = Field(
-        None, description='"above" or "below": the side of an open surface to keep out of'
-    )
-    element: Elements = None
-    length_unit: Literal["m", "ft", "us_ft"] | None = Field(
-        None, description="the unit of the surface's coordinates"
-    )
     tolerance: float = Field(
         0.0, ge=0, lt=1, description="the share of a stope's volume that may intrude, 0 to 1"
     )
@@ -83,11 +77,11 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
 
     @model_validator(mode="after")
     def _excludes_one_thing(self) -> Self:
-        if (self.field is not None) + self.absent + (self.surface is not None) != 1:
+        if self.absent == bool(self.ways):
             raise ValueError(
-                "give exactly one of field, absent = true and surface. Use a table for each"
+                "give either absent = true, or a field, an elevation, an outline or a surface. Use "
+                "a table for each piece of ground"
             )
-        refuse_without(self, "surface", "side", "element", "length_unit")
         return self
 
     def allows(self, stopes: Stopes) -> Mask:
@@ -111,12 +105,12 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
 
     def warnings(self, stopes: Stopes) -> list[str]:
         """Warn of a selection that matches nothing, and of stopes beyond an open surface."""
-        if self.field is not None:
+        if self.ways == ["field"]:
             _, found = self.select(stopes.rock.source.model, stopes.rock.source.numbers)
             return [f"exclude: {each}" for each in found]
-        if self.surface is None or self.side is None or not len(stopes):
+        if self.surface is None or self._takes_blocks or self.side is None or not len(stopes):
             return []
-        return cover_warnings(self.side, self._raster(stopes).obstacle, self.surface.name, stopes)
+        return _cover_warnings(self.side, self._raster(stopes).obstacle, self.surface.name, stopes)
 
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:
         """A stope has no more than the tolerance in the blocks that are wholly excluded."""
@@ -126,8 +120,10 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
             most = self.tolerance or GRAZING_SHARE
             return [RockRule(rock.volumes, most - 1)]
         excluded = np.zeros(len(rock.model))
-        if self.field is not None:
+        if self.ways == ["field"]:
             excluded = rock.amounts(self._quantity)
+        elif (blocks := self._ground(stopes).blocks) is not None:
+            excluded = rock.model.volumes * blocks[rock.blocks]
         if self._needs_distances:
             holds = partial(self._raster(stopes).obstacle.holds, distance=self.standoff)
             excluded = np.where(paying_blocks_in(holds, stopes), rock.model.volumes, excluded)
@@ -152,7 +148,16 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
 
     @property
     def _needs_distances(self) -> bool:
-        return self.surface is not None or self.standoff > 0
+        return self._is_placed or self.standoff > 0
+
+    @property
+    def _is_placed(self) -> bool:
+        """Whether the ground is told by where it lies, so that the model alone does not tell it."""
+        return self.ways not in ([], ["field"])
+
+    @property
+    def _takes_blocks(self) -> bool:
+        return self.field is not None or (self.surface is not None and len(self.ways) > 1)
 
     @property
     def _quantity(self) -> Quantity:
@@ -164,14 +169,14 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
 
     def _block_share(self, stopes: Stopes) -> Floats:
         """Return the exact share of each stope that the model itself excludes."""
-        if self.surface is not None:
+        if self._is_placed:
             return np.zeros(len(stopes))
         return stopes.share_of(self._quantity)
 
-    def _raster(self, stopes: Stopes) -> Raster:
-        """Return the excluded ground in the stopes' frame."""
-        rock, frame, shape = stopes.rock, stopes.frame, stopes.stope_shape
-        beyond = BEYOND_STEP * math.ceil(shape.largest_sizes.sum() / BEYOND_STEP)
+    def _ground(self, stopes: Stopes) -> _Ground:
+        """Return the excluded ground in the model's frame, and give its warnings."""
+        rock = stopes.rock
+        beyond = BEYOND_STEP * math.ceil(stopes.stope_shape.largest_sizes.sum() / BEYOND_STEP)
         with _PREPARING:
             grounds = _GROUNDS.setdefault(rock.source, {})
             if (self, beyond) not in grounds:
@@ -180,57 +185,85 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
             for warning in ground.warnings:
                 rock.warn(warning)
             rock.warnings += [each for each in ground.of_the_file if each not in rock.warnings]
+        return ground
 
-            shortest = min(shape.sizes[axis][0] for axis in shape.fixed_axes)
-            pixel = max(shortest / PIXELS_PER_STOPE, self.standoff / PIXELS_PER_STANDOFF)
-            key = (frame.origin.tobytes(), frame.axes.tobytes(), pixel, shape.flat)
+    def _raster(self, stopes: Stopes) -> Raster:
+        """Return the excluded ground in the stopes' frame."""
+        ground, frame, shape = self._ground(stopes), stopes.frame, stopes.stope_shape
+        shortest = min(shape.sizes[axis][0] for axis in shape.fixed_axes)
+        pixel = max(shortest / PIXELS_PER_STOPE, self.standoff / PIXELS_PER_STANDOFF)
+        key = (frame.origin.tobytes(), frame.axes.tobytes(), pixel, shape.flat)
+        with _PREPARING:
             if key not in ground.rasters:
-                obstacle = ground.obstacle.seen_from(frame.within(rock.model.frame))
+                obstacle = ground.obstacle.seen_from(frame.within(stopes.rock.model.frame))
                 ground.rasters[key] = Raster(obstacle, self.standoff, pixel, shape)
             return ground.rasters[key]
 
     def _prepare(self, rock: Rock, beyond: float) -> _Ground:
         """Return the excluded ground, for stopes that reach some meters `beyond` the model."""
-        if self.surface is not None:
-            return self._from_surfaces(self.surface, rock.model, beyond)
         model = rock.model
+        files = GroundFiles(model, self.plugins)
+        if self._takes_blocks:
+            return self._of_blocks(rock, files)
+        if self.surface is not None:
+            return self._of_surface(files.of_surface(self, beyond), self.surface.name, model)
         if not self.absent:
-            low, high = merged_boxes(model, rock.amounts(self._quantity) > 0)
-        else:
-            low, high = absent_boxes(model, 2 * beyond)
-            # A block that is partly filled may have its absent rock anywhere.
-            partly_filled = rock.volumes < model.volumes
-            if partly_filled.any():
-                low, high = np.hstack([(low, high), merged_boxes(model, partly_filled)])
+            return _Ground(*files.of_prism(self, beyond, self.standoff))
+        low, high = absent_boxes(model, 2 * beyond)
+        # A block that is partly filled may have its absent rock anywhere.
+        partly_filled = rock.volumes < model.volumes
+        if partly_filled.any():
+            low, high = np.hstack([(low, high), merged_boxes(model, partly_filled)])
         return _Ground(Obstacle(box_corners(low, high - low)))
 
-    def _from_surfaces(self, path: Path, model: BlockModel, beyond: float) -> _Ground:
-        """Read the surfaces, and warn if they may be misplaced."""
-        from geostope.formats.surfaces.reading import (
-            IF_NO_UNIT,
-            OpenShapes,
-            read_open_shapes,
-            read_surfaces,
-        )
-
-        read = read_open_shapes if self.side else read_surfaces
-        surfaces = read(path, self.element, length_unit=self.length_unit, plugins=self.plugins)
-        warnings = unit_warnings(path.name, surfaces.unit, model, IF_NO_UNIT)
-        if isinstance(surfaces, OpenShapes):
-            assert self.side is not None
-            triangles, misplaced = ground_on(
-                self.side, surfaces.triangles, path.name, model, beyond
-            )
-            obstacle = Obstacle(model.frame.to_local(triangles))
-            return _Ground(obstacle, [*warnings, *misplaced], surfaces.warnings)
-        obstacle = Obstacle(model.frame.to_local(surfaces.solids.triangles))
-        low, high = model.bounds + np.array([[-self.standoff], [self.standoff]])
-        if (obstacle.low.min(axis=0) > high).any() or (obstacle.high.max(axis=0) < low).any():
+    def _of_blocks(self, rock: Rock, files: GroundFiles) -> _Ground:
+        """Return the selected blocks as the ground."""
+        blocks, unmatched = self.select(rock.model, rock.numbers, files)
+        warnings = [f"exclude: {each}" for each in unmatched] if self._is_placed else []
+        if self.field is None:
             warnings.append(
-                f"{path.name} lies wholly outside the model. Check that the two share a "
-                "coordinate system."
+                f"exclude has {' and '.join(self.ways)} in one table, so it keeps stopes only out "
+                "of the blocks whose centers those select, and not out of air or other absent rock."
             )
-        return _Ground(obstacle, warnings, surfaces.warnings)
+        low, high = merged_boxes(rock.model, blocks)
+        return _Ground(Obstacle(box_corners(low, high - low)), warnings, blocks=blocks)
+
+    def _of_surface(self, ground: Ground, name: str, model: BlockModel) -> _Ground:
+        """Return the ground of a surface, and warn if closed solids may be misplaced."""
+        obstacle, warnings, of_the_file = ground
+        low, high = model.bounds + np.array([[-self.standoff], [self.standoff]])
+        misses = (obstacle.low.min(axis=0) > high) | (obstacle.high.max(axis=0) < low)
+        if misses.any() and self.side is None:
+            warnings.append(
+                f"{name} lies wholly outside the model. Check that the two share a coordinate "
+                "system."
+            )
+        return _Ground(obstacle, warnings, of_the_file)
+
+
+def _cover_warnings(side: str, ground: Obstacle, name: str, stopes: Stopes) -> list[str]:
+    """Warn of stopes with a corner or center that the surface is neither above nor below.
+
+    `ground` is the result of `ground_on`, in the stopes' frame.
+    """
+    corners = stopes.local_corners
+    # Tiles often meet along round coordinates, as centers lie, and may leave a crack there.
+    centers = corners.mean(axis=1, keepdims=True) + OFF_CENTER
+    # A corner on the surface's very rim is covered.
+    points = np.hstack([centers, corners + CONSTRAINT_SLACK * np.sign(centers - corners)])
+    # Near the lid, the ground takes in all that the surface covers.
+    toward_lid = stopes.frame.axes[:, 2] * (1 if side == "above" else -1)
+    near_lid = ground.farthest(toward_lid) - REACH / 2
+    points += (near_lid - points @ toward_lid)[:, :, None] * toward_lid
+    covered = ground.encloses(points.reshape(-1, 3)).reshape(points.shape[:2]).all(axis=1)
+    if covered.all():
+        return []
+    x, y, z = stopes.centers[np.argmin(covered)]
+    return [
+        f"{name} does not cover {np.count_nonzero(~covered):,} of the {len(stopes):,} stopes in "
+        f"plan, such as the one at [{x:.0f}, {y:.0f}, {z:.0f}] in meters. Only ground straight "
+        f"{side} it is excluded. Extend the surface if it should reach them."
+    ]
 
 
 def _most_in_slack(stopes: Stopes) -> float:

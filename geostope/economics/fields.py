@@ -11,6 +11,7 @@ import numpy as np
 from geostope.arrays import Floats, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel, folded
+from geostope.blocks.selection import InFiles
 from geostope.errors import InputError, listing
 from geostope.plan.economics_table import Economics, Metal
 
@@ -39,6 +40,7 @@ class Fields:
         model: BlockModel,
         economics: Economics,
         other_metals: Sequence[Metal] = (),
+        in_files: InFiles | None = None,
     ) -> None:
         self.model = model
         self.warnings: list[str] = []
@@ -60,10 +62,11 @@ class Fields:
         }
         self.realizations = self._count_realizations()
         self._waste_selections = economics.as_waste
+        self._in_files = in_files
         self.warnings += self._find_barren(outside_zone=None)
 
-    def on(self, model: BlockModel, outside_zone: Mask) -> "Fields":
-        """Return the fields of any part of the model, of which some blocks are not a zone's.
+    def on(self, model: BlockModel, outside_zone: Mask | None) -> "Fields":
+        """Return the fields of any part of the model, in which some blocks may earn a zone nothing.
 
         What has been said of the whole model holds for them too.
         """
@@ -139,7 +142,7 @@ class Fields:
         for number, waste in enumerate(self._waste_selections):
             key = f"economics.as_waste.{number}"
             with prefixed(key):
-                selected, unmatched = waste.select(self.model, self.numbers)
+                selected, unmatched = waste.select(self.model, self.numbers, self._in_files)
             warnings += [f"{key}: {warning}" for warning in unmatched]
             as_waste = _either(as_waste, selected)
         self.outside_zone = outside_zone

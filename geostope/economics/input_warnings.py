@@ -210,7 +210,7 @@ def royalty_warnings(economics: Economics) -> Iterator[str]:
 
 def unclassified_warnings(economics: Economics, model: BlockModel, pays: Mask) -> Iterator[str]:
     """Warn of blocks that pay only because the field that would make them waste is blank."""
-    for field in dict.fromkeys(waste.field for waste in economics.as_waste if waste.values):
+    for field in dict.fromkeys(at.field for at in economics.as_waste if at.field and at.values):
         count = np.count_nonzero(select_among(model, field, [BLANK]) & pays)
         if count:
             yield (

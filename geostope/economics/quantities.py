@@ -24,6 +24,8 @@ class Quantity(NamedTuple):
     weighted   The tonnes of whole blocks times `field`, in barren blocks too.
     known      The tonnes of whole blocks where `field` is not missing.
     waste      Tonnes that lose money.
+    own        Tonnes of the zone's own blocks.
+    zoned      To a class of ground, the tonnes of all zones' blocks. Else as `own`.
     absent     Cubic meters that no block describes.
     among      Cubic meters where `field` is one of `detail`.
     between    Cubic meters where `field` is in the range `detail`.
@@ -46,6 +48,8 @@ class Quantity(NamedTuple):
         "weighted",
         "known",
         "waste",
+        "own",
+        "zoned",
         "absent",
         "among",
         "between",
@@ -61,4 +65,6 @@ ADDED_VALUE = Quantity("added")
 TONNES = Quantity("tonnes")
 MILLED = Quantity("milled")
 WASTE = Quantity("waste")
+OWN = Quantity("own")
+ZONED = Quantity("zoned")
 ABSENT = Quantity("absent")

@@ -10,7 +10,7 @@ from geostope.blocks.attitude import Attitude, attitude_of
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import BlockFinder
-from geostope.blocks.selection import group_blocks, select_among, select_between
+from geostope.blocks.selection import InFiles, group_blocks, select_among, select_between
 from geostope.economics.fields import Fields
 from geostope.economics.grades import Grade, reported_grades
 from geostope.economics.input_warnings import outlier_warnings
@@ -49,6 +49,8 @@ class Rock:
         What messages call the plan.
     source
         Where the economics are a zone's own, the rock under the plan's.
+    in_files
+        Reads any outline or surface of economics.as_waste.
 
     Attributes
     ----------
@@ -58,6 +60,9 @@ class Rock:
         Picks those out of any array of the source's blocks.
     members : array of int, or None
         In a zone's rock, the numbers that the zone's own blocks have in the source.
+    zoned : array of bool, or None
+        In the rock of a class of ground, which earns from all blocks, those of the source that are
+        in any zone.
     volumes, tonnes, value : (blocks,) arrays
         The m3, tonnes and net money of the rock that each block describes.
     absent_density, absent_value : float
@@ -75,7 +80,7 @@ class Rock:
         How many orebodies are simulated, or 0.
     barren, as_waste, outside_zone : (blocks,) arrays of bool, or None
         The blocks that count as having no grade and no revenue, those of them that
-        economics.as_waste selects, and those that are not the zone's.
+        economics.as_waste selects, and those that are so for not being the zone's.
     outlying_losses : array
         The values of the outliers that lose money, in the whole model.
     warnings : list of str
@@ -85,6 +90,7 @@ class Rock:
 
     blocks: Integers | slice = slice(None)
     members: Integers | None = None
+    zoned: Mask | None = None
 
     def __init__(
         self,
@@ -97,12 +103,13 @@ class Rock:
         confined: bool = False,
         where: str = "the plan",
         source: "Rock | None" = None,
+        in_files: InFiles | None = None,
     ) -> None:
         self._source = source
         self.where = where
         self.economics = economics
         with prefixed(where):
-            fields = Fields(model, economics, other_metals)
+            fields = Fields(model, economics, other_metals, in_files)
             tonnage = weigh(fields, weights)
             valuation = Valuation(fields, tonnage, economics, confined=confined)
             self.reported: dict[str, Grade] = reported_grades(fields, economics, report.fields)
@@ -151,6 +158,7 @@ class Rock:
         plan: Plan,
         other_metals: Sequence[Metal] = (),
         source: "Rock | None" = None,
+        in_files: InFiles | None = None,
     ) -> "Rock":
         """Value a model under a plan's economics."""
         return cls(
@@ -162,6 +170,7 @@ class Rock:
             confined=plan.stopes.outside == "forbid",
             where=plan.where,
             source=source,
+            in_files=in_files,
         )
 
     @property
@@ -195,6 +204,17 @@ class Rock:
         return other is self
 
     @property
+    def own(self) -> Mask:
+        """(blocks,) the zone's own. Without zones, all are."""
+        return np.ones(len(self.model), dtype=bool)
+
+    @property
+    def ore(self) -> Mask:
+        """(blocks,) those that pay, but for any that a class of ground has from its neighbors."""
+        pays = self.value > 0
+        return pays if self.zoned is None else pays & self.own
+
+    @property
     def break_even(self) -> dict[str, float]:
         """The least of each grade in place that pays the costs by itself, in any block."""
         return {name: least for name, (least, _) in self._valuation.break_even.items()}
@@ -224,7 +244,7 @@ class Rock:
         """How the blocks that pay lie, or None if there are none."""
         # A `cached_property` would have zones wait for each other, under Python 3.11's one lock.
         if not self._attitude:
-            self._attitude.append(attitude_of(self.model, self.value > 0))
+            self._attitude.append(attitude_of(self.model, self.ore))
         return self._attitude[0]
 
     def numbers(self, field: str) -> Floats:
@@ -304,6 +324,10 @@ class Rock:
                 return np.where(np.isnan(self.numbers(field)), 0.0, self._whole_tonnes)
             case "waste":
                 return np.where(self.value < 0, self.tonnes, 0.0)
+            case "zoned" if self.zoned is not None:
+                return self.tonnes * self.zoned[self.blocks]
+            case "own" | "zoned":
+                return self.tonnes * self.own
             case "absent":
                 return np.zeros(len(self.model))
             case "among":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.parts import Region, mask_of, part_of
 from geostope.economics.input_warnings import outlier_warnings
@@ -15,7 +15,7 @@ LARGEST_PART = 0.25
 
 
 class ZoneRock(Rock):
-    """The rock as one zone sees it: all blocks but its own are barren.
+    """The rock as one zone sees it: all blocks but its own are barren, unless it is a class.
 
     Its `model` is a part of the source's: the zone's own blocks, and all others in some region.
     So what a zone costs follows its own size. A block that is left out would pass for absent rock,
@@ -32,15 +32,23 @@ class ZoneRock(Rock):
         What messages call the zone's plan.
     region
         Where all blocks are to be held.
+    zoned : array of bool, optional
+        Makes the zone a class of ground. These blocks of the source are in any zone.
     """
 
     members: Integers
 
     def __init__(
-        self, like: Rock, members: Integers, where: str, region: Region | None = None
+        self,
+        like: Rock,
+        members: Integers,
+        where: str,
+        region: Region | None = None,
+        zoned: Mask | None = None,
     ) -> None:
         self._source = like.source
         self.members = members
+        self.zoned = zoned
         self.where = where
         self.economics = like.economics
         self.reported = like.reported
@@ -57,7 +65,8 @@ class ZoneRock(Rock):
         else:
             self.blocks, own = held, np.searchsorted(held, members)
             model = part_of(model, held)
-        fields = like._fields.on(model, outside_zone=~mask_of(own, len(model)))
+        self._foreign = ~mask_of(own, len(model))
+        fields = like._fields.on(model, outside_zone=self._foreign if zoned is None else None)
         tonnage = self.source._tonnage.of_blocks(self.blocks)
         with prefixed(where):
             self._hold(fields, tonnage, like._valuation.on(fields, tonnage))
@@ -65,6 +74,11 @@ class ZoneRock(Rock):
         # A loss counts in any zone whose stope takes the block, and a gain only in its own.
         outlying = self.value[self.outliers(VALUE, self.value)]
         self.warnings += outlier_warnings(np.append(self.outlying_losses, outlying[outlying > 0]))
+
+    @property
+    def own(self) -> Mask:
+        """(blocks,) the zone's own."""
+        return ~self._foreign
 
     def in_source(self, blocks: Integers) -> Integers:
         """Return the numbers that some of this rock's blocks have in the source."""
@@ -91,7 +105,7 @@ class ZoneRock(Rock):
         widest = self._wider or self
         if widest._region is not None:
             region = region.joined(widest._region)
-        wider = ZoneRock(self, self.members, self.where, region)
+        wider = ZoneRock(self, self.members, self.where, region, self.zoned)
         wider.warnings = self.warnings
         wider._typical_rates = self._typical_rates
         wider._attitude = self._attitude

@@ -9,6 +9,7 @@ import numpy as np
 
 from geostope.arrays import Integers
 from geostope.blocks.overlaps import overlaps
+from geostope.economics.quantities import OWN, TONNES, ZONED
 from geostope.errors import listing
 from geostope.formats.layouts.dxf import LEVEL, ascii_zone_prefixes, zone_prefixes
 from geostope.formats.layouts.stope_table import read_zone_column
@@ -17,7 +18,10 @@ from geostope.geometry.frame import Frame
 from geostope.geometry.shells import Shells
 from geostope.geometry.tolerances import RULE_SLACK
 from geostope.mine.zones import Mine
+from geostope.plan.stope_tables import StopeRules
 from geostope.results.layout import Layout
+from geostope.stopes.own_ground import is_own_ground
+from geostope.stopes.panels import WholeStopes
 from geostope.stopes.wireframes import Wireframes
 
 UNKNOWN = -1
@@ -35,10 +39,11 @@ def placed_in_zones(mine: Mine, stored: Stored, path: Path) -> tuple[Layout, Sto
     warnings = list(stored.warnings)
     if len(unknown):
         zones[unknown] = _likely_zones(mine, solids.some(unknown))
+        earning = "" if mine.has_classes else ", and earns only from that zone's blocks"
         warnings.append(
             f"{path.name} names none of the plan's zones for {len(unknown):,} stopes "
             f"({listing(stored.numbers[unknown])}). Each was put in the zone whose blocks and "
-            "shape it fits best, and earns only from that zone's blocks."
+            f"shape it fits best{earning}."
         )
 
     each_zones = [
@@ -115,15 +120,39 @@ def _likely_zones(mine: Mine, solids: Shells) -> Integers:
     volumes = share * model.volumes[block]
     each_zones = (np.isin(block, np.asarray(at.grid.rock.members)) for at in mine.empty.parts)
     held = np.array([np.bincount(solid, volumes * in_zone, count) for in_zone in each_zones])
-    most = held.max(axis=0)
-    fits = []
-    for zone in mine.empty.parts:
+    fits = np.zeros(held.shape)
+    may_have = np.ones(held.shape, dtype=bool)
+    for place, zone in enumerate(mine.empty.parts):
         stopes = Wireframes.in_world(zone.grid, solids)
-        fixed = zone.grid.stope_shape.fixed_axes
-        least, greatest = np.array(zone.grid.plan.stopes.sizes)[fixed].T
-        sizes = stopes.sizes[:, fixed]
-        has_sizes = ((sizes >= least - RULE_SLACK) & (sizes <= greatest + RULE_SLACK)).all(axis=1)
-        fits.append(stopes.regular * (1 + has_sizes))
+        fits[place] = _fit(stopes, zone.plan.stopes)
+        if zone.grid.rock.zoned is not None:
+            # The panels of one stope stay together, though a boundary may run between them.
+            wholes = np.zeros(count, dtype=np.int64)
+            for row in WholeStopes.among(stopes.with_likely_cuts()).members:
+                wholes[row] = row[0]
+            own, zoned, tonnes = (
+                np.bincount(wholes, stopes.total(each), count).astype(float)[wholes]
+                for each in (OWN, ZONED, TONNES)
+            )
+            may_have[place] = is_own_ground(own, zoned, tonnes)
+            held[place] = np.bincount(wholes, held[place], count)[wholes]
+    # A class takes no stope that it could not have made, unless no zone could.
+    held = np.where(may_have | ~(may_have & (held > 0)).any(axis=0), held, 0.0)
+    most = held.max(axis=0)
     # A better fit outweighs any share of the blocks, and the earlier zone wins a tie.
     shares = np.divide(held, most, out=np.ones(held.shape), where=most > 0).round(6)
-    return np.asarray(np.where(shares >= NEAR_THE_MOST, shares + np.array(fits), 0).argmax(axis=0))
+    return np.asarray(np.where(shares >= NEAR_THE_MOST, shares + fits, 0).argmax(axis=0))
+
+
+def _fit(stopes: Wireframes, rules: StopeRules) -> Integers:
+    """Count (stopes,) what each has of a zone's shape: its axes, its outline, and its width."""
+    shape = stopes.stope_shape
+    least, greatest = np.array(rules.sizes).T
+    has_sizes = (stopes.sizes >= least - RULE_SLACK) & (stopes.sizes <= greatest + RULE_SLACK)
+    has_outline = has_sizes[:, shape.fixed_axes].all(axis=1)
+    designed = shape.undiluted(stopes.local_corners)
+    widths = shape.thicknesses(designed) if shape.true_thickness else shape.widths(designed)
+    has_width = (widths >= least[shape.free_axis] - RULE_SLACK).all(axis=1)
+    has_width &= (widths <= greatest[shape.free_axis] + RULE_SLACK).all(axis=1)
+    has_width |= rules.split is not None  # A panel may have any.
+    return np.asarray(stopes.regular * (1 + has_outline * (1 + has_width)))

@@ -78,7 +78,7 @@ def _ore_as_waste(layout: Layout) -> list[str]:
     return [
         f"{whole(-step['tonnes'])} t of ore{holding} are mined as waste and earn nothing, because "
         "they lie in the stopes of a zone that they do not belong to. To credit them, add their "
-        "blocks to that zone, or give zones that meet the same blocks."
+        'blocks to that zone, give zones that meet the same blocks, or set its earns = "all".'
     ]
 
 
@@ -96,7 +96,8 @@ def _low_grades(layout: Layout) -> list[str]:
             with_unit(figure(mean), grade.unit)
             for mean in (reported, reported + left_out / layout.tonnes)
         )
-        which = "outside a stope's zone" if layout.by_zone else ""
+        keeps_to_own = any(part.grid.rock.outside_zone is not None for part in layout.parts)
+        which = "outside a stope's zone" if keeps_to_own else ""
         if any(_only_reports(part.grid.rock, name) for part in layout.parts):
             which = " or ".join(filter(None, [which, "of economics.as_waste"]))
         found.append(

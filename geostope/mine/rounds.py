@@ -209,7 +209,7 @@ class Solver:
     def _sizes(self) -> Floats:
         """(zones,) about how long each takes, in no unit: a little, and then by its ore."""
         rocks = (zone.grid.rock for zone in self.mine.empty.parts)
-        ore = np.array([rock.model.volumes.sum(where=rock.value > 0) for rock in rocks])
+        ore = np.array([rock.model.volumes.sum(where=rock.ore) for rock in rocks])
         return np.asarray(LEAST_SIZE + ore / max(ore.mean(), TINY))
 
     @cached_property

@@ -205,7 +205,7 @@ def _floors_crossed(layout: Layout) -> list[str]:
 def _ore_beyond_floors(layout: Layout) -> list[str]:
     """Warn if much of what pays lies above the highest level that is given, or below the lowest."""
     rules, rock = layout.plan.stopes, layout.grid.rock
-    paying = np.flatnonzero(rock.value > 0)
+    paying = np.flatnonzero(rock.ore)
     if not rules.floors or not len(paying):
         return []
     elevations = rock.model.frame.to_world(rock.model.centers[paying])[:, 2]

@@ -98,6 +98,8 @@ def _searched(solver: Solver) -> Layout:
     """
     search = solver.search
     free, layout, bound, limits_bind = _best_of_rounds(solver)
+    if bound is not None and solver.mine.has_classes:
+        bound = min(bound, _each_block_once(solver.mine))
     bound = None if bound is None else max(bound, layout.value)
     if layout.by_zone:  # Otherwise the history is the optimizer's own.
         search.report(layout.value, bound)
@@ -123,6 +125,15 @@ def _searched(solver: Solver) -> Layout:
         history=search.history if layout.by_zone else layout.history,
         warnings=[*of_zones, *(_ending_warnings(solver, free) or of_gap)],
     )
+
+
+def _each_block_once(mine: Mine) -> float:
+    """Return a bound that counts no ore twice: every block at its best in any zone's reach."""
+    best = np.zeros(len(mine.empty.model))
+    for zone in mine.empty.parts:
+        rock = zone.grid.rock
+        best[rock.blocks] = np.maximum(best[rock.blocks], rock.value)
+    return float(best.sum())
 
 
 class _Found(NamedTuple):
@@ -211,7 +222,7 @@ def _gap_warnings(
         )
     if solver.zones_may_meet:
         causes.append(
-            "It lets each zone mine as if the others were not there. Where zones meet, another "
-            "order of [[zones]] may give more."
+            "It lets each zone mine as if the others were not there, so ore that two can reach "
+            "counts in both. Where zones meet, another order of [[zones]] may give more."
         )
     return [" ".join([f"The gap is {gap:.1%}, but the bound may be loose.", *causes])]

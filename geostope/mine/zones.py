@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from geostope.arrays import Integers
-from geostope.blocks.conversion import unit_warnings
+from geostope.arrays import Integers, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
-from geostope.blocks.parts import Region, mask_of
+from geostope.blocks.parts import Region, boxes_in, mask_of
 from geostope.economics.quantities import TONNES
 from geostope.economics.rock import Rock
 from geostope.economics.working.cells import (
     Cells,
     cell_warnings,
     choose_cells,
+    stope_frame,
+    stope_reach,
     zone_cells,
 )
 from geostope.economics.working.grid import EconomicGrid
 from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing, log_warnings, warnings_held_back
-from geostope.geometry.frame import Frame
-from geostope.geometry.obstacles.distances import Obstacle
+from geostope.formats.surfaces.ground import GroundFiles
 from geostope.geometry.tolerances import TINY
 from geostope.options import leaves
 from geostope.plan.economics_table import Economics, Metal
@@ -41,6 +41,7 @@ from geostope.results.layout import Layout
 from geostope.results.selecting import labeled, with_parts
 from geostope.steps.runner import steps_for
 from geostope.stopes.constraint import Constraint, RockConstraint
+from geostope.stopes.own_ground import class_rules
 from geostope.stopes.stand_ins import has_limits, without_limits
 from geostope.stopes.stopes import Stopes
 
@@ -61,7 +62,8 @@ class Mine:
     ----------
     empty : Layout
         It has no stopes. Each of its `parts` is a zone, with its cells, its rock, its constraints
-        and the warnings on its blocks and cells. In a zone's rock, all other blocks are barren.
+        and the warnings on its blocks and cells. In a zone's rock, all other blocks are barren,
+        unless it is a class of ground.
     step_warnings : list of str
         What the steps said as they were prepared.
     """
@@ -73,6 +75,11 @@ class Mine:
     def problems(self) -> list[Problem]:
         """What each zone's optimizer is given."""
         return [Problem(zone.grid, zone.constraints) for zone in self.empty.parts]
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether any zone is a class of ground."""
+        return any(zone.grid.rock.zoned is not None for zone in self.empty.parts)
 
     def holding(self, each_zones: Sequence[Stopes], like: Sequence[Layout] = ()) -> Layout:
         """Return some stopes of each zone as one layout, with the searches of layouts `like` it."""
@@ -93,8 +100,11 @@ class Mine:
         left_out = (rock.value > 0) & empty.unzoned_blocks
         if left_out.any():
             value = rock.value[left_out].sum()
+            fate = "count as waste"
+            if self.has_classes:
+                fate = "earn only in stopes that reach into a class of ground"
             found.append(
-                f"{left_out.sum():,} blocks that pay are in no zone, and count as waste. They hold "
+                f"{left_out.sum():,} blocks that pay are in no zone, and {fate}. They hold "
                 f"{rock.tonnes[left_out].sum():,.0f} t, worth {value:,.0f} under the plan's own "
                 f"economics, or {value / rock.positive_value:.1%} of all that pays. Add a zone to "
                 "mine them."
@@ -118,9 +128,10 @@ def prepare_mine(
     log_warnings(model.warnings)  # First, as one may say why the cells are then refused.
     metals = [metal for each in (plan, *plan.zone_plans) for metal in each.economics.metals]
     metals = list({metal.key: metal for metal in reversed(metals) if metal.realizations}.values())
-    rock = Rock.from_plan(model, plan, other_metals=metals)
+    files = GroundFiles(model, plugins)
+    rock = Rock.from_plan(model, plan, other_metals=metals, in_files=files)
 
-    rocks = _ZoneRocks(rock, metals)
+    rocks = _ZoneRocks(rock, plan, metals, files)
     zones = [
         _zone(table, plan, rocks, rules, shared, plugins)
         for table, rules in zip(plan.zones, own, strict=True)
@@ -157,20 +168,32 @@ def _empty(
 class _ZoneRocks:
     """Makes each zone's rock. The whole model is valued only once for each set of economics."""
 
-    def __init__(self, source: Rock, metals: Sequence[Metal]) -> None:
+    def __init__(
+        self, source: Rock, plan: Plan, metals: Sequence[Metal], files: GroundFiles
+    ) -> None:
         self.source = source
+        self.files = files
+        self.blocks = {table.name: _blocks_of(table, plan, source, files) for table in plan.zones}
+        """Each zone's blocks, and the warnings on them."""
         self.paying_volume = float(source.model.volumes.sum(where=source.value > 0))
         self._metals = metals
         self._alike = {self._key(source.economics): source}
 
-    def of(self, plan: Plan, members: Integers) -> ZoneRock:
+    @cached_property
+    def _zoned(self) -> Mask:
+        members = np.concatenate([blocks for blocks, _ in self.blocks.values()])
+        return mask_of(members, len(self.source.model))
+
+    def of(self, table: ZoneTable, plan: Plan) -> ZoneRock:
         """Return the rock of a zone's own blocks under its plan."""
+        members, _ = self.blocks[table.name]
+        zoned = self._zoned if table.earns == "all" else None
         key = self._key(plan.economics)
         like = self._alike.get(key)
         if like is None:
-            like = Rock.from_plan(self.source.model, plan, self._metals, self.source)
+            like = Rock.from_plan(self.source.model, plan, self._metals, self.source, self.files)
         # The zone's rock knows all that the next zone needs, so the whole model's can go.
-        rock = self._alike[key] = ZoneRock(like, members, plan.where)
+        rock = self._alike[key] = ZoneRock(like, members, plan.where, zoned=zoned)
         return rock
 
     @staticmethod
@@ -189,23 +212,39 @@ def _zone(
     """Return a named zone with no stopes. It has its `own` constraints, and then the `shared`."""
     zone_plan = plan.zone_plan(table)
     model = rocks.source.model
-    members, warnings = _blocks_of(table, zone_plan, rocks.source, plugins)
-    rock = rocks.of(zone_plan, members)
+    members, of_blocks = rocks.blocks[table.name]
+    rock = rocks.of(table, zone_plan)
     fitted, misfits = fit_to_ore(zone_plan, rock)
     # Under a limit, a stope that loses money may be mined to let in others.
     limits = list(filter(has_limits, [*own, *shared]))
-    pays = mask_of(rock.in_source(np.flatnonzero(rock.value > 0)), len(model))
-    reached = mask_of(members, len(model)) if limits else pays
+    pays = mask_of(rock.in_source(np.flatnonzero(rock.ore)), len(model))
+    reached = [mask_of(members, len(model))]
+    if not limits:
+        reached = [pays] if table.earns == "own" else [*reached, _ore_in_reach(rock, fitted)]
     own_ore = model.volumes.sum(where=pays)
     share = max(own_ore / max(rocks.paying_volume, own_ore, TINY), 1 / len(plan.zones))
     cells, of_cells = zone_cells(model, fitted, pays, reached, share)
-    warnings += [*_lost_settings(table, plan, rock), *misfits, *of_cells]
+    warnings = [*of_blocks, *_lost_settings(table, plan, rock, rocks.files), *misfits, *of_cells]
 
     region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
     grid = EconomicGrid(rock.reaching(region), cells, fitted)
     grid.require_room_to_search()
     constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
+    constraints += class_rules(rock)
     return _empty(grid, constraints, plugins, warnings=warnings, zone=table.name)
+
+
+def _ore_in_reach(rock: ZoneRock, plan: Plan) -> Mask:
+    """Return the blocks of the source that pay a class, of all that its stopes might take."""
+    model = rock.source.model
+    if not len(rock.members):
+        return np.zeros(len(model), dtype=bool)
+    frame = stope_frame(model, plan.stopes.strike)
+    corners = boxes_in(frame, model.frame, model.centers[rock.members], model.sizes[rock.members])
+    region = Region.around(frame, np.array(corners)).grown(stope_reach(plan.stope_shape(frame)))
+    # It is a rock apart, as those that the zone keeps are widened in the frame of its cells.
+    near = ZoneRock(rock, rock.members, rock.where, region, rock.zoned)
+    return mask_of(near.in_source(np.flatnonzero(near.value > 0)), len(model))
 
 
 def _searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
@@ -239,14 +278,14 @@ def _with_its_strike(table: ZoneTable, zone: Layout, plan: Plan) -> ZoneTable:
     return table.model_copy(update={"stopes": {**table.stopes, "strike": zone.plan.stopes.strike}})
 
 
-def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock) -> list[str]:
+def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, files: GroundFiles) -> list[str]:
     """Warn where a zone's economics replace more of the plan's, or less, than it may mean to."""
     found = []
     shared, own = plan.economics, rock.economics
     if table.economics.get("as_waste", False) is not False:
-        counted = ~np.asarray(rock.barren)
+        counted = rock.own if rock.as_waste is None else rock.own & ~rock.as_waste
         for waste in shared.as_waste:
-            lost = counted & waste.select(rock.model, rock.numbers)[0]
+            lost = counted & waste.select(rock.model, rock.numbers, files)[0]
             if lost.any():
                 found.append(
                     f"Its economics.as_waste replaces the plan's, so the {rock.tonnes @ lost:,.0f} "
@@ -272,27 +311,9 @@ def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock) -> list[str]:
 
 
 def _blocks_of(
-    table: ZoneTable, plan: Plan, rock: Rock, plugins: Plugins
+    table: ZoneTable, plan: Plan, rock: Rock, files: GroundFiles
 ) -> tuple[Integers, list[str]]:
-    """Return a zone's blocks: those of its field, or those whose centers its surfaces enclose."""
-    model = rock.model
-    with prefixed(plan.where):
-        if table.surface is None:
-            selected, warnings = table.select(model, rock.numbers)
-            return np.flatnonzero(selected), warnings
-        from geostope.formats.surfaces.reading import IF_NO_UNIT, read_surfaces
-
-        unit = table.length_unit
-        surfaces = read_surfaces(table.surface, table.element, length_unit=unit, plugins=plugins)
-    solids = surfaces.solids.moved(Frame().within(model.frame))
-    near = rock.finder.within(Region.around(model.frame, solids.triangles))
-    blocks = near[Obstacle(solids.triangles).encloses(model.centers[near])]
-
-    name = table.surface.name
-    warnings = list(surfaces.warnings)
-    if not len(blocks):
-        warnings.append(
-            f"{name} encloses the center of no block. Check that it shares the model's coordinate "
-            "system."
-        )
-    return blocks, warnings + unit_warnings(name, surfaces.unit, model, IF_NO_UNIT)
+    """Return the blocks that a zone selects, and warnings."""
+    with prefixed(plan.zone_plan(table).where):
+        selected, warnings = table.select(rock.model, rock.numbers, files)
+    return np.flatnonzero(selected), warnings

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from geostope.blocks.read_options import Coordinate
+from geostope.blocks.selection import Elements
 from geostope.options import Options, refuse_without
 from geostope.plan.ranges import NotNegative
-from geostope.plan.zone_table import Elements
 
 
 def _as_point(value: Any) -> Any:

@@ -132,7 +132,11 @@ class Cutoff(Options):
 class Waste(BlockSelection):
     """economics.as_waste: blocks that have no grade and no revenue."""
 
-    field: str = Field(description="the field that marks the blocks")
+    @model_validator(mode="after")
+    def _require_ground(self) -> Self:
+        if not self.ways:
+            raise ValueError("give a field, an elevation, an outline or a surface to select by")
+        return self
 
 
 class Economics(Options):

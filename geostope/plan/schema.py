@@ -67,8 +67,9 @@ class Plan(Options):
         More `fields` to report, what the inventory is grouped `by`, and the `length_unit` of the
         shapes that are written.
     zones : list of dict, optional
-        Parts of the orebody, in order of priority. Each has a `name`, a `field` or a `surface`,
-        and the keys of `stopes`, `walls` and `economics` that differ, and its own `constraints`.
+        Parts of the orebody, in order of priority. Each has a `name`, the keys that select its
+        blocks, the keys of `stopes`, `walls` and `economics` that differ, and its own
+        `constraints`.
     access : dict, optional
         Where development starts and what it costs. Only stopes that pay for it are kept.
     steps : list of dict, optional

@@ -5,10 +5,17 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, StringConstraints, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from geostope.blocks.selection import BlockSelection
-from geostope.options import Options, refuse_without
+from geostope.options import Options, path_from
 from geostope.plan.economics_table import SOURCES_OF_VALUE, Economics
 from geostope.plan.ranges import LONGEST_NAME
 from geostope.plan.stope_tables import DIP_KEYS, StopeRules, Walls
@@ -20,14 +27,6 @@ KEYS_OF_ORIENTATION = {
     "walls": (*DIP_KEYS, "max_turn"),
 }
 """The plan's keys that mean nothing to a zone of the other orientation."""
-
-Elements = Annotated[
-    str | tuple[str, ...] | None,
-    Field(
-        description="the OMF element, DXF layer or OBJ object to use: a name, a pattern such as "
-        '"Topography*", or a list of them'
-    ),
-]
 
 
 class PluginTable(Options):
@@ -49,15 +48,13 @@ class StepTable(PluginTable):
 
 
 class ZoneTable(BlockSelection):
-    """[[zones]]: the blocks that a zone's stopes earn from, and how its rules differ."""
+    """[[zones]]: a zone's blocks, and how its rules differ."""
 
     name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)] = Field(
         max_length=LONGEST_NAME, description="what the results call the zone"
     )
-    surface: Path | None = Field(None, description="a file of closed surfaces around the zone")
-    element: Elements = None
-    length_unit: Literal["m", "ft", "us_ft"] | None = Field(
-        None, description="the unit of the surface's coordinates"
+    earns: Literal["own", "all"] = Field(
+        "own", description='"own" to earn only from its own blocks, or "all" for a class of ground'
     )
     stopes: dict[str, Any] = Field(default_factory=dict, description="keys of [stopes]")
     walls: dict[str, Any] = Field(default_factory=dict, description="keys of [walls]")
@@ -66,11 +63,26 @@ class ZoneTable(BlockSelection):
         (), description="constraints of this zone alone, besides the plan's"
     )
 
+    @field_validator("economics")
+    @classmethod
+    def _find_files(cls, economics: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """Make paths of the files in `as_waste`, now that the plan's folder is known."""
+        economics = deepcopy(economics)
+        selections = economics.get("as_waste")
+        for table in selections if isinstance(selections, list | tuple) else ():
+            for key in ("outline", "surface") if isinstance(table, dict) else ():
+                if isinstance(table.get(key), str | Path):
+                    path = Path(table[key])
+                    table[key] = path_from(info.context["folder"], path) if info.context else path
+        return economics
+
     @model_validator(mode="after")
-    def _require_one_way_to_select(self) -> Self:
-        if (self.field is None) == (self.surface is None):
-            raise ValueError("give exactly one of field and surface, to say where the zone is")
-        refuse_without(self, "surface", "element", "length_unit")
+    def _require_ground(self) -> Self:
+        if not self.ways and self.earns == "own":
+            raise ValueError(
+                "give a field, an elevation, an outline or a surface, to say where the zone is. "
+                'For a method that may go anywhere, set earns = "all"'
+            )
         return self
 
     def __hash__(self) -> int:

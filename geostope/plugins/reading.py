@@ -152,6 +152,7 @@ def content_from(reader: SurfaceReader, path: Path, length_unit: str | None) -> 
     return content._replace(
         face_sets=[_face_set(reader, each) for each in content.face_sets],
         line_sets=[_line_set(reader, each) for each in content.line_sets],
+        rings=[_line_set(reader, each) for each in content.rings],
     )
 
 

@@ -130,6 +130,8 @@ class SurfaceFile(NamedTuple):
     unreadable : mapping, optional
         The elements whose shapes could not be read, by name, each with a message that gives the
         cause and the fix. The user gets it as an error, unless they pick another element.
+    rings : list of LineSet, optional
+        Circles and ellipses. An outline takes them as lines. Among drives they are only symbols.
 
     Examples
     --------
@@ -144,6 +146,7 @@ class SurfaceFile(NamedTuple):
     warnings: Sequence[str] = ()
     line_sets: Sequence[LineSet] = ()
     unreadable: Mapping[str, str] = {}
+    rings: Sequence[LineSet] = ()
 
 
 class SurfaceReader(FileReader):

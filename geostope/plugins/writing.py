@@ -74,12 +74,12 @@ def write_files(
 def plan_files(plan: Plan, plugins: Plugins) -> dict[str, Path]:
     """Return the files that a plan names, by dotted key. The run will find its faults."""
     tables: dict[str, Any] = {"model": plan.model, "access": plan.access}
+    tables |= {"economics": plan.economics, "zones": plan.zones}
     builders = {"constraints": plugins.constraints_for, "steps": plugins.steps_for}
     for key, build in (builders | {"optimizer": plugins.optimizer_for}).items():
         with suppress(InputError):
             tables[key] = build(plan)
     for number, zone in enumerate(plan.zones):
-        tables[f"zones.{number}.surface"] = zone.surface
         with suppress(InputError):
             tables[f"zones.{number}.constraints"] = plugins.constraints_for(plan.zone_plan(zone))
     return {key: value for key, value in leaves(tables) if isinstance(value, Path)}

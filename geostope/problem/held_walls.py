@@ -22,7 +22,7 @@ def held_wall_warnings(stopes: Stopes) -> list[str]:
     shape = stopes.stope_shape
     if not len(stopes) or not shape.sloping or not stopes.frame.upright:
         return []
-    pays = stopes.rock.value > 0
+    pays = stopes.rock.ore
     attitude = stopes.rock.attitude if pays.sum() >= FEWEST_BLOCKS else None
     if attitude is None or not attitude.is_sheet:
         return []

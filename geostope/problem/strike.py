@@ -28,7 +28,7 @@ NOTABLE_SHARE = 0.35
 
 def fit_to_ore(plan: Plan, rock: Rock) -> tuple[Plan, list[str]]:
     """Return the plan with an azimuth for "auto", and warnings if the ore lies otherwise."""
-    pays = rock.value > 0
+    pays = rock.ore
     if plan.stopes.strike != "auto" and pays.sum() < FEWEST_BLOCKS:
         return plan, []
     attitude = rock.attitude

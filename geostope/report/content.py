@@ -202,7 +202,7 @@ def _ore_points(layout: Layout) -> Floats:
     """Return the centers (points, 3) of the blocks that pay, or of a random sample of them."""
     pays = np.zeros(len(layout.model), dtype=bool)
     for rock in (part.grid.rock for part in layout.parts):
-        pays[rock.blocks] |= rock.value > 0
+        pays[rock.blocks] |= rock.ore
     paying = np.flatnonzero(pays)
     count = min(len(paying), MOST_ORE_POINTS)
     shown = np.random.default_rng(0).choice(paying, count, replace=False)

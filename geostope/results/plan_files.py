@@ -16,10 +16,11 @@ def named_files(layout: LayoutFigures) -> dict[str, Path]:
     """Return each file that the plan names, by its dotted key."""
     tables = {
         "model": layout.plan.model,
+        "economics": layout.plan.economics,
         "constraints": layout.constraints,
         "optimizer": _optimizer(layout),
         "zones": [
-            {"surface": table.surface, "constraints": constraints}
+            {**dict(table), "constraints": constraints}
             for table, constraints in zip(layout.plan.zones, layout.zone_constraints, strict=False)
         ],
         "access": layout.plan.access,

@@ -12,6 +12,7 @@ from geostope.problem.search import Search
 from geostope.results.layout import Layout
 from geostope.stopes.constraint import Constraint, within_limits
 from geostope.stopes.joined import JoinedStopes
+from geostope.stopes.own_ground import class_rules
 from geostope.stopes.stand_ins import StandIn
 from geostope.stopes.verdict import shared_limits
 
@@ -95,7 +96,7 @@ def within_the_rest(layout: Layout, place: int) -> list[Constraint] | None:
     It is None if the zone has to make room for the others, which no ceiling can ask of it.
     """
     others = [part.stopes for at, part in enumerate(layout.parts) if at != place]
-    constraints = list(layout.zone_constraints[place])
+    constraints = [*layout.zone_constraints[place], *class_rules(layout.parts[place].grid.rock)]
     for constraint in layout.constraints:
         left = [float(ceiling - uses.sum()) for uses, ceiling in shared_limits(others, constraint)]
         if min(left, default=0) < 0:

@@ -14,6 +14,7 @@ from geostope.plugin_errors import name_of
 from geostope.results.figures import LayoutFigures, unlike_any
 from geostope.results.inventory.totals import delivered, dilution_shares, mean_grades, money
 from geostope.results.plan_files import describe_files
+from geostope.stopes.own_ground import OwnGround
 
 FORMAT_VERSION = 1
 
@@ -70,7 +71,10 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
 def plan_table(layout: LayoutFigures) -> dict[str, Any]:
     """Return the plan with its defaults filled in, and with the constraints and steps that ran."""
     plan = layout.plan.to_table()
-    plan["constraints"] = _tables(layout.constraints)
+    # One zone's own layout has the rule of its class, which no plan can name.
+    plan["constraints"] = _tables(
+        [at for at in layout.constraints if not isinstance(at, OwnGround)]
+    )
     plan["steps"] = _tables(layout.listed_steps)
     if not layout.by_zone:  # Else each zone has its own default.
         plan["stopes"]["framework"] = layout.plan.framework
@@ -167,12 +171,18 @@ def _model(layout: LayoutFigures) -> dict[str, Any]:
 
 
 def _positive_value(layout: LayoutFigures) -> float:
-    """Return the value of all blocks that pay, each in the zone where it pays most.
+    """Return the value of all blocks that pay, each in that of its zones where it pays most.
 
-    A block in no zone is valued by the plan's own economics.
+    A block in no zone is valued by the plan's own economics. What a class of ground takes of other
+    blocks counts at that class's value where that is more, so that no layout is worth over this.
     """
     best = np.where(layout.unzoned_blocks, layout.grid.rock.source.value.clip(0), 0.0)
     for zone in layout.zone_stopes:
         rock = zone.rock
-        best[rock.blocks] = np.maximum(best[rock.blocks], rock.value)
-    return float(best.sum())
+        best[rock.blocks] = np.maximum(best[rock.blocks], np.where(rock.ore, rock.value, 0.0))
+    total = float(best.sum())
+    for zone in layout.zone_stopes:
+        if zone.rock.zoned is not None:
+            _, block, share = zone.block_overlaps
+            total += (zone.rock.value[block] - best[zone.rock.in_source(block)]).clip(0) @ share
+    return float(total)

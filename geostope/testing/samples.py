@@ -11,6 +11,7 @@ from geostope.arrays import Floats
 from geostope.blocks.model import BlockModel
 from geostope.economics.rock import Rock
 from geostope.errors import PluginError
+from geostope.formats.surfaces.ground import GroundFiles
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.wall_axes import WallAxes
@@ -148,7 +149,8 @@ def make_stopes(
     boxes = box_corners(*np.broadcast_arrays(starts, extents))
     corners = inclined(boxes, lean=np.tan(np.radians(90 - dip)), turn=np.tan(np.radians(turn)))
     plan = plan or small_plan()
-    rock = Rock.from_plan(small_model() if model is None else model, plan)
+    model = small_model() if model is None else model
+    rock = Rock.from_plan(model, plan, in_files=GroundFiles(model))
     return Stopes(rock, Frame(), corners, plan.stope_shape(Frame()))
 
 

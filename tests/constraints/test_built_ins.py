@@ -235,10 +235,10 @@ class TestRealizations:
         ({"name": "confidence", "min": 80}, "constraints.1.min = 80.*from 0 to 1"),
         ({"name": "max_tonnes", "max": -1}, "constraints.1.max = -1"),
         ({"name": "hydraulic_radius"}, "constraints.1: give max"),
-        ({"name": "exclude"}, "exactly one of field, absent"),
+        ({"name": "exclude"}, "either absent = true, or a field"),
         (
             {"name": "exclude", "absent": True, "field": "AU", "min": 1},
-            "exactly one of field, absent",
+            "either absent = true, or a field",
         ),
         ({"name": "exclude", "field": "ROCK"}, "either values, or a range"),
         ({"name": "exclude", "field": "ROCK", "values": []}, "constraints.1.values"),

@@ -360,12 +360,12 @@ def test_the_order_of_zones_is_named_as_a_cause_of_the_gap_under_a_limit_too():
 
 
 def test_zones_of_any_strike_share_one_reading_of_a_surface(tmp_path, monkeypatch):
-    from geostope.formats.surfaces import reading
+    from geostope.formats.surfaces import ground
 
     reads = []
-    read = reading.read_open_shapes
+    read = ground.read_open_shapes
     monkeypatch.setattr(
-        reading, "read_open_shapes", lambda *a, **k: reads.append(a) or read(*a, **k)
+        ground, "read_open_shapes", lambda *a, **k: reads.append(a) or read(*a, **k)
     )
     # The ground falls from 12 m at the west end, so only the first two blocks are below it.
     corners = ["v -50 -50 16", "v 70 -50 6.4", "v 70 70 6.4", "v -50 70 16"]

@@ -1,6 +1,6 @@
 """Laying the working cells over a model: their axes, and how many there are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.steps import divides, sizes_in_steps, steps_to_cover
+from geostope.geometry.stope_shape import StopeShape
 from geostope.geometry.tolerances import RULE_SLACK, WHOLE_NUMBER
 from geostope.plan.schema import Plan
 
@@ -77,23 +78,27 @@ def choose_cells(model: BlockModel, plan: Plan, pays: Mask | None = None) -> Cel
 
 
 def zone_cells(
-    model: BlockModel, plan: Plan, pays: Mask, reached: Mask, share: float
+    model: BlockModel, plan: Plan, pays: Mask, reached: Sequence[Mask], share: float
 ) -> tuple[Cells, list[str]]:
-    """Return the cells that any stope that touches `reached` blocks lies in, and their warnings.
+    """Return the cells of any stope that touches each set of `reached` blocks, and their warnings.
 
     They are a part of the cells over the whole model, so a zone's stopes lie where they would if
     the zone were alone on the same step. A default step follows the zone's `share` of the ore.
     """
-    blocks = np.flatnonzero(reached) if reached.any() else np.zeros(1, dtype=np.int64)
-    whole = _over_model(model, plan, pays, blocks, share)
+    sets = [np.flatnonzero(each) for each in reached]
+    if not all(map(len, sets)):
+        sets = [np.zeros(1, dtype=np.int64)]
+    whole = _over_model(model, plan, pays, min(sets, key=len), share)
     step = whole.step
     shape = plan.stope_shape(whole.frame)
     free = shape.free_axis
-    reach = shape.largest_sizes
-    reach[free] += sum(shape.most_slopes) * reach[shape.fixed_axes].max()
-    low, high = _spans(model, blocks, whole.frame)
-    first = np.floor((low.min(axis=1) - reach) / step).clip(0).astype(int)
-    last = np.minimum(np.ceil((high.max(axis=1) + reach) / step), whole.shape).astype(int)
+    reach = stope_reach(shape)
+    spans = [_spans(model, blocks, whole.frame) for blocks in sets]
+    low = np.max([starts.min(axis=1) for starts, _ in spans], axis=0)
+    high = np.min([ends.max(axis=1) for _, ends in spans], axis=0)
+    low = np.minimum(low, high + reach)  # No stope joins sets that lie further apart.
+    first = np.floor((low - reach) / step).clip(0).astype(int)
+    last = np.minimum(np.ceil((high + reach) / step), whole.shape).astype(int)
     if plan.stopes.floors:  # They are held against the model, and may all miss a zone.
         first[2], last[2] = 0, whole.shape[2]
     while (
@@ -103,6 +108,13 @@ def zone_cells(
     frame = whole.frame.shifted(first * step)
     cells = whole._replace(frame=frame, shape=tuple((last - first).tolist()))
     return cells, cell_warnings(whole, plan)
+
+
+def stope_reach(shape: StopeShape) -> Floats:
+    """Return the most meters (3,) between two points of a stope, along each of its axes."""
+    reach = shape.largest_sizes
+    reach[shape.free_axis] += sum(shape.most_slopes) * reach[shape.fixed_axes].max()
+    return reach
 
 
 def _over_model(

@@ -17,6 +17,7 @@ from geostope.formats.length_units import marked_unit
 from geostope.formats.surfaces.dxf_entities import (
     DAMAGE,
     INHERITING_LAYER,
+    RINGS,
     layer_of,
     line_of,
     loose_face,
@@ -91,7 +92,7 @@ def _read(path: Path, length_unit: str | None) -> SurfaceFile:
         for layer, what in found.unreadable.items()
     }
     face_sets = [*found.meshes, *found.loose]
-    return SurfaceFile(face_sets, length_unit, warnings, found.lines, unreadable)
+    return SurfaceFile(face_sets, length_unit, warnings, found.lines, unreadable, found.rings)
 
 
 def _open(path: Path) -> Any:
@@ -128,6 +129,8 @@ class _Shapes(NamedTuple):
     """The 3DFACE entities, joined into one set for each layer."""
     lines: list[LineSet]
     """One set for each layer."""
+    rings: list[LineSet]
+    """The same for circles and ellipses."""
     unreadable: dict[str, str]
     """The layers with faces that cannot be read: what each holds, and what to do."""
 
@@ -144,13 +147,15 @@ class _Collector:
 
     def shapes_of(self, entities: Iterable[Any]) -> _Shapes:
         """Return the shapes of some entities, and of the blocks that they place."""
-        found = _Shapes([], [], [], {})
+        found = _Shapes([], [], [], [], {})
         for entity in _expanded(entities):
             if entity.dxftype() == "INSERT":
                 self._place(entity, found)
             else:
                 _add(entity, found)
-        return found._replace(loose=_by_layer(found.loose), lines=_by_layer(found.lines))
+        return found._replace(
+            loose=_by_layer(found.loose), lines=_by_layer(found.lines), rings=_by_layer(found.rings)
+        )
 
     def _place(self, insert: Any, found: _Shapes) -> None:
         """Add a block's shapes at each place where an insert, or an array of them, puts it."""
@@ -158,7 +163,7 @@ class _Collector:
         layer = layer_of(insert)
         for own_layer, what in block.unreadable.items():
             found.unreadable[layer if own_layer == INHERITING_LAYER else own_layer] = what
-        sets: list[FaceSet | LineSet] = [*block.meshes, *block.loose, *block.lines]
+        sets: list[FaceSet | LineSet] = [*block.meshes, *block.loose, *block.lines, *block.rings]
         pieces = sum(len(pieces_of(one)) for one in sets)
         if not pieces:
             return
@@ -175,6 +180,7 @@ class _Collector:
             found.meshes.extend(_placed(faces, matrix, layer) for faces in block.meshes)
             found.loose.extend(_placed(faces, matrix, layer) for faces in block.loose)
             found.lines.extend(_placed(lines, matrix, layer) for lines in block.lines)
+            found.rings.extend(_placed(rings, matrix, layer) for rings in block.rings)
 
     def _block(self, insert: Any) -> _Shapes:
         """Return the shapes of the block that an insert names."""
@@ -210,7 +216,7 @@ def _add(entity: Any, found: _Shapes) -> None:
         elif mesh := mesh_of(entity):
             found.meshes.append(mesh)
         elif line := line_of(entity):
-            found.lines.append(line)
+            (found.rings if kind in RINGS else found.lines).append(line)
     except DAMAGE:
         found.unreadable[layer_of(entity)] = f"a damaged {kind}. Export the drawing again"
 

@@ -19,7 +19,9 @@ ESCAPED_LETTER = re.compile(r"\\U\+([0-9A-Fa-f]{4})")
 DAMAGE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 """What ezdxf raises for an entity whose numbers are absent or do not fit together."""
 CURVES = ("LINE", "POLYLINE", "LWPOLYLINE", "ARC", "SPLINE", "HELIX")
-"""The entities that may be a drive's center line. Circles and ellipses are taken for symbols."""
+"""The entities that may be a drive's center line."""
+RINGS = ("CIRCLE", "ELLIPSE")
+"""Those that may be an outline too, and are otherwise taken for symbols."""
 CURVE_SAG = 0.01
 """How far, in the drawing's unit, straight pieces may stray from the curve that they stand for."""
 CURVE_SAG_SHARE = 1e-9
@@ -81,7 +83,7 @@ def _polymesh_cells(mesh: Any) -> list[Any]:
 
 def line_of(entity: Any) -> LineSet | None:
     """Return a line or a curve as straight pieces, or None for any other entity."""
-    if entity.dxftype() not in CURVES:
+    if entity.dxftype() not in (*CURVES, *RINGS):
         return None
     try:
         points = _points_along(entity)

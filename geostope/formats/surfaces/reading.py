@@ -16,6 +16,7 @@ from geostope.blocks.messages import about, quoted
 from geostope.errors import InputError, listing, log_warnings, suggest
 from geostope.formats.guards import refusing_damage
 from geostope.formats.surfaces.face_sets import FIGURES, joined, pieces_of, require_sound
+from geostope.geometry.areas import Area
 from geostope.geometry.shells import Shells
 from geostope.plugins.reading import head_of, read_surface_file
 from geostope.plugins.registry import Plugins
@@ -26,8 +27,13 @@ Elements = str | Sequence[str] | None
 
 MOST_OPEN_NAMED = 50
 """How many open surfaces a message places before it counts the rest."""
-IF_NO_UNIT = 'Say which it is in, with length_unit = "ft" or "m" beside surface.'
+IF_NO_UNIT = 'Say which it is in, with length_unit = "ft" or "m" beside {}.'
 IF_OPEN_GROUND = 'For topography, a pit or a fault in exclude, add side = "above" or "below".'
+IF_NONE = {
+    "surfaces": "Export the solids or surfaces as triangulated wireframes.",
+    "surfaces or lines": "Export the drives as lines or as triangulated wireframes.",
+    "lines": "Draw the outline as closed polylines. For a solid, use surface in place of outline.",
+}
 
 
 class Surfaces(NamedTuple):
@@ -49,6 +55,15 @@ class OpenShapes(NamedTuple):
     """(segments, 2, 3) the ends of each straight piece of the lines."""
     triangles: Floats
     """(triangles, 3, 3) wound either way. Surveyed drives are seldom closed, so any will do."""
+    warnings: list[str]
+    unit: str | None
+    """The unit that the file or the user stated. None if meters were assumed."""
+
+
+class Outline(NamedTuple):
+    """What closed lines enclose when seen from above, in world meters."""
+
+    area: Area
     warnings: list[str]
     unit: str | None
     """The unit that the file or the user stated. None if meters were assumed."""
@@ -103,10 +118,33 @@ def read_open_shapes(
     """
     content = read_surface_file(path, length_unit, plugins)
     with about(str(path)):
-        face_sets, line_sets = _chosen(content, element, with_lines=with_lines)
+        face_sets, line_sets = _chosen(
+            content, element, "surfaces or lines" if with_lines else "surfaces"
+        )
     log_warnings(content.warnings)
     segments = _corners(line_sets, 2)
     return OpenShapes(segments, _corners(face_sets, 3), list(content.warnings), content.unit)
+
+
+def read_outline(
+    path: Path,
+    element: Elements = None,
+    *,
+    length_unit: str | None = None,
+    plugins: Plugins | None = None,
+) -> Outline:
+    """Read the area within a file's lines, which must be closed. No warning is logged.
+
+    The other arguments are those of `read_surfaces`.
+    """
+    from geostope.formats.surfaces.outlines import area_within  # It loads scipy.
+
+    content = read_surface_file(path, length_unit, plugins)
+    with about(str(path)):
+        lines = content._replace(line_sets=[*content.line_sets, *content.rings])
+        _, line_sets = _chosen(lines, element, "lines")
+        area, warnings = area_within(line_sets, path.name)
+    return Outline(area, [*content.warnings, *warnings], content.unit)
 
 
 @contextmanager
@@ -164,9 +202,12 @@ def surfaces_of(
 
 
 def _chosen(
-    content: SurfaceFile, element: Elements, *, with_lines: bool = False
+    content: SurfaceFile, element: Elements, what: str = "surfaces"
 ) -> tuple[list[FaceSet], list[LineSet]]:
-    """Return the sets that are not empty, or those of some elements: sound, and in meters."""
+    """Return the sets that are not empty, or those of some elements: sound, and in meters.
+
+    `what` is to be read: a key of `IF_NONE`.
+    """
     every_set: list[FaceSet | LineSet] = [*content.face_sets, *content.line_sets]
     names = {one.name for one in every_set} | {*content.unreadable}
     asked = [element] if isinstance(element, str) else element
@@ -178,12 +219,13 @@ def _chosen(
         if name in wanted:
             raise InputError(reason)
 
-    sets = every_set if with_lines else content.face_sets
+    sets: list[FaceSet | LineSet] = [
+        *(content.face_sets if what != "lines" else ()),
+        *(content.line_sets if what != "surfaces" else ()),
+    ]
     filled = [one for one in sets if len(pieces_of(one))]
-    what = "surfaces or lines" if with_lines else "surfaces"
     if not filled:
-        advice = "drives as lines or" if with_lines else "solids or surfaces"
-        raise InputError(f"it holds no {what}. Export the {advice} as triangulated wireframes.")
+        raise InputError(f"it holds no {what}. {IF_NONE[what]}")
     known = dict.fromkeys(one.name for one in filled)
     for pattern, matched in matches.items():
         if matched.isdisjoint(known):

@@ -94,12 +94,12 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
     """Return the tonnes, grades and metal of each of `STEPS`. What is taken away is negative.
 
     `rock` is under the plan's own economics, which value the `unzoned` blocks (blocks,). A block
-    that pays counts once, however many zones share it.
+    that pays counts once, however many zones share it, and it is its own zone that says if it pays.
     """
     grades = grades_of(zones)
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
     counted = np.zeros(len(rock.model), dtype=bool)
-    paying_blocks = [(zone.rock, zone.rock.value > 0) for zone in zones]
+    paying_blocks = [(zone.rock, zone.rock.ore) for zone in zones]
     if unzoned.any():
         paying_blocks.append((rock, (rock.value > 0) & unzoned))
     uncredited = _share_mined_as_waste(zones)
