@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from geostope.arrays import Floats, Mask
 from geostope.blocks.boxes import absent_boxes, merged_boxes
 from geostope.blocks.model import BlockModel
-from geostope.blocks.parts import Region
+from geostope.blocks.parts import Region, mask_of
 from geostope.blocks.selection import BlockSelection
 from geostope.constraints.ranges import share_at_most
 from geostope.economics.quantities import ABSENT, Quantity
@@ -27,7 +27,7 @@ from geostope.geometry.tolerances import CONSTRAINT_SLACK, CORNER_DECIMALS
 from geostope.plan.ranges import Distance
 from geostope.plugins.registry import UsesPlugins
 from geostope.stopes.constraint import RockConstraint, RockRule
-from geostope.stopes.screening import paying_blocks_in
+from geostope.stopes.screening import blocks_in
 from geostope.stopes.stopes import Stopes
 
 GRAZING_SHARE = 0.005
@@ -126,7 +126,11 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
             excluded = rock.model.volumes * blocks[rock.blocks]
         if self._needs_distances:
             holds = partial(self._raster(stopes).obstacle.holds, distance=self.standoff)
-            excluded = np.where(paying_blocks_in(holds, stopes), rock.model.volumes, excluded)
+            # With a tolerance nothing else rules a stope out, so waste has to count too.
+            held = blocks_in(
+                holds, stopes, _blocks_near_ore(stopes) if self.tolerance else rock.value > 0
+            )
+            excluded = np.where(held, rock.model.volumes, excluded)
         return [RockRule(-excluded, self.tolerance, _most_in_slack(stopes))]
 
     def forbids_ground(self, stopes: Stopes, boxes: Floats) -> Mask:
@@ -137,13 +141,9 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
 
     def obstacles(self, stopes: Stopes) -> list[tuple[Floats, float]]:
         """With no tolerance, those are the excluded blocks or the surfaces' triangles."""
-        model = stopes.rock.model
-        paying = model.centers[stopes.rock.value > 0]
-        if self.tolerance or not self._needs_distances or not len(paying):
+        if self.tolerance or not self._needs_distances or not (stopes.rock.value > 0).any():
             return []
-        # To leave out a piece costs no truth, and few stopes reach further from the ore.
-        ore = Region.around(stopes.frame, model.frame.within(stopes.frame).to_world(paying))
-        _, low, high = ore.grown(stopes.stope_shape.largest_sizes.sum() + self.standoff)
+        _, low, high = _around_ore(stopes).grown(self.standoff)
         return [(self._raster(stopes).obstacle.pieces_within(low, high), self.standoff)]
 
     @property
@@ -264,6 +264,17 @@ def _cover_warnings(side: str, ground: Obstacle, name: str, stopes: Stopes) -> l
         f"plan, such as the one at [{x:.0f}, {y:.0f}, {z:.0f}] in meters. Only ground straight "
         f"{side} it is excluded. Extend the surface if it should reach them."
     ]
+
+
+def _around_ore(stopes: Stopes) -> Region:
+    """Return where most stopes lie. To leave other ground out of a rule costs no truth."""
+    model = stopes.rock.model
+    paying = model.frame.within(stopes.frame).to_world(model.centers[stopes.rock.value > 0])
+    return Region.around(stopes.frame, paying).grown(stopes.stope_shape.largest_sizes.sum())
+
+
+def _blocks_near_ore(stopes: Stopes) -> Mask:
+    return mask_of(stopes.rock.finder.within(_around_ore(stopes)), len(stopes.rock.model))
 
 
 def _most_in_slack(stopes: Stopes) -> float:

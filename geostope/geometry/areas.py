@@ -92,8 +92,8 @@ def _trapezoids(edges: Floats) -> Floats:
     strip = first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge)
     middles = _east_at(edges[edge], norths[strip]) + _east_at(edges[edge], norths[strip + 1])
     order = np.lexsort([middles, strip])
-    west, east = edge[order].reshape(-1, 2).T
-    west, east, bottom, top = _joined(west, east, strip[order[::2]])
+    pairs = edge[order]
+    west, east, bottom, top = _joined(pairs[::2], pairs[1::2], strip[order[::2]])
 
     corners = [(west, bottom), (east, bottom), (east, top), (west, top)]
     points = [(_east_at(edges[side], norths[at]), norths[at]) for side, at in corners]

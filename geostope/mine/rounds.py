@@ -1,6 +1,6 @@
 """Solving every zone: first each by itself, for a true bound, and then clear of earlier zones."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +14,7 @@ from geostope.economics.working.grid import EconomicGrid
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.tolerances import TINY
 from geostope.machine.threads import cores, on_all_cores
+from geostope.mine.classes import AlikeClasses, alike_classes
 from geostope.mine.searching import searched
 from geostope.mine.zones import Mine
 from geostope.plugin_errors import name_of
@@ -73,7 +74,8 @@ class Solver:
     """How long each zone has been searched."""
     was_cut_short: bool = False
     """Whether any search ran out of its share. The rest of the time is still there to be used."""
-    _clearings: dict[int, _Clearing] = field(default_factory=dict)
+    _clearings: dict[tuple[int, bool], _Clearing] = field(default_factory=dict)
+    _as_one: dict[int, Layout] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
@@ -91,6 +93,11 @@ class Solver:
     def zones_may_meet(self) -> bool:
         """Whether any two zones' cells come within a pillar of each other."""
         return any(_cells_meet(*pair) for pair in combinations(self.mine.empty.parts, 2))
+
+    @cached_property
+    def alike_classes(self) -> list[AlikeClasses]:
+        """The sets of classes that can be searched as one, if any zones may meet."""
+        return alike_classes(self.mine) if self.mine.has_classes and self.zones_may_meet else []
 
     def apart(
         self, charges: Charges, share: float, earlier: ZonesApart | None = None
@@ -117,10 +124,35 @@ class Solver:
         found = on_all_cores(solve, places) if side_by_side else list(map(solve, places))
         return ZonesApart(problems, found)
 
-    def cleared(self, apart: ZonesApart, share: float, *, if_time: bool = False) -> list[Stopes]:
+    def classes_as_one(self, share: float) -> dict[int, Stopes]:
+        """Search alike classes as one, and return the stopes of each by its place.
+
+        A search that ran out of its share of the time goes on when this is called again.
+        """
+        budget = PartSearch(self.search, share)
+        found = {}
+        for number, classes in enumerate(self.alike_classes):
+            place, own_share = classes.places[0], 1 / (len(self.alike_classes) - number)
+            why = ", with the classes like it"
+            layout = self._improved(
+                self._as_one.get(place), place, classes.problem, budget, own_share, why
+            )
+            self._as_one[place] = layout
+            found |= classes.shared_out(layout.stopes, self.mine)
+        return found
+
+    def cleared(
+        self,
+        apart: ZonesApart,
+        share: float,
+        *,
+        if_time: bool = False,
+        instead: Mapping[int, Stopes] | None = None,
+    ) -> list[Stopes]:
         """Return each zone's stopes, solved again where they came too near an earlier zone's.
 
         With `if_time`, no zone is solved once the time is up, and its stopes are only left out.
+        Some zones may start from other stopes `instead`, by their places.
         """
         zones = self.mine.empty.parts
         budget = PartSearch(self.search, share)
@@ -129,18 +161,19 @@ class Solver:
         for place, (problem, layout) in enumerate(zip(apart.problems, apart.layouts, strict=True)):
             others = [(zones[at].grid, found[at]) for at in self._earlier_neighbors[place]]
             rule = KeepClear.of(zones[place].grid, others)
-            allowed = rule.allows(layout.stopes)
-            best = layout.stopes
+            best = (instead or {}).get(place, layout.stopes)
+            enough = (1 - self.gap) * best.value.sum()
+            allowed = rule.allows(best)
             if not allowed.all():
                 best = best[allowed]
                 if whole_violations(best, problem.grid, problem.constraints):
                     best = best[:0]  # The zone's own limits needed a stope that has to go.
-            if allowed.all() or best.value.sum() >= (1 - self.gap) * layout.value:
+            if allowed.all() or best.value.sum() >= enough:
                 found.append(best)
                 continue
 
             neighbors = [stopes.local_corners.tobytes() for _, stopes in others]
-            last = self._clearings.get(place)
+            last = self._clearings.get((place, bool(instead)))
             if last is None or last.of is not problem or last.neighbors != neighbors:
                 last = _Clearing(
                     problem, neighbors, Problem(problem.grid, [*problem.constraints, rule])
@@ -153,7 +186,7 @@ class Solver:
                 last.layout = self._improved(
                     last.layout, place, last.problem, budget, own_share, why
                 )
-            self._clearings[place] = last
+            self._clearings[place, bool(instead)] = last
             if last.layout is not None and last.layout.value >= best.value.sum():
                 best = last.layout.stopes
             found.append(best)

@@ -53,7 +53,7 @@ def searched(problem: Problem, optimizer: Optimizer, search: Search) -> Layout:
             solution = _without_false_bound(solution, problem, optimizer)
     details["options"] = optimizer.model_dump(mode="json", fallback=repr)
     layout = Layout(
-        _in_order(problem.grid, solution.stopes),
+        in_order(problem.grid, solution.stopes),
         problem.grid,
         numbers=np.arange(1, len(solution.stopes) + 1),
         constraints=problem.constraints,
@@ -93,7 +93,7 @@ def require_able(optimizer: Optimizer, plan: Plan) -> None:
         raise InputError(f'{plan.where}: the optimizer "{name}" cannot meet this plan: {reason}.')
 
 
-def _in_order(grid: EconomicGrid, stopes: Stopes) -> Stopes:
+def in_order(grid: EconomicGrid, stopes: Stopes) -> Stopes:
     """Keep only the shapes of an optimizer's stopes, sorted by floor, then along and across."""
     corners = stopes.frame.within(grid.frame).to_world(stopes.local_corners)
     along, across, floor = corners[:, 0].round(SORTING_DECIMALS).T

@@ -31,6 +31,7 @@ from geostope.results.layout import Layout
 from geostope.results.selecting import best_within_limits, labeled, with_parts
 from geostope.steps.runner import run_steps
 from geostope.stopes.stand_ins import has_limits
+from geostope.stopes.stopes import Stopes
 
 NOTABLE_GAP = 0.02
 """A gap beyond this, and beyond the zones' own, is explained."""
@@ -156,10 +157,11 @@ def _best_of_rounds(solver: Solver) -> _Found:
     while True:
         solver.was_cut_short = False
         time_given = search.seconds_left
+        as_one = solver.classes_as_one(share)
         free = solver.apart({}, share, best.free if best else None)
         solved_at = search.seconds
-        stopes = solver.cleared(free, 1 / 3 if are_limited else 1.0, if_time=best is not None)
-        layout, bound = solver.joined(stopes, free), free.bound
+        layout = _cleared(solver, free, as_one, 1 / 3 if are_limited else 1.0, best is not None)
+        bound = free.bound
         limits_bind = are_limited and not best_within_limits(layout).all()
         if limits_bind:
             layout, bound = share_limits(solver, free, layout)
@@ -176,6 +178,18 @@ def _best_of_rounds(solver: Solver) -> _Found:
         search.report(layout.value, bound)
         later_stages = search.seconds - solved_at
         share = max(1 - later_stages / max(search.seconds_left, TINY), LEAST_SHARE)
+
+
+def _cleared(
+    solver: Solver, free: ZonesApart, as_one: dict[int, Stopes], share: float, if_time: bool
+) -> Layout:
+    """Return the zones clear of each other. Alike classes have their stopes `as_one`, if better."""
+    layouts = []
+    if as_one:
+        stopes = solver.cleared(free, share / 2, if_time=if_time, instead=as_one)
+        layouts.append(solver.joined(stopes, free))
+    layouts.append(solver.joined(solver.cleared(free, share, if_time=if_time), free))
+    return max(layouts, key=lambda each: each.value)
 
 
 def _ending_warnings(solver: Solver, free: ZonesApart) -> list[str]:

@@ -223,10 +223,13 @@ def _zone(
         reached = [pays] if table.earns == "own" else [*reached, _ore_in_reach(rock, fitted)]
     own_ore = model.volumes.sum(where=pays)
     share = max(own_ore / max(rocks.paying_volume, own_ore, TINY), 1 / len(plan.zones))
-    cells, of_cells = zone_cells(model, fitted, pays, reached, share)
+    if table.earns == "all":  # Classes of the same rules need the same step, for stopes to meet.
+        cells, of_cells = zone_cells(model, fitted, pays | (rocks.source.value > 0), reached, None)
+    else:
+        cells, of_cells = zone_cells(model, fitted, pays, reached, share)
     warnings = [*of_blocks, *_lost_settings(table, plan, rock, rocks.files), *misfits, *of_cells]
 
-    region = _searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
+    region = searched_region(cells, fitted, all_across=not all(map(_limits_tonnes, limits)))
     grid = EconomicGrid(rock.reaching(region), cells, fitted)
     grid.require_room_to_search()
     constraints = [*own, *(without_limits(shared) if len(plan.zones) > 1 else shared)]
@@ -247,7 +250,7 @@ def _ore_in_reach(rock: ZoneRock, plan: Plan) -> Mask:
     return mask_of(near.in_source(np.flatnonzero(near.value > 0)), len(model))
 
 
-def _searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
+def searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
     """Return where a search on some cells may try stopes.
 
     Along the free axis that is beyond the cells: walls lean, break and are smoothed, and are tried

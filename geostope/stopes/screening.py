@@ -105,13 +105,13 @@ class Screen:
         return np.array(rows).reshape(len(rows), len(stopes))
 
 
-def paying_blocks_in(holds: Callable[[Floats], Mask], stopes: Stopes) -> Mask:
-    """Return the blocks (blocks,) that pay, and lie wholly within some ground.
+def blocks_in(holds: Callable[[Floats], Mask], stopes: Stopes, among: Mask) -> Mask:
+    """Return those of some blocks (blocks,) that lie wholly within some ground.
 
     `holds` says which boxes (boxes, 8, 3) do. They are in the frame of `stopes`.
     """
     model = stopes.rock.model
-    inside = stopes.rock.value > 0
+    inside = among.copy()
     boxes = box_corners(model.centers[inside] - model.sizes[inside] / 2, model.sizes[inside])
     inside[inside] = holds(model.frame.within(stopes.frame).to_world(boxes))
     return inside

@@ -29,7 +29,7 @@ from geostope.geometry.tolerances import (
 from geostope.plan.stope_tables import Pillars
 from geostope.stopes.constraint import RockConstraint, RockRule
 from geostope.stopes.joined import JoinedStopes
-from geostope.stopes.screening import paying_blocks_in
+from geostope.stopes.screening import blocks_in
 from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
 
@@ -139,7 +139,7 @@ class KeepClear(RockConstraint):
 
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:
         """A stope has none of the paying blocks that lie wholly within a stope or its pillars."""
-        inside = paying_blocks_in(partial(self.forbids_ground, stopes), stopes)
+        inside = blocks_in(partial(self.forbids_ground, stopes), stopes, stopes.rock.value > 0)
         taken = np.where(inside, stopes.rock.model.volumes, 0.0)
         shape = stopes.stope_shape
         # Each face may cross by the slack, and no face is larger than this.

@@ -78,17 +78,21 @@ def choose_cells(model: BlockModel, plan: Plan, pays: Mask | None = None) -> Cel
 
 
 def zone_cells(
-    model: BlockModel, plan: Plan, pays: Mask, reached: Sequence[Mask], share: float
+    model: BlockModel, plan: Plan, pays: Mask, reached: Sequence[Mask], share: float | None
 ) -> tuple[Cells, list[str]]:
     """Return the cells of any stope that touches each set of `reached` blocks, and their warnings.
 
     They are a part of the cells over the whole model, so a zone's stopes lie where they would if
-    the zone were alone on the same step. A default step follows the zone's `share` of the ore.
+    the zone were alone on the same step. A default step follows the zone's `share` of the ore. With
+    none, it is the step of the whole model, in which some blocks pay.
     """
     sets = [np.flatnonzero(each) for each in reached]
     if not all(map(len, sets)):
         sets = [np.zeros(1, dtype=np.int64)]
-    whole = _over_model(model, plan, pays, min(sets, key=len), share)
+    if share is None:
+        whole = choose_cells(model, plan, pays)
+    else:
+        whole = _over_model(model, plan, pays, sets[0], share)
     step = whole.step
     shape = plan.stope_shape(whole.frame)
     free = shape.free_axis
