@@ -103,6 +103,7 @@ def random_plan(dice, model, folder):
         )
         costs = {"ramp_cost": dice.pick(4000, 12000), "drive_cost": dice.pick(1000, 4000)}
         tables["access"] = {**start, **costs, **dice.some(0.3, gradient=6, gap=0, time_limit=1)}
+    add_ground(tables, model, folder)
     return tables
 
 
@@ -131,6 +132,37 @@ def solid(model, folder, name, lower, size):
     path = folder / f"{name}.obj"
     path.write_text("\n".join(lines), encoding="utf-8")
     return str(path)
+
+
+def outline(model, folder, name, corners):
+    """Write a closed line in the model's frame, in feet, and return the keys that read it."""
+    points = model.frame.to_world(np.insert(corners, 2, 0, axis=1)) / FOOT
+    lines = ["o solid", *(f"v {x!r} {y!r} {z!r}" for x, y, z in points.tolist())]
+    lines.append("l " + " ".join(map(str, [*range(1, len(points) + 1), 1])))
+    path = folder / f"{name}.obj"
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return {"outline": str(path), **IN_FEET}
+
+
+def add_ground(tables, model, folder):
+    """Add selections by place, and a royalty. They have their own dice, so seeds keep the rest."""
+    dice = Dice(int(model.fields["DENSITY"][1] * 1e9))
+    lease = outline(model, folder, "lease", [[-9, -9], [37, -4], [29, 12], [45, 33], [2, 30]])
+    pond = outline(model, folder, "pond", [[8, 3], [17, 5], [11, 12]])
+    ground = [
+        lease | {"side": "outside"},
+        pond | {"elevation": [310, 400]},
+        pond | {"field": "CLASS", "values": "Measured"},
+        {"surface": solid(model, folder, "oxide", [-9, -9, 14], [20, 50, 9]), **IN_FEET},
+    ]
+    economics = tables["economics"]
+    if dice(0.25):
+        economics["as_waste"] = [*economics.get("as_waste", []), dice.pick(*ground)]
+    if dice(0.25):
+        keys = dice.pick(*ground) | dice.some(0.3, tolerance=0.1, standoff=2)
+        tables["constraints"].append({"name": "exclude", **keys})
+    if economics.keys() & {"metals", "nsr"}:
+        economics |= dice.some(0.4, royalty=0.04)
 
 
 def random_economics(dice):
@@ -253,4 +285,11 @@ def random_zones(dice, model, folder, tables):
             tables["optimizer"].pop("name", None)
         zone["economics"] = dice.some(0.3, loss=0.15, dilution=0.2, as_waste=False)
         zone |= dice.some(0.2, constraints=[{"name": "max_tonnes", "max": 6000}])
+    # These dice come last, so seeds keep the rest.
+    if dice(0.3):
+        east = outline(model, folder, "east", [[12, -9], [50, -9], [50, 40], [26, 40]])
+        zones[0] |= dice.pick({"elevation": [300, 315]}, east, east | {"side": "outside"})
+    chance = dice.pick(0, 0.5, 1)
+    for zone in zones:
+        zone |= dice.some(chance, earns="all")
     return zones

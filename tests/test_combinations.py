@@ -92,6 +92,22 @@ def test_zones_of_equal_settings_break_no_rule_of_the_plan_without_zones(seed, t
     assert (whole.stopes.value >= layout.stopes.value - 1).all()
 
 
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+def test_classes_of_equal_settings_value_each_stope_as_the_plan_without_zones(seed, tmp_path):
+    _, model, tables = drawn(2000 + seed, tmp_path)
+    if tables["stopes"].get("strike") == "auto":
+        del tables["stopes"]["strike"]
+    classes = geostope.Plan(**tables, zones=[at | {"earns": "all"} for at in equal_zones(model)])
+    layout = geostope.optimize(classes, model, plugins=PLUGINS)
+    path = tmp_path / FILES[seed % 3]
+    assert_sound(layout, classes, model, path)
+    whole = geostope.read_layout(path, geostope.Plan(**tables), model, plugins=PLUGINS)
+    assert [each for each in whole.violations if each.rule not in OF_EACH_ZONE] == []
+    assert whole.stopes.value == pytest.approx(layout.stopes.value, rel=1e-5, abs=1)
+    for key, step in whole.reconciliation.items():
+        assert layout.reconciliation[key]["metal"] == pytest.approx(step["metal"], 1e-5, 0.1)
+
+
 def test_every_key_is_drawn(tmp_path):
     used = set()
     for seed in range(200):

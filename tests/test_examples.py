@@ -41,5 +41,5 @@ def test_an_example_prints_what_the_page_shows(title, command, monkeypatch):
 
     result = command(*arguments, "--no-report")
     assert result.status == 0
-    assert "Warning" not in result.err
+    assert result.err.count("Warning") == block(section, "text").count("Warning")
     assert figures(result.out) == figures(block(section, "text")), "Run docs/scripts/examples.py"

@@ -45,6 +45,7 @@ PICTURES = {
     "vein_cutoff": Picture("AU", "g/t", "value", (-0.55, -1, 0.3), 512_372),
     "reef": Picture("PGE", "g/t", "value", (-0.9, 1, 0.5), 48_242),
     "lens": Picture("NSR", "USD/t", "sequence", (-0.7, -1, 0.65), 3_082),
+    "lens_two_methods": Picture("NSR", "USD/t", "zone", (-0.7, -1, 0.65), 3_082),
     "mine": Picture("AU", "g/t", "zone", (0.25, -1, 0.65), 12_499),
 }
 

@@ -23,6 +23,7 @@ SAMPLE_FILES = (
     "reef.toml",
     "lens.omf",
     "lens.toml",
+    "lens_two_methods.toml",
     "mine.omf",
     "mine.toml",
 )

@@ -24,6 +24,8 @@ RINGS = ("CIRCLE", "ELLIPSE")
 """Those that may be an outline too, and are otherwise taken for symbols."""
 CURVE_SAG = 0.01
 """How far, in the drawing's unit, straight pieces may stray from the curve that they stand for."""
+CURVES_IN_A_TURN = 12
+"""An arc is first made of cubic curves. With the usual four, one of 400 m is off by 0.1 m."""
 CURVE_SAG_SHARE = 1e-9
 """The share of its coordinates by which they may stray instead, so that a vast curve ends."""
 
@@ -97,7 +99,7 @@ def _points_along(entity: Any) -> Floats:
     """Return the points (points, 3) of a line or a curve, in the drawing's or its block's axes."""
     from ezdxf.path import make_path
 
-    curve = make_path(entity)
+    curve = make_path(entity, segments=CURVES_IN_A_TURN)
     points = np.array([point.xyz for point in curve.control_vertices()]).reshape(-1, 3)
     if not curve.has_curves or not np.isfinite(points).all():
         return points
