@@ -15,6 +15,9 @@ from geostope.stopes.constraint import Constraint, allowed_by, limits_of, terms_
 from geostope.stopes.cuts import allowed_once_split, limits_once_split
 from geostope.stopes.stopes import Stopes
 
+BLOCKS_AT_ONCE = 100_000
+"""How many blocks' corners are made in one go, to bound the memory."""
+
 
 class Screened(NamedTuple):
     """What the constraints say of some stopes."""
@@ -111,7 +114,11 @@ def blocks_in(holds: Callable[[Floats], Mask], stopes: Stopes, among: Mask) -> M
     `holds` says which boxes (boxes, 8, 3) do. They are in the frame of `stopes`.
     """
     model = stopes.rock.model
-    inside = among.copy()
-    boxes = box_corners(model.centers[inside] - model.sizes[inside] / 2, model.sizes[inside])
-    inside[inside] = holds(model.frame.within(stopes.frame).to_world(boxes))
+    seen = model.frame.within(stopes.frame)
+    inside = np.zeros(len(model), dtype=bool)
+    asked = np.flatnonzero(among)
+    for start in range(0, len(asked), BLOCKS_AT_ONCE):
+        some = asked[start : start + BLOCKS_AT_ONCE]
+        boxes = box_corners(model.centers[some] - model.sizes[some] / 2, model.sizes[some])
+        inside[some] = holds(seen.to_world(boxes))
     return inside

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import geostope
+from geostope.stopes.own_ground import OwnGround
 from geostope.testing import small_model, small_plan
 from tests.mines import COST, DENSITY, box_plan, row_model, zone
 from tests.outlines import box, drawing
@@ -119,6 +120,20 @@ def test_classes_of_the_same_rules_give_what_one_zone_does(changes, tmp_path):
         two = geostope.optimize(small_plan(changes | {"zones": zones}), small_model())
         assert all(len(part.stopes) for part in two.parts)
         assert one.value * (1 - 1e-3) <= two.value <= one.value * 1.1
+
+
+def test_slice_finds_the_same_for_a_class_without_the_rules_of_rock(tmp_path, monkeypatch):
+    path = drawing(tmp_path / "west.dxf", [(-50, -50), (0, -50), (35, 70), (-50, 70)])
+    zones = [
+        {"name": "Low", "elevation": [-99, 15], "outline": path, "earns": "all"},
+        {"name": "High", "elevation": [15, 99], "earns": "all", "stopes": {"length": 15}},
+    ]
+    walls = {"dip": [60, 90], "step": 2.5}
+    plan = small_plan({"zones": zones, "walls": walls, "optimizer.gap": 0})
+    quick = [part.upper_bound for part in geostope.optimize(plan, small_model()).parts]
+    monkeypatch.setattr(OwnGround, "rock_rules", lambda self, stopes: [])
+    plain = [part.upper_bound for part in geostope.optimize(plan, small_model()).parts]
+    assert quick == pytest.approx(plain)
 
 
 def test_a_second_method_mines_what_the_first_leaves():
