@@ -130,7 +130,7 @@ class Solver:
         A search that ran out of its share of the time goes on when this is called again.
         """
         budget = PartSearch(self.search, share)
-        found = {}
+        found: dict[int, Stopes] = {}
         for number, classes in enumerate(self.alike_classes):
             place, own_share = classes.places[0], 1 / (len(self.alike_classes) - number)
             why = ", with the classes like it"

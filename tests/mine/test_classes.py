@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import geostope
+from geostope.results.selecting import within_the_rest
 from geostope.stopes.own_ground import OwnGround
 from geostope.testing import small_model, small_plan
 from tests.mines import COST, DENSITY, box_plan, row_model, zone
@@ -155,6 +156,10 @@ def test_smoothing_and_limits_keep_a_class_to_its_ground():
     plan = box_plan(zones, {"stopes.length": 20, "walls.smooth": 1}, constraints=limit)
     layout = geostope.optimize(plan, row([50, 0, 0, 300, 300], [1, 1, 2, 2, 2]))
     assert (layout.zone_names, layout.value) == (["Dear"], 420 * TONNES)
+    # Smoothing, and the search within what is left of a limit, go by these rules.
+    cheap = layout.parts[0].grid
+    grabbed = geostope.Stopes.from_corners(cheap, cheap.frame.to_local(layout.stopes.corners))
+    assert not all(rule.allows(grabbed).all() for rule in within_the_rest(layout, 0))
 
 
 def test_check_gives_a_stope_to_a_class_that_may_make_it(tmp_path):
