@@ -109,7 +109,9 @@ def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
     whose = " of stopes" * bool(layout.development)
     if summary["revenue"] is not None:
         yield f"Revenue{whose}", with_unit(whole(summary["revenue"]), layout.value_unit)
-        yield f"Cost{whose}", with_unit(whole(summary["cost"]), layout.value_unit)
+        cost = with_unit(whole(summary["cost"]), layout.value_unit)
+        royalty = summary["royalty"]
+        yield f"Cost{whose}", f"{cost}, of which {whole(royalty)} is royalty" if royalty else cost
     unit = "(grade above cut-off x tonnes)" if layout.plan.economics.cutoff else layout.value_unit
     yield f"Value{whose}", with_unit(whole(layout.value), unit)
 

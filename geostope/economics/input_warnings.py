@@ -21,6 +21,8 @@ LIGHTEST_ROCK = 0.999
 HEAVIEST_ROCK = 12.0
 LIGHT_BLOCK = 0.6
 """A block whose tonnes give less than this share of the default density looks partly filled."""
+HIGHEST_ROYALTY = 0.25
+"""Few mines pay this share of their revenue."""
 RICHEST_MINE = 30
 """Few mines' ore earns more than this many times its costs."""
 POOREST_METAL = 0.01
@@ -197,9 +199,18 @@ def dilution_warnings(economics: Economics) -> Iterator[str]:
         )
 
 
+def royalty_warnings(economics: Economics) -> Iterator[str]:
+    """Warn of a royalty that may be a percentage, as 0.5 for 0.5% is."""
+    if economics.royalty >= HIGHEST_ROYALTY:
+        yield (
+            f"economics.royalty = {economics.royalty:g} takes {economics.royalty:.0%} of the "
+            f"revenue. For {economics.royalty:g}%, write {economics.royalty / 100:g}."
+        )
+
+
 def unclassified_warnings(economics: Economics, model: BlockModel, pays: Mask) -> Iterator[str]:
     """Warn of blocks that pay only because the field that would make them waste is blank."""
-    for field in dict.fromkeys(waste.field for waste in economics.as_waste if waste.values):
+    for field in dict.fromkeys(at.field for at in economics.as_waste if at.field and at.values):
         count = np.count_nonzero(select_among(model, field, [BLANK]) & pays)
         if count:
             yield (

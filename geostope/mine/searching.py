@@ -54,7 +54,7 @@ def searched(problem: Problem, optimizer: Optimizer, search: Search) -> Layout:
             solution = _without_false_bound(solution, problem, optimizer)
     details["options"] = optimizer.model_dump(mode="json", fallback=repr)
     layout = Layout(
-        _in_order(problem.grid, solution.stopes),
+        in_order(problem.grid, solution.stopes),
         problem.grid,
         numbers=np.arange(1, len(solution.stopes) + 1),
         # A plugin that knows nothing of the rule on panels gets a warning, as they are cut.
@@ -100,7 +100,7 @@ def require_able(optimizer: Optimizer, plan: Plan, *, is_named: bool) -> None:
     raise InputError(f"{plan.where}: {free_refusal(plan) or clash}.")
 
 
-def _in_order(grid: EconomicGrid, stopes: Stopes) -> Stopes:
+def in_order(grid: EconomicGrid, stopes: Stopes) -> Stopes:
     """Keep only the shapes of an optimizer's stopes, sorted by floor, then along and across."""
     corners = stopes.frame.within(grid.frame).to_world(stopes.local_corners)
     along, across, floor = corners[:, 0].round(SORTING_DECIMALS).T
@@ -212,7 +212,7 @@ def _floors_crossed(layout: Layout) -> list[str]:
 def _ore_beyond_floors(layout: Layout) -> list[str]:
     """Warn if much of what pays lies above the highest level that is given, or below the lowest."""
     rules, rock = layout.plan.stopes, layout.grid.rock
-    paying = np.flatnonzero(rock.value > 0)
+    paying = np.flatnonzero(rock.ore)
     if not rules.floors or not len(paying):
         return []
     elevations = rock.model.frame.to_world(rock.model.centers[paying])[:, 2]

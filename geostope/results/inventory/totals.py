@@ -75,12 +75,26 @@ def delivered(zones: Sequence[Solids], grades: Mapping[str, Grade]) -> dict[str,
 
 
 def money(zones: Sequence[Stopes]) -> dict[str, float | None]:
-    """Return the `revenue` and the `cost`, or None for both if a zone knows only its value."""
+    """Return the `revenue`, the `cost`, and the `royalty` within that cost.
+
+    All are None if a zone knows only its value.
+    """
     if not all(zone.rock.has_revenue for zone in zones):
-        return {"revenue": None, "cost": None}
+        return {"revenue": None, "cost": None, "royalty": None}
     revenue = sum(float(zone.revenue.sum()) for zone in zones)
     value = sum(float(zone.value.sum()) for zone in zones)
-    return {"revenue": revenue, "cost": revenue - value}
+    royalty = sum(float(royalties(zone).sum()) for zone in zones)
+    return {"revenue": revenue, "cost": revenue - value, "royalty": royalty}
+
+
+def royalties(stopes: Solids) -> Floats:
+    """Return the royalty (stopes,) that each stope of one zone pays."""
+    return np.asarray(stopes.revenue * stopes.rock.economics.royalty + 0.0)
+
+
+def has_royalty(zones: Sequence[Solids]) -> bool:
+    """Whether any zone pays a royalty, so that tables need a column for it."""
+    return any(zone.rock.economics.royalty for zone in zones)
 
 
 def reconciliation(
@@ -89,12 +103,12 @@ def reconciliation(
     """Return the tonnes, grades and metal of each of `STEPS`. What is taken away is negative.
 
     `rock` is under the plan's own economics, which value the `unzoned` blocks (blocks,). A block
-    that pays counts once, however many zones share it.
+    that pays counts once, however many zones share it, and it is its own zone that says if it pays.
     """
     grades = grades_of(zones)
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
     counted = np.zeros(len(rock.model), dtype=bool)
-    paying_blocks = [(zone.rock, zone.rock.value > 0) for zone in zones]
+    paying_blocks = [(zone.rock, zone.rock.ore) for zone in zones]
     if unzoned.any():
         paying_blocks.append((rock, (rock.value > 0) & unzoned))
     uncredited = _share_mined_as_waste(zones)
