@@ -110,6 +110,16 @@ def part_of(model: BlockModel, blocks: Integers) -> BlockModel:
     return part
 
 
+def in_pieces(model: BlockModel, blocks: Integers, centers: Floats, sizes: Floats) -> BlockModel:
+    """Return boxes (pieces, 3) with the fields of some blocks (pieces,), or with blanks for -1.
+
+    Like a `part_of` the model, they keep its `bounds` and `block_size`.
+    """
+    pieces = part_of(model, blocks)
+    vars(pieces).update(centers=centers, sizes=sizes)
+    return pieces
+
+
 class _SomeRows(Mapping[str, Floats]):
     """Fields of some blocks. Each is copied only when asked for, as a model may have hundreds."""
 
@@ -120,7 +130,9 @@ class _SomeRows(Mapping[str, Floats]):
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._copied:
-            self._copied[name] = self._fields[name][self._blocks]
+            values = self._fields[name][self._blocks]
+            values[self._blocks < 0] = np.nan
+            self._copied[name] = values
         return self._copied[name]
 
     def __contains__(self, name: object) -> bool:

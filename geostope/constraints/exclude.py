@@ -20,7 +20,7 @@ from geostope.blocks.parts import Region
 from geostope.blocks.selection import BlockSelection
 from geostope.constraints.ranges import share_at_most
 from geostope.constraints.sides import Side, cover_warnings, ground_on
-from geostope.economics.quantities import ABSENT, Quantity
+from geostope.economics.quantities import Quantity
 from geostope.economics.rock import Rock
 from geostope.geometry.hexahedra import box_corners
 from geostope.geometry.obstacles.distances import Obstacle
@@ -112,7 +112,8 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     def warnings(self, stopes: Stopes) -> list[str]:
         """Warn of a selection that matches nothing, and of stopes beyond an open surface."""
         if self.field is not None:
-            _, found = self.select(stopes.rock.source.model, stopes.rock.source.numbers)
+            rock = stopes.rock.source.as_read
+            _, found = self.select(rock.model, rock.numbers)
             return [f"exclude: {each}" for each in found]
         if self.surface is None or self.side is None or not len(stopes):
             return []
@@ -124,7 +125,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         if self.absent:
             # Hairline cracks between blocks are absent rock that no distance is kept from.
             most = self.tolerance or GRAZING_SHARE
-            return [RockRule(rock.volumes, most - 1)]
+            return [RockRule(rock.volumes - rock.amounts(self._quantity), most - 1)]
         excluded = np.zeros(len(rock.model))
         if self.field is not None:
             excluded = rock.amounts(self._quantity)
@@ -157,7 +158,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     @property
     def _quantity(self) -> Quantity:
         if self.field is None:
-            return ABSENT
+            return Quantity("absent", whole_blocks=True)
         if self.values is not None:
             return Quantity("among", self.field, self.values, whole_blocks=True)
         return Quantity("between", self.field, self.limits_of_range, whole_blocks=True)
@@ -175,7 +176,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         with _PREPARING:
             grounds = _GROUNDS.setdefault(rock.source, {})
             if (self, beyond) not in grounds:
-                grounds[self, beyond] = self._prepare(rock.source, beyond)
+                grounds[self, beyond] = self._prepare(rock.source.as_read, beyond)
             ground = grounds[self, beyond]
             for warning in ground.warnings:
                 rock.warn(warning)

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel, folded
 from geostope.errors import InputError, listing
@@ -61,16 +61,29 @@ class Fields:
         self.realizations = self._count_realizations()
         self._waste_selections = economics.as_waste
         self.warnings += self._find_barren(outside_zone=None)
+        self._all_waste = self.as_waste
+        """That of the whole model, which its parts and the pieces of its blocks inherit."""
 
-    def on(self, model: BlockModel, outside_zone: Mask) -> "Fields":
-        """Return the fields of any part of the model, of which some blocks are not a zone's.
+    def on(
+        self, model: BlockModel, blocks: Integers | slice, outside_zone: Mask | None
+    ) -> "Fields":
+        """Return the fields of some `blocks` of the whole model, of which some are not a zone's.
 
         What has been said of the whole model holds for them too.
         """
         fields = copy(self)
         fields.model = model
-        fields._find_barren(outside_zone)
+        fields.outside_zone = outside_zone
+        fields.as_waste = None if self._all_waste is None else self._all_waste[blocks]
+        fields.barren = _either(outside_zone, fields.as_waste)
         return fields
+
+    def in_pieces(self, model: BlockModel, blocks: Integers) -> "Fields":
+        """Return the fields of a whole model of pieces, each of some block or, for -1, of none."""
+        fields = copy(self)
+        if self._all_waste is not None:
+            fields._all_waste = self._all_waste[blocks] & (blocks >= 0)
+        return fields.on(model, slice(None), outside_zone=None)
 
     def spelling(self, field: str) -> str:
         """Return the model's own spelling of a field, or the plan's of a simulated metal."""

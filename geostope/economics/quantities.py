@@ -24,13 +24,16 @@ class Quantity(NamedTuple):
     weighted   The tonnes of whole blocks times `field`, in barren blocks too.
     known      The tonnes of whole blocks where `field` is not missing.
     waste      Tonnes that lose money.
-    absent     Cubic meters that no block describes.
+    absent     Cubic meters that no block describes, and that are not mined.
+    mined      Cubic meters of the voids and the backfill of [[mined]].
+    fill       Tonnes of that backfill.
+    of_fill    The part of the value that comes from it, with its dilution.
     among      Cubic meters where `field` is one of `detail`.
     between    Cubic meters where `field` is in the range `detail`.
     =========  ==================================================================
 
     Of a block that is partly filled, `among` and `between` count the part that it describes, or
-    all of it with `whole_blocks`.
+    all of it with `whole_blocks`. That also makes them, and `absent`, take no heed of [[mined]].
     """
 
     kind: Literal[
@@ -47,6 +50,9 @@ class Quantity(NamedTuple):
         "known",
         "waste",
         "absent",
+        "mined",
+        "fill",
+        "of_fill",
         "among",
         "between",
     ]
@@ -62,3 +68,6 @@ TONNES = Quantity("tonnes")
 MILLED = Quantity("milled")
 WASTE = Quantity("waste")
 ABSENT = Quantity("absent")
+MINED = Quantity("mined")
+FILL = Quantity("fill")
+FILL_VALUE = Quantity("of_fill")

@@ -1,6 +1,7 @@
 """All rock, with the money, tonnes and metal that it holds."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from geostope.blocks.messages import prefixed
 from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import BlockFinder
 from geostope.blocks.selection import group_blocks, select_among, select_between
+from geostope.economics.depletion import Depletion
 from geostope.economics.fields import Fields
 from geostope.economics.grades import Grade, reported_grades
 from geostope.economics.input_warnings import outlier_warnings
@@ -58,8 +60,10 @@ class Rock:
         Picks those out of any array of the source's blocks.
     members : array of int, or None
         In a zone's rock, the numbers that the zone's own blocks have in the source.
+    depletion : Depletion or None
+        In the source, under [[mined]]: what is mined. The blocks here are then its pieces.
     volumes, tonnes, value : (blocks,) arrays
-        The m3, tonnes and net money of the rock that each block describes.
+        The m3, tonnes and net money of the rock that each block describes, and of mined ground.
     absent_density, absent_value : float
         The tonnes and net money of one m3 of all other rock.
     stope_cost : float
@@ -85,6 +89,8 @@ class Rock:
 
     blocks: Integers | slice = slice(None)
     members: Integers | None = None
+    depletion: Depletion | None = None
+    _as_read: "Rock | None" = None
 
     def __init__(
         self,
@@ -173,6 +179,22 @@ class Rock:
         # A reference to itself would keep a finished run's arrays until the collector came by.
         return self._source or self
 
+    @property
+    def as_read(self) -> "Rock":
+        """This rock with nothing mined, on whole blocks. Without [[mined]], it is this itself."""
+        return self._as_read or self
+
+    def depleted(self, depletion: Depletion) -> "Rock":
+        """Return the source without what is mined. All that was found of its blocks still holds."""
+        rock = copy(self)
+        for of_whole_blocks in ("finder", "positive_value"):
+            vars(rock).pop(of_whole_blocks, None)
+        fields = self._fields.in_pieces(depletion.model, depletion.block)
+        tonnage = depletion.tonnage(self._tonnage)
+        rock._hold(fields, tonnage, self._valuation.on(fields, tonnage))
+        vars(rock).update(_source=None, _as_read=self, depletion=depletion, warnings=self.warnings)
+        return rock
+
     @cached_property
     def finder(self) -> BlockFinder:
         """Finds this rock's blocks by their place."""
@@ -232,8 +254,8 @@ class Rock:
         return self._fields.numbers(field)
 
     def grades(self, field: str) -> Floats:
-        """Return a field as a grade: zero where it is missing, and in barren blocks."""
-        return self._fields.grades(field)
+        """Return a field as a grade: zero where it is missing, in barren blocks and in backfill."""
+        return self._tonnage.with_fill(self._fields.grades(field))
 
     def dilution_grade(self, field: str) -> float:
         """Return the grade of economics.dilution in a field. Only a priced metal can have one."""
@@ -276,7 +298,10 @@ class Rock:
     def amounts(self, quantity: Quantity) -> Floats:
         """Return how much of a quantity (blocks,) the rock that each block describes holds."""
         kind, field, detail, whole_blocks = quantity
-        volumes = self.model.volumes if whole_blocks else self.volumes
+        mined = self._tonnage.mined
+        volumes = self.volumes if mined is None else self.volumes - mined.volume
+        if whole_blocks:
+            volumes = self.model.volumes
         match kind:
             case "value":
                 return self._valuation.simulated_value(int(detail[0])) if detail else self.value
@@ -293,7 +318,7 @@ class Rock:
             case "delivered":
                 return self.amounts(MILLED) * self.delivered_grade(field, self.grades(field))
             case "received":
-                grades = self._fields.grades(field, in_any_zone=True)
+                grades = self._tonnage.with_fill(self._fields.grades(field, in_any_zone=True))
                 return self.amounts(MILLED) * self.delivered_grade(field, grades)
             case "recovered":
                 metal = self._metal(field)
@@ -303,9 +328,20 @@ class Rock:
             case "known":
                 return np.where(np.isnan(self.numbers(field)), 0.0, self._whole_tonnes)
             case "waste":
-                return np.where(self.value < 0, self.tonnes, 0.0)
+                if mined is None:
+                    return np.where(self.value < 0, self.tonnes, 0.0)
+                loses = self.value < self._valuation.fill_value()
+                return np.where(loses, self.tonnes, mined.fill)
             case "absent":
-                return np.zeros(len(self.model))
+                if mined is None or not whole_blocks:
+                    return np.zeros(len(self.model))
+                return self.volumes - mined.described
+            case "mined":
+                return np.zeros(len(self.model)) if mined is None else mined.volume
+            case "fill":
+                return np.zeros(len(self.model)) if mined is None else mined.fill
+            case "of_fill":
+                return self._valuation.fill_value()
             case "among":
                 return np.where(select_among(self.model, field, detail), volumes, 0.0)
             case "between":
@@ -342,7 +378,8 @@ class Rock:
     @property
     def _whole_tonnes(self) -> Floats:
         """Each block's tonnes with its unfilled part, whose ground is of the same quality."""
-        return np.asarray(self.tonnes + (self.model.volumes - self.volumes) * self.absent_density)
+        unfilled = (self.model.volumes - self.volumes) * self.absent_density
+        return np.asarray(self._tonnage.rock_tonnes + unfilled)
 
     def _metal(self, field: str) -> Metal | None:
         """Return the priced metal whose grade a field is, if there is one."""

@@ -17,21 +17,48 @@ NO_HOLES = 1e-6
 """Blocks that leave less than this share of their bounding box empty fill it."""
 
 
+class Mined(NamedTuple):
+    """What [[mined]] has made of each piece of a block. All are arrays (blocks,)."""
+
+    volume: Floats
+    """m3 of void and backfill."""
+    fill: Floats
+    """Tonnes of backfill."""
+    kept: Floats
+    """The share of the whole block's rock that is in the piece, and still in place."""
+    described: Floats
+    """m3 that the block's fields described before any was mined."""
+
+
 class Tonnage(NamedTuple):
     """The rock that a model describes, and the density of all other rock."""
 
     volumes: Floats
-    """(blocks,) m3 of each block that its fields describe. The rest of it is absent rock."""
+    """(blocks,) m3 of each block that its fields describe, or that is mined. The rest is absent."""
     tonnes: Floats
     """(blocks,) tonnes in that volume."""
     absent_density: float
     """t/m3 of absent rock."""
     has_holes: bool
     """Whether some rock within the model's bounding box is absent."""
+    mined: Mined | None = None
 
     def of_blocks(self, blocks: Integers | slice) -> "Tonnage":
         """Return the same for some of the blocks."""
-        return self._replace(volumes=self.volumes[blocks], tonnes=self.tonnes[blocks])
+        mined = self.mined and Mined(*(each[blocks] for each in self.mined))
+        return self._replace(volumes=self.volumes[blocks], tonnes=self.tonnes[blocks], mined=mined)
+
+    @property
+    def rock_tonnes(self) -> Floats:
+        """(blocks,) the tonnes without backfill."""
+        return self.tonnes if self.mined is None else self.tonnes - self.mined.fill
+
+    def with_fill(self, grades: Floats) -> Floats:
+        """Return the grades (blocks,) of rock as those of all tonnes, since backfill has none."""
+        if self.mined is None:
+            return grades
+        shares = np.where(self.mined.fill > 0, self.rock_tonnes / self.tonnes.clip(TINY), 1.0)
+        return np.asarray(grades * shares * (self.mined.kept > 0))
 
 
 def weigh(fields: Fields, table: ModelTable) -> Tonnage:

@@ -154,7 +154,7 @@ class Valuation:
 
     def on(self, fields: Fields, tonnage: Tonnage) -> "Valuation":
         """Return the value of any part of the model to a zone. Absent rock stays as it is."""
-        if self._economics.block_value and not self._economics.cost_keys:
+        if fields.outside_zone is not None and not self._economics.cost_keys:
             raise InputError(NEVER_FREE)  # The blocks outside the zone would be.
         valuation = copy(self)
         valuation._fields = fields
@@ -178,7 +178,8 @@ class Valuation:
 
     def recovered(self, metal: Metal) -> Floats:
         """Return the tonnes times grade of a metal that the mill wins from each block."""
-        grade = self._fields.grades(metal.name) + self._economics.dilution * metal.dilution_grade
+        in_place = self._tonnage.with_fill(self._fields.grades(metal.name))
+        grade = in_place + self._economics.dilution * metal.dilution_grade
         return self._after_loss(grade * self._recovery(metal))
 
     def absent_recovered(self, metal: Metal) -> float:
@@ -186,6 +187,15 @@ class Valuation:
         grade = self._economics.dilution * metal.dilution_grade
         kept = self._tonnage.absent_density * (1 - self._economics.loss)
         return float(grade * self._recovery(metal, absent=True) * kept)
+
+    def fill_value(self) -> Floats:
+        """Return the part of each block's value that its backfill has, with the fill's dilution."""
+        economics, tonnage = self._economics, self._tonnage
+        fill = np.zeros(len(tonnage.tonnes)) if tonnage.mined is None else tonnage.mined.fill
+        if not economics.cost_keys:
+            return fill * (self.absent_value / tonnage.absent_density)
+        margin = self._dilution_revenue() - self._costs * (1 + economics.dilution)
+        return np.asarray(fill * margin * (1 - economics.loss))
 
     def _all_costs(self) -> Floats | float:
         """Return the costs of a tonne in each block (blocks,), or one number for all."""
@@ -249,12 +259,12 @@ class Valuation:
     def _rock_revenue(self, realization: int | None = None) -> Floats:
         """Return revenue per tonne without dilution: as expected, or in one realization."""
         if self._revenue_field:
-            return self._fields.grades(self._revenue_field)
+            return self._tonnage.with_fill(self._fields.grades(self._revenue_field))
         revenue = np.zeros(len(self._fields.model))
         for metal in self._economics.metals:
             recovered = self._fields.grades(metal.name, realization) * self._recovery(metal)
             revenue += recovered * metal.revenue_per_grade
-        return revenue
+        return self._tonnage.with_fill(revenue)
 
     def _dilution_revenue(self, *, absent: bool = False) -> Floats | float:
         """Return what the dilution earns for each tonne in place, of blocks or of absent rock."""
@@ -308,7 +318,9 @@ class Valuation:
         economics = self._economics
         tonnage = self._tonnage
         given = self._fields.numbers(field)
-        as_waste = -self._costs * tonnage.tonnes
+        if tonnage.mined is not None:
+            given = given * tonnage.mined.kept
+        as_waste = -self._costs * tonnage.rock_tonnes
         values = np.where(np.isnan(given), as_waste, given)
         barren = self._fields.barren
         if barren is not None:
@@ -316,7 +328,10 @@ class Valuation:
             values[barren] = np.minimum(values, as_waste)[barren]
         values *= 1 - economics.loss
         values[tonnage.volumes == 0] = 0
-        return values + self.added_value() if economics.dilution else values
+        if economics.dilution:
+            margin = self._dilution_revenue() - economics.dilution * self._costs
+            values += margin * tonnage.rock_tonnes * (1 - economics.loss)
+        return values if tonnage.mined is None else values + self.fill_value()
 
     def _worst_given_rate(self, field: str, confined: bool) -> float:
         """Return the value of one m3 of absent rock, where the plan has no costs to give it."""

@@ -1,5 +1,7 @@
 """A zone's rock, which holds only the blocks that the zone's stopes can reach."""
 
+from copy import copy
+
 import numpy as np
 
 from geostope.arrays import Floats, Integers
@@ -45,6 +47,7 @@ class ZoneRock(Rock):
         self.economics = like.economics
         self.reported = like.reported
         self.outlying_losses = like.outlying_losses
+        self._as_read = like._as_read
         self._region = region
         self._wider: ZoneRock | None = None
         self._family = object()
@@ -57,7 +60,7 @@ class ZoneRock(Rock):
         else:
             self.blocks, own = held, np.searchsorted(held, members)
             model = part_of(model, held)
-        fields = like._fields.on(model, outside_zone=~mask_of(own, len(model)))
+        fields = like._fields.on(model, self.blocks, outside_zone=~mask_of(own, len(model)))
         tonnage = self.source._tonnage.of_blocks(self.blocks)
         with prefixed(where):
             self._hold(fields, tonnage, like._valuation.on(fields, tonnage))
@@ -65,6 +68,19 @@ class ZoneRock(Rock):
         # A loss counts in any zone whose stope takes the block, and a gain only in its own.
         outlying = self.value[self.outliers(VALUE, self.value)]
         self.warnings += outlier_warnings(np.append(self.outlying_losses, outlying[outlying > 0]))
+
+    def within(self, source: Rock) -> "ZoneRock":
+        """Return this zone in a source that is `depleted`. It has every piece of its blocks."""
+        assert source.depletion is not None
+        pieces_of = source.depletion.pieces_of
+        like = copy(self)
+        like._source, like._as_read = source, self
+        like._fields = self._fields.in_pieces(source.model, source.depletion.block)
+        like._valuation = copy(self._valuation)
+        like._valuation.paying_waste = pieces_of(self._valuation.paying_waste)
+        rock = ZoneRock(like, pieces_of(self.members), self.where, self._region)
+        rock.warnings = self.warnings
+        return rock
 
     def in_source(self, blocks: Integers) -> Integers:
         """Return the numbers that some of this rock's blocks have in the source."""

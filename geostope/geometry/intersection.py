@@ -76,17 +76,22 @@ def volume_in_box(triangles: Floats, low: Vector, high: Vector, polygon: Floats)
         if _column_misses(row(polygon, 0), row(polygon, 1), row(polygon, 2), length, width):
             continue
 
-        # Cut the triangle to the box's plan.
-        count = clip(polygon, 3, (1.0, 0.0, 0.0), 0.0)
-        count = clip(polygon, count, (-1.0, 0.0, 0.0), -length)
-        count = clip(polygon, count, (0.0, 1.0, 0.0), 0.0)
-        count = clip(polygon, count, (0.0, -1.0, 0.0), -width)
+        count = cut_to_plan(polygon, length, width)
         # Take the column above the box's floor, less the column above its roof.
         count = clip(polygon, count, (0.0, 0.0, 1.0), 0.0)
         volume += volume_under(polygon, count, 0.0)
         count = clip(polygon, count, (0.0, 0.0, 1.0), height)
         volume -= volume_under(polygon, count, height)
     return volume
+
+
+@inlined
+def cut_to_plan(polygon: Floats, length: float, width: float) -> int:
+    """Cut a triangle to the plan of a box whose lowest corner is the origin. Return its count."""
+    count = clip(polygon, 3, (1.0, 0.0, 0.0), 0.0)
+    count = clip(polygon, count, (-1.0, 0.0, 0.0), -length)
+    count = clip(polygon, count, (0.0, 1.0, 0.0), 0.0)
+    return clip(polygon, count, (0.0, -1.0, 0.0), -width)
 
 
 @inlined

@@ -27,6 +27,7 @@ from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.geometry.frame import Frame
 from geostope.geometry.obstacles.distances import Obstacle
 from geostope.geometry.tolerances import TINY
+from geostope.mine.depleting import depleted
 from geostope.options import leaves
 from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.schema import Plan
@@ -138,6 +139,7 @@ def prepare_mine(
     else:  # The plan's own tables are those of its only zone.
         empty.grid.require_room_to_search()
         empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
+    empty = depleted(empty, plugins)
 
     mine = Mine(empty, [])
     for step in steps:

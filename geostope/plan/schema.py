@@ -18,6 +18,7 @@ from geostope.plan.access_table import AccessTable
 from geostope.plan.economics_table import (
     Economics,
 )
+from geostope.plan.mined_table import MinedTable
 from geostope.plan.model_table import ModelTable
 from geostope.plan.ranges import (
     MOST_TABLES,
@@ -73,6 +74,8 @@ class Plan(Options):
         Where development starts and what it costs. Only stopes that pay for it are kept.
     steps : list of dict, optional
         Each has the `name` of a plugin's step, and that step's options.
+    mined : list of dict, optional
+        Each has the `surface` of as-built solids, and the `density` of their backfill, if any.
 
     Raises
     ------
@@ -107,6 +110,9 @@ class Plan(Options):
     )
     access: AccessTable | None = None
     steps: tuple[StepTable, ...] = Field((), description="one [[steps]] table for each")
+    mined: tuple[MinedTable, ...] = Field(
+        (), max_length=MOST_TABLES, description="one [[mined]] table for each"
+    )
     _path: Path | None = PrivateAttr(None)
     _zone: str = PrivateAttr("")
     _source: PlanSource = PrivateAttr(default_factory=PlanSource)
