@@ -15,18 +15,16 @@ import numpy as np
 from finishing import PLAN, veins
 
 import geostope
-from geostope.geometry.intersection import shared_volumes
-from geostope.geometry.shells import Shells
 from geostope.economics.quantities import MINED
 from geostope.geometry.box_search import overlapping_pairs
+from geostope.geometry.intersection import shared_volumes
+from geostope.geometry.shells import Shells
 
 TRIANGLES = 200_000
 SEED = 5
-SECTION = np.array(
-    [[-2.2, 0], [0, 0], [2.2, 0], [2.2, 1.7], [2.2, 3.3], [1.4, 4.2], [0, 4.5], [-1.4, 4.2]]
-    + [[-2.2, 3.3], [-2.2, 1.7]]
-)
-"""Meters across and up, around an arched drive."""
+ACROSS = np.array([-2.2, 0, 2.2, 2.2, 2.2, 1.4, 0, -1.4, -2.2, -2.2])
+UP = np.array([0, 0, 0, 1.7, 3.3, 4.2, 4.5, 4.2, 3.3, 1.7])
+"""Meters, around an arched drive."""
 ROUGHNESS = 0.1
 """Meters by which a surveyed point is off the design."""
 NEXT_VEIN = 12.0
@@ -49,8 +47,8 @@ def center_lines(layout: geostope.Layout) -> list[np.ndarray]:
 def drive(line: np.ndarray, spacing: float, random: np.random.Generator) -> tuple:
     """Return the points and triangles of a rough drive, with a ring of points at each spacing."""
     x = np.linspace(line[0, 0], line[-1, 0], int(np.ptp(line[:, 0]) / spacing) + 2)
-    y = np.interp(x, line[:, 0], line[:, 1])[:, None] + SECTION[:, 0]
-    z = np.interp(x, line[:, 0], line[:, 2])[:, None] + SECTION[:, 1]
+    y = np.interp(x, line[:, 0], line[:, 1])[:, None] + ACROSS
+    z = np.interp(x, line[:, 0], line[:, 2])[:, None] + UP
     points = np.stack(np.broadcast_arrays(x[:, None], y, z), axis=-1)
     points += random.normal(0, ROUGHNESS, points.shape)
     rings = np.arange(points[..., 0].size).reshape(len(x), -1)
@@ -65,7 +63,7 @@ def write_drives(layout: geostope.Layout, path: Path) -> Shells:
     lines = center_lines(layout)
     meters = sum(np.ptp(line[:, 0]) for line in lines)
     random = np.random.default_rng(SEED)
-    drives = [drive(line, meters * 2 * len(SECTION) / TRIANGLES, random) for line in lines]
+    drives = [drive(line, meters * 2 * len(UP) / TRIANGLES, random) for line in lines]
     first = 1
     with path.open("w") as file:
         for number, (points, triangles) in enumerate(drives):

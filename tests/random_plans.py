@@ -96,6 +96,10 @@ def random_plan(dice, model, folder):
         tables["optimizer"]["name"] = dice.pick("floating", "dia", "exact")
     if model.fields["DENSITY"][0] > 2.8:  # It throws no dice, so each seed keeps its plan.
         tables["steps"] = [{"name": "rank"}]
+    if model.fields["DENSITY"][1] > 2.8:
+        drive = {"surface": solid(model, folder, "drive", [-3, 5.1, 0], [33, 4.3, 4.5]), **IN_FEET}
+        fill = {"surface": solid(model, folder, "fill", [8, 7, 2.2], [9, 11, 9]), **IN_FEET}
+        tables["mined"] = [drive, fill | {"density": 1.9}]
     if "cutoff" not in economics and dice(0.3):
         start = dice.pick(
             {"portal": (ORIGIN + np.array([0, 0, 25])).tolist()},

@@ -3,7 +3,7 @@
 A piece holds a share of each solid, spread evenly through it. So a stope's wall that passes through
 a piece can misplace some of that share. A piece is cut in two for as long as it could misplace too
 much, but never leaves the model's axes. Cuts lie on flat faces of the solids, which makes those
-exact, or on halves, quarters and so on of the blocks, so that few planes are shared by many pieces.
+exact, or on halves, quarters and so on of a lattice, so that few planes are shared by many pieces.
 
 Boxes are given by their lowest and highest corners (boxes, 3), in meters in the model's frame.
 """
@@ -15,10 +15,10 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 from geostope.blocks.overlaps import overlaps
-from geostope.geometry.filling import NO_AXIS, THINNEST, Filling, Surveyed
+from geostope.geometry.filling import THINNEST, Filling, Surveyed
 from geostope.geometry.hexahedra import box_corners
-from geostope.geometry.shells import Shells, normals_of
-from geostope.geometry.tolerances import SAME_POSITION, TINY
+from geostope.geometry.shells import Shells
+from geostope.geometry.tolerances import SAME_POSITION, TINY, WHOLE_NUMBER
 
 NO_BLOCK = -1
 """Stands for the block of a piece of absent rock."""
@@ -29,6 +29,45 @@ MOST_CUTS = 600_000
 """Splitting stops here. The pieces that could misplace most have been cut by then."""
 DEPTHS = (*(2.0**-power for power in range(10)), 0.0)
 """Meters. All pieces that could misplace more than one of these are cut before the next is."""
+FLAT_DEPTH = 0.25
+"""A piece that a flat face or a floor crosses is cut as if it misplaced at least this much."""
+
+
+class Lattice(NamedTuple):
+    """Planes to cut on: a `unit` (3,) apart from an `origin` (3,), and their doubles and halves."""
+
+    origin: Floats
+    unit: Floats
+
+    @classmethod
+    def of(cls, model: BlockModel) -> "Lattice":
+        """Return the faces of a model's parent blocks."""
+        origin = model.bounds[0] if model.parent_size is None else np.zeros(3)
+        return cls(np.array(origin), np.array(model.block_size))
+
+    def around(self, points: Floats) -> Floats:
+        """Return the least box (2, 1, 3) of whole units that holds some points (..., 3)."""
+        places = (points.reshape(-1, 3) - self.origin) / self.unit
+        ends = [np.floor(places.min(axis=0)), np.ceil(places.max(axis=0))]
+        return np.asarray(self.origin + self.unit * np.array(ends)[:, None])
+
+    def is_face(self, positions: Floats, axis: int) -> Mask:
+        """Return which positions along an axis are whole units from the origin."""
+        places = (positions - self.origin[axis]) / self.unit[axis]
+        return np.asarray(np.abs(places - np.rint(places)) < WHOLE_NUMBER)
+
+    def cuts(self, boxes: Floats, finest: Floats) -> Floats:
+        """Return the coarsest plane (boxes, 3) through boxes (2, boxes, 3), or NaN for none."""
+        low, high = (boxes - self.origin) / self.unit
+        least = 2 ** np.ceil(np.log2(finest / self.unit) - WHOLE_NUMBER)
+        margin = (high - low) / 100
+        longest = 2 ** np.ceil(np.log2(high - low))
+        cuts = np.full(low.shape, np.nan)
+        for parts in (4, 2, 1):
+            step = np.maximum(longest / parts, least)
+            plane = np.rint((low + high) / (2 * step)) * step
+            cuts = np.where((plane > low + margin) & (plane < high - margin), plane, cuts)
+        return np.asarray(self.origin + cuts * self.unit)
 
 
 class Fineness(NamedTuple):
@@ -38,18 +77,20 @@ class Fineness(NamedTuple):
     ----------
     depths : (solids,) array
         The m3 that a piece may misplace for each m2 of a solid's surface in it.
+    lattice : Lattice
     finest : (3,) array
-        Meters along each axis. Blocks are halved no further.
+        Meters along each axis. The lattice is halved no further.
     floors : (floors,) array
         Rising positions on the third axis, at which any piece that a surface crosses is cut.
-    most_levels : int
-        At how many more positions on that axis flat faces are followed exactly.
+    most_planes : (3,) array
+        At how many other positions along each axis there may be cuts. They may be infinite.
     """
 
     depths: Floats
+    lattice: Lattice
     finest: Floats
     floors: Floats
-    most_levels: int
+    most_planes: Floats
 
 
 class Pieces(NamedTuple):
@@ -62,8 +103,6 @@ class Pieces(NamedTuple):
     low, high : (pieces, 3) array
     piece, solid, volume : (pairs,) array
         The m3 of a piece that lie in a solid, and in no earlier one.
-    depth : float
-        If splitting had to stop early, the most m3 per m2 that a piece misplaces. Else zero.
     """
 
     block: Integers
@@ -72,18 +111,14 @@ class Pieces(NamedTuple):
     piece: Integers
     solid: Integers
     volume: Floats
-    depth: float = 0.0
 
 
-def split_blocks(
-    model: BlockModel, solids: Shells, is_fill: Mask, fineness: Fineness
-) -> Pieces:
-    """Return the pieces along some solids in the model's frame. Where two overlap, the first counts.
+def split_blocks(model: BlockModel, solids: Shells, is_fill: Mask, fineness: Fineness) -> Pieces:
+    """Return the pieces along some solids in the model's frame. In an overlap, the first wins.
 
-    The face between a solid that `is_fill` (solids,) and one that is not is followed like any other.
+    The face between one that `is_fill` (solids,) and one that is not is followed like any other.
     """
-    surveyed = Surveyed.of(solids, _flat_axes(solids.triangles, fineness.most_levels))
-    splitter = _Splitter(surveyed, _Lattice.of(model), is_fill, fineness)
+    splitter = _Splitter(Surveyed.of(solids), is_fill, fineness)
     tiles = splitter.tiles()
     tile, block, _ = overlaps(
         model, Shells.from_corners(box_corners(tiles[0], tiles[1] - tiles[0])), model.frame
@@ -94,37 +129,6 @@ def split_blocks(
     absent = _outside_of(tiles, in_blocks, tile, np.searchsorted(blocks, block))
     owners = np.append(blocks, np.full(absent.shape[1], NO_BLOCK))
     return splitter.split(owners, np.hstack([in_blocks, absent]))
-
-
-class _Lattice(NamedTuple):
-    """The faces of the parent blocks, with their doubles and halves, as planes to cut on."""
-
-    origin: Floats
-    unit: Floats
-
-    @classmethod
-    def of(cls, model: BlockModel) -> "_Lattice":
-        origin = model.bounds[0] if model.parent_size is None else np.zeros(3)
-        return cls(origin, model.block_size)
-
-    def around(self, points: Floats) -> Floats:
-        """Return the least box (2, 1, 3) on the blocks' faces that holds some points (..., 3)."""
-        places = (points.reshape(-1, 3) - self.origin) / self.unit
-        ends = [np.floor(places.min(axis=0)), np.ceil(places.max(axis=0))]
-        return np.asarray(self.origin + self.unit * np.array(ends)[:, None])
-
-    def cuts(self, boxes: Floats, finest: Floats) -> Floats:
-        """Return the coarsest plane (boxes, 3) through boxes (2, boxes, 3), or NaN for none."""
-        low, high = (boxes - self.origin) / self.unit
-        least = 2 ** np.ceil(np.log2(finest / self.unit))
-        margin = (high - low) / 100
-        longest = 2 ** np.ceil(np.log2(high - low))
-        cuts = np.full(low.shape, np.nan)
-        for parts in (4, 2, 1):
-            step = np.maximum(longest / parts, least)
-            plane = np.rint((low + high) / (2 * step)) * step
-            cuts = np.where((plane > low + margin) & (plane < high - margin), plane, cuts)
-        return np.asarray(self.origin + cuts * self.unit)
 
 
 class _Batch(NamedTuple):
@@ -139,11 +143,16 @@ class _Batch(NamedTuple):
     """The m3 per m2 that a box misplaces, or zero if that is little enough. NaN once it is gone."""
 
 
-class _Splitter(NamedTuple):
-    surveyed: Surveyed
-    lattice: _Lattice
-    is_fill: Mask
-    fineness: Fineness
+class _Splitter:
+    """Cuts boxes along solids, and keeps count of the planes that it has used."""
+
+    def __init__(self, surveyed: Surveyed, is_fill: Mask, fineness: Fineness) -> None:
+        self.surveyed = surveyed
+        self.lattice = fineness.lattice
+        self.is_fill = is_fill
+        self.fineness = fineness
+        self._planes = [np.zeros(0), np.zeros(0), _in_mm(fineness.floors)]
+        self._spare_planes = fineness.most_planes.copy()
 
     def tiles(self) -> Floats:
         """Return boxes (2, tiles, 3) that hold all solids, and little else."""
@@ -165,6 +174,8 @@ class _Splitter(NamedTuple):
 
     def split(self, block: Integers, boxes: Floats) -> Pieces:
         """Cut some boxes (2, boxes, 3), each of which is a block or absent rock."""
+        for axis, planes in enumerate(self._planes):
+            self._planes[axis] = np.union1d(planes, _in_mm(boxes[:, block != NO_BLOCK, axis]))
         first = self._measured(block, boxes)
         first.depth[np.bincount(first.filling.box, minlength=len(block)) == 0] = np.nan
         batches = [first]
@@ -173,8 +184,7 @@ class _Splitter(NamedTuple):
             while any(map(len, due := [np.flatnonzero(at.depth > depth) for at in batches])):
                 cuts += sum(map(len, due))
                 if cuts > MOST_CUTS:
-                    worst = max(np.fmax.reduce(at.depth, initial=0) for at in batches)
-                    return _gathered(batches)._replace(depth=float(worst))
+                    return _gathered(batches)
                 batches.append(self._cut(batches, due))
         return _gathered(batches)
 
@@ -215,23 +225,52 @@ class _Splitter(NamedTuple):
     ) -> tuple[Integers, Floats, Floats]:
         """Return the `axis`, `position` and `depth` of a `_Batch`, for boxes that are mixed."""
         low, high = boxes
-        floors = np.append(self.fineness.floors, np.inf)
-        floor = floors[np.searchsorted(floors, low[:, 2] + THINNEST)]
-        # An upright wall of a solid is the same above and below a floor.
-        has_floor = (floor < high[:, 2] - THINNEST) & (areas[:, 2] > 0)
-        flats[has_floor, 2] = floor[has_floor]
-        is_flat = ~np.isnan(flats)
-        cuts = np.where(is_flat, flats, self.lattice.cuts(boxes, self.fineness.finest))
-
         # A surface is blurred along each axis by the box's size, over the area that faces that way.
         blur = areas * (high - low)
-        curable = np.where(np.isnan(cuts), 0.0, blur)
-        depth = misplaced / np.linalg.norm(areas, axis=1) * curable.sum(axis=1) / blur.sum(axis=1)
+        depths = blur * (misplaced / np.linalg.norm(areas, axis=1) / blur.sum(axis=1))[:, None]
+
+        floors = np.append(self.fineness.floors, np.inf)
+        floor = floors[np.searchsorted(floors, low[:, 2] + THINNEST)]
+        has_floor = (floor < high[:, 2] - THINNEST) & (areas[:, 2] > 0)
+        flats[has_floor, 2] = floor[has_floor]
+        flats[np.isinf(allowed)] = np.nan
+        flats = self._afforded(flats, depths)
+        is_flat = ~np.isnan(flats)
+        has_flat = is_flat.any(axis=1)
+
+        cuts = self.lattice.cuts(boxes, self.fineness.finest)
+        is_wanted = (depths.sum(axis=1) > allowed) & ~has_flat
+        is_worst = depths == depths.max(axis=1, keepdims=True)
+        cuts = self._afforded(cuts, depths * (is_wanted[:, None] & is_worst))
+        cuts[has_flat] = flats[has_flat]
+        curable = np.where(np.isnan(cuts), 0.0, depths + TINY)
+        axis, depth = curable.argmax(axis=1), curable.sum(axis=1)
         depth[depth <= allowed] = 0
-        has_flat = is_flat.any(axis=1) & np.isfinite(allowed)
-        depth[has_flat] = np.maximum(depth[has_flat], DEPTHS[2])
-        axis = np.where(has_flat[:, None], is_flat * (blur + TINY), curable).argmax(axis=1)
+        depth[has_flat] = np.maximum(depth[has_flat], FLAT_DEPTH)
         return axis, cuts[np.arange(len(axis)), axis], depth
+
+    def _afforded(self, cuts: Floats, gains: Floats) -> Floats:
+        """Return cuts (boxes, 3) with NaN for those on planes that cannot be spared.
+
+        New planes are taken while they last, by the sum of their `gains` (boxes, 3).
+        """
+        for axis in np.flatnonzero(np.isfinite(self._spare_planes)):
+            planes = _in_mm(cuts[:, axis])
+            is_new = ~np.isin(planes, self._planes[axis]) & ~np.isnan(planes)
+            is_new &= ~self.lattice.is_face(cuts[:, axis], axis)
+            asked = is_new & (gains[:, axis] > 0)
+            new, rank = np.unique(planes[asked], return_inverse=True)
+            best_first = np.argsort(-np.bincount(rank, gains[asked, axis]), kind="stable")
+            taken = new[best_first[: int(self._spare_planes[axis])]]
+            self._spare_planes[axis] -= len(taken)
+            self._planes[axis] = np.union1d(self._planes[axis], taken)
+            cuts[is_new & ~np.isin(planes, taken), axis] = np.nan
+        return cuts
+
+
+def _in_mm(positions: Floats) -> Floats:
+    """Return positions as whole numbers, by which planes are told apart."""
+    return np.rint(positions / THINNEST + 2**-0.5)  # No usual position lies on the rounding.
 
 
 def _halves(boxes: Floats, axis: Integers, position: Floats) -> Floats:
@@ -256,16 +295,6 @@ def _gathered(batches: list[_Batch]) -> Pieces:
         solid=np.concatenate([batch.filling.solid for batch in batches])[counts],
         volume=np.concatenate([batch.filling.volume for batch in batches])[counts],
     )
-
-
-def _flat_axes(triangles: Floats, most_levels: int) -> Integers:
-    """Return the axis (triangles,) to which each is square. Only the largest levels count."""
-    is_flat = np.ptp(triangles, axis=1) < SAME_POSITION
-    level = np.flatnonzero(is_flat[:, 2])
-    _, rank = np.unique(np.rint(triangles[level, 0, 2] / THINNEST), return_inverse=True)
-    areas = np.bincount(rank, np.abs(normals_of(triangles[level])[:, 2]))
-    is_flat[level, 2] = np.isin(rank, np.argsort(-areas, kind="stable")[:most_levels])
-    return np.where(is_flat.any(axis=1), is_flat.argmax(axis=1), NO_AXIS)
 
 
 def _outside_of(boxes: Floats, blocks: Floats, box: Integers, block: Integers) -> Floats:

@@ -28,6 +28,7 @@ def describe(layout: "Layout") -> list[Row]:
         _stopes_row(layout),
         *_in_place_rows(layout, summary),
         ("Absent rock mined", f"{layout.absent_tonnes:,.0f} t in place"),
+        *_mined_rows(layout, summary),
         *_break_even_rows(layout, summary),
         *_finishing_rows(layout),
         *_search_rows(layout),
@@ -100,6 +101,27 @@ def _delivered_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
         if delivered["grades"][name] is not None:
             mean = with_unit(figure(delivered["grades"][name]), grade.unit)
             yield name, ", ".join([mean, *metal_in_words(delivered, grade)])
+
+
+def _mined_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
+    """Give the rock that [[mined]] took out of the model, and the backfill that stopes take."""
+    from geostope.results.display import figure, with_unit
+
+    mined = summary["mined"]
+    if mined is None:
+        return
+    grades = [
+        f"{name} {with_unit(figure(mean), layout.reported[name].unit)}"
+        for name, mean in mined["grades"].items()
+        if mean is not None
+    ]
+    rock = " at ".join(filter(None, [f"{mined['tonnes']:,.0f} t", ", ".join(grades)]))
+    yield (
+        "Already mined",
+        f"{rock}; the stopes take in {mined['in_stopes']['volume']:z,.0f} m3 of it",
+    )
+    if mined["fill_tonnes"]:
+        yield "Backfill mined", f"{mined['in_stopes']['fill_tonnes']:z,.0f} t in place"
 
 
 def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:

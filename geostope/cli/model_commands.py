@@ -14,6 +14,7 @@ from geostope.errors import InputError, listing, log, log_warnings
 
 if TYPE_CHECKING:
     from geostope.blocks.model import BlockModel
+    from geostope.plugins.registry import Plugins
 
 ModelArgument = Annotated[
     Path, typer.Argument(metavar="MODEL", help="The block model, in any format that is read.")
@@ -102,7 +103,9 @@ def init(
 
 
 def convert(
-    model_file: ModelArgument,
+    model_file: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="The block model, or a plan to deplete it by.")
+    ],
     out: Annotated[
         Path, typer.Argument(metavar="OUT", help="The file to write. Its suffix names the format.")
     ],
@@ -110,16 +113,44 @@ def convert(
     mesh: MeshOption = None,
     settings: KeyOption = None,
 ) -> None:
-    """Write a block model in another format."""
+    """Write a block model in another format. Given a plan, say what is mined of each block."""
     from geostope.jobs.inspect import with_blanks
     from geostope.plugins.registry import Plugins
     from geostope.plugins.writing import write_files, writer_for
 
     plugins = Plugins()
     writer_for(out.name, "write_model", plugins)
-    model = _read(model_file, plugins=plugins, **_keys(element, mesh, settings))
-    write_files(out.parent, [(out.name, with_blanks(model))], model.files, plugins)
+    if model_file.suffix.lower() == ".toml":
+        if element or mesh or settings:
+            raise InputError(
+                "A plan says how to read its model. Leave out --element, --mesh and --set."
+            )
+        model, inputs = _depleted(model_file, plugins)
+    else:
+        model = with_blanks(_read(model_file, plugins=plugins, **_keys(element, mesh, settings)))
+        inputs = []
+    write_files(out.parent, [(out.name, model)], [*model.files, *inputs], plugins)
     print(f"Wrote {out}: {len(model):,} blocks; fields: {listing(model.fields, 12) or 'none'}")
+
+
+def _depleted(path: Path, plugins: "Plugins") -> tuple["BlockModel", list[Path]]:
+    """Return a plan's model with what is mined of each block, and the files that the plan names."""
+    from geostope.jobs.inspect import with_blanks
+    from geostope.mine.zones import prepare_mine
+    from geostope.plan.loading import load_plan
+    from geostope.plugins.writing import plan_inputs
+    from geostope.results.marking import with_fields
+    from geostope.results.mined import depleted_fields
+
+    plan = load_plan(path)
+    if not plan.mined:
+        raise InputError(
+            f"{path.name} has no [[mined]] table, so there is nothing to deplete. Add one, or give "
+            "the block model's own file."
+        )
+    rock = prepare_mine(plan, None, plugins).empty.grid.rock
+    model = with_fields(with_blanks(rock.as_read.model), depleted_fields(rock))
+    return model, plan_inputs(plan, plugins)
 
 
 def _keys(element: str | None, mesh: Path | None, settings: Iterable[str] | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostope.arrays import Floats, Integers
+from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import in_pieces, mask_of
 from geostope.blocks.splitting import NO_BLOCK, Pieces
@@ -29,12 +29,15 @@ class AsBuilt(NamedTuple):
         The position of each one's table in the plan.
     density : (solids,) array
         The t/m3 of its backfill, or zero in a void.
+    is_near : (solids,) array of bool
+        Whether a stope in the model could reach it.
     """
 
     solids: Shells
     names: list[str]
     table: Integers
     density: Floats
+    is_near: Mask
 
 
 @dataclass(frozen=True, eq=False)

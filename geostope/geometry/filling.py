@@ -18,10 +18,10 @@ from geostope.geometry.vectors import Vector, corner_of, minus, row
 from geostope.machine.compiling import compiled, inlined
 from geostope.machine.threads import on_all_cores, spans
 
-NO_AXIS = -1
 THINNEST = 1e-3
 """Meters. A flat face that is nearer than this to a box's own is not offered as a cut."""
 
+_NO_AXIS = -1
 _RAYS = 55
 """Upright rays that sample a box. A Fibonacci number spreads them most evenly."""
 _POINTS = 8
@@ -60,7 +60,7 @@ class Surveyed(NamedTuple):
     triangles : (triangles, 3, 3) array
         In meters.
     flat_axis : (triangles,) array
-        The axis to which a triangle is square, if it is to be offered as a cut, or NO_AXIS.
+        The axis to which a triangle is square, or -1.
     solids, faces : BoxTree
         Of the solids, and of the triangles. In the second, each solid is lifted by `spacing` meters
         times its number, so that a search meets the triangles of one solid alone.
@@ -73,11 +73,13 @@ class Surveyed(NamedTuple):
     spacing: float
 
     @classmethod
-    def of(cls, solids: Shells, flat_axis: Integers) -> "Surveyed":
+    def of(cls, solids: Shells) -> "Surveyed":
         """Prepare solids that face outward."""
         triangles = np.ascontiguousarray(solids.triangles)
         spacing = float(np.ptp(triangles[:, :, 2]) + np.ptp(triangles[:, :, :2]) + 1)
         low, high = triangles.min(axis=1), triangles.max(axis=1)
+        is_flat = high - low < SAME_POSITION
+        flat_axis = np.where(is_flat.any(axis=1), is_flat.argmax(axis=1), _NO_AXIS)
         low[:, 2] += solids.owners() * spacing - _PADDING
         high[:, 2] += solids.owners() * spacing + _PADDING
         trees = BoxTree.around(*solids.bounds()), BoxTree.around(low, high)
@@ -245,7 +247,7 @@ def _measure(
             across += abs(inside[1])
             level += abs(inside[2])
             square = surveyed.flat_axis[triangle]
-            if square != NO_AXIS and abs(inside[square]) > THINNEST**2:
+            if square != _NO_AXIS and abs(inside[square]) > THINNEST**2:
                 position = triangles[triangle, 0, square]
                 if low[square] + THINNEST < position < high[square] - THINNEST:
                     flats[box, square] = position

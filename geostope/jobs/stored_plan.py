@@ -26,7 +26,7 @@ from geostope.results.summary import plan_table
 
 MODEL = "model.path"
 MESH = "model.mesh"
-RULE_FILES = ("constraints.", "zones.", "access.", "steps.")
+RULE_FILES = ("constraints.", "zones.", "access.", "steps.", "mined.")
 """How the keys of the files that can change a value or a bound begin."""
 
 

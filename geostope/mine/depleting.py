@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from geostope.arrays import Floats, Mask
+from geostope.arrays import Floats
 from geostope.blocks.conversion import unit_warnings
-from geostope.blocks.messages import prefixed, quoted
+from geostope.blocks.messages import about, prefixed, quoted
 from geostope.blocks.model import BlockModel
-from geostope.blocks.splitting import Fineness, split_blocks
+from geostope.blocks.splitting import Fineness, Lattice, split_blocks
 from geostope.economics.depletion import AsBuilt, Depletion
 from geostope.economics.rock import Rock
 from geostope.economics.working.grid import EconomicGrid
@@ -22,7 +22,7 @@ from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing
 from geostope.geometry.frame import Frame
 from geostope.geometry.shells import Shells, normals_of
-from geostope.geometry.tolerances import SAME_DIRECTION, TINY
+from geostope.geometry.tolerances import SAME_DIRECTION
 from geostope.optimizers.slice.valuing.prisms import choose_wall_step
 from geostope.plan.schema import Plan
 from geostope.plugins.registry import Plugins
@@ -32,20 +32,22 @@ from geostope.stopes.stopes import Stopes
 
 ACCURACY = 0.005
 """The share of a solid that a stope may get wrong, where its walls follow the solid's own."""
-FOLLOWED = 0.5
-"""The share of a solid's surface, within a stope, that the stope's faces are taken to follow."""
+ALL_FACES, ONE_FACE = 0.5, 0.2
+"""The share of a solid's surface within a stope that the stope's faces may follow, and one may."""
 DEEPEST = 0.15
 """The m3 that pieces may misplace for each m2 of a surface, however large its solid."""
 FINEST = 0.01
 """Meters. No block is halved into thinner pieces."""
 LAYERED_WALLS = 1e10
-"""Leaning walls are valued layer by layer. Layers are not thinned past this many layers x walls."""
-FEWEST_LAYERS, MOST_LAYERS = 16, 256
-"""In a stope's height."""
+"""Walls that lean are valued layer by layer. Cuts may add this many walls times layers in each."""
+MOST_LAYERS = 256
+"""In a stope's height, under such walls."""
+LONG_SEARCH = 1e9
+"""With more such walls, no piece is finer than their steps, which would take finer bins."""
 MOST_COLUMNS = 16
 """Along each side of a flat panel that is turned against the blocks, whose cost is the square."""
-LEVELS_PER_HEIGHT = 4
-"""So many flat floors and backs are followed exactly in each stope's height of the mine."""
+NOTABLE_ERROR = 1.0
+"""The m3 in one stope below which no error is warned of."""
 MOSTLY = 0.5
 MOST_NAMES = 5
 IF_OPEN = "Only a closed solid has an inside to deplete."
@@ -57,22 +59,20 @@ def depleted(empty: Layout, plugins: Plugins) -> Layout:
     if not plan.mined:
         return empty
     model = as_read.model
-    as_built, warnings = _read(plan, model, plugins)
+    sizes = np.max([zone.grid.stope_shape.largest_sizes for zone in empty.parts], axis=0)
+    as_built, warnings = _read(plan, model, 2 * sizes.sum(), plugins)
     solids = as_built.solids.moved(Frame().within(model.frame))
-    needed = _needed_depths(solids, empty)
-    fineness = _fineness(empty, np.where(np.isinf(needed), needed, needed.clip(max=DEEPEST)))
+    low, high = solids.bounds()
+    in_one_stope = (sizes.max() / (high - low).max(axis=1)).clip(max=1)
+    areas = np.bincount(solids.owners(), np.linalg.norm(normals_of(solids.triangles), axis=1) / 2)
+    needed = (ACCURACY * solids.volumes() / (ALL_FACES * areas * in_one_stope)).clip(max=DEEPEST)
+    fineness = _fineness(empty, np.where(as_built.is_near, needed, np.inf))
     pieces = split_blocks(model, solids, as_built.density > 0, fineness)
     depletion = Depletion.of(model, as_built, pieces)
 
     source = as_read.depleted(depletion)
     warnings += [*_misses(depletion, plan), *_emptied_fill(depletion, plan)]
-    if (rough := np.flatnonzero(needed < pieces.depth)).size:
-        warnings.append(
-            f"The as-built solids are too many to follow closely. Their tonnes are right in all, "
-            f"but a stope may be out by more than {ACCURACY:.1%} of {len(rough):,} small solids "
-            f"that it cuts: by up to {pieces.depth:.2g} m3 for each m2 of wall that it shares with "
-            "one. Leave out those far from the ore, with element."
-        )
+    warnings += _roughly_followed(depletion, in_one_stope)
     zones = {}
     for name, zone in empty.by_zone.items():
         assert isinstance(zone.grid.rock, ZoneRock)
@@ -90,8 +90,13 @@ def _on(empty: Layout, rock: Rock) -> Layout:
     return replace(empty, grid=grid, stopes=Stopes.from_corners(grid, np.zeros((0, 8, 3))))
 
 
-def _read(plan: Plan, model: BlockModel, plugins: Plugins) -> tuple[AsBuilt, list[str]]:
-    """Return the solids of all tables, with the last table's first, and warnings on their files."""
+def _read(
+    plan: Plan, model: BlockModel, reach: float, plugins: Plugins
+) -> tuple[AsBuilt, list[str]]:
+    """Return the solids of all tables, with the last table's first, and warnings on their files.
+
+    Those within `reach` meters of the box around the model are near it.
+    """
     from geostope.formats.surfaces.reading import IF_NO_UNIT, surfaces_of
     from geostope.plugins.reading import read_surface_file
 
@@ -99,60 +104,56 @@ def _read(plan: Plan, model: BlockModel, plugins: Plugins) -> tuple[AsBuilt, lis
     for number, table in enumerate(plan.mined):
         with prefixed(f"{plan.where}: mined.{number}"):
             content = read_surface_file(table.surface, table.length_unit, plugins)
-            with prefixed(table.surface.name):
+            with about(str(table.surface)):
                 surfaces, _ = surfaces_of(content, table.element, advice=IF_OPEN)
         each_tables.insert(0, surfaces)
         warnings += surfaces.warnings
         warnings += unit_warnings(table.surface.name, surfaces.unit, model, IF_NO_UNIT)
     counts = [len(surfaces.names) for surfaces in each_tables]
     tables = np.repeat(np.arange(len(counts))[::-1], counts)
+    solids = Shells.joined([solid for surfaces in each_tables for solid in surfaces.solids.each()])
+    low, high = solids.moved(Frame().within(model.frame)).bounds()
     as_built = AsBuilt(
-        Shells.joined([solid for surfaces in each_tables for solid in surfaces.solids.each()]),
+        solids,
         [name for surfaces in each_tables for name in surfaces.names],
         tables,
         np.array([table.density for table in plan.mined])[tables],
+        is_near=(np.maximum(low - model.bounds[1], model.bounds[0] - high) <= reach).all(axis=1),
     )
     return as_built, list(dict.fromkeys(warnings))
 
 
-def _needed_depths(solids: Shells, empty: Layout) -> Floats:
-    """Return the m3 (solids,) that may be misplaced per m2 of each, to keep the `ACCURACY`.
-
-    The solids are in the model's frame. One that no stope can reach needs none.
-    """
-    sizes = np.max([zone.grid.stope_shape.largest_sizes for zone in empty.parts], axis=0)
-    low, high = solids.bounds()
-    areas = np.bincount(solids.owners(), np.linalg.norm(normals_of(solids.triangles), axis=1) / 2)
-    in_one_stope = (sizes.max() / (high - low).max(axis=1)).clip(max=1)
-    depths = ACCURACY * solids.volumes() / (FOLLOWED * areas * in_one_stope)
-    least, most = empty.model.bounds
-    is_far = (np.maximum(low - most, least - high) > 2 * sizes.sum()).any(axis=1)
-    return np.where(is_far, np.inf, depths)
-
-
 def _fineness(empty: Layout, depths: Floats) -> Fineness:
-    """Return how blocks may be split without slowing the search for inclined walls."""
+    """Return how far blocks may be split without slowing a search for inclined walls by much."""
     model = empty.model
+    lattice = Lattice.of(model)
     finest = np.full(3, FINEST)
+    most_planes = np.full(3, np.inf)
     floors = [np.zeros(0)]
-    levels = 0
     walls = sum(_leaning_walls(zone.grid) for zone in empty.parts)
-    layers = np.clip(LAYERED_WALLS / max(walls, TINY), FEWEST_LAYERS, MOST_LAYERS)
     for zone in empty.parts:
         grid, shape = zone.grid, zone.grid.stope_shape
         seen = grid.frame.within(model.frame)
-        is_along: Mask = np.abs(seen.axes) > 1 - SAME_DIRECTION
-        up_the_wall = shape.fixed_axes[1]
-        height = shape.sizes[up_the_wall][0]
+        # Which of the model's axes, if any, runs along strike, through the walls, and up them.
+        along, across, up = np.abs(seen.axes[shape.as_steep]) > 1 - SAME_DIRECTION
+        height = shape.sizes[shape.fixed_axes[1]][0]
+        wall_step = choose_wall_step(grid)
+        least = np.zeros(3)
         if shape.leans:
-            finest = np.maximum(finest, is_along[up_the_wall] * height / layers)
-        if shape.flat and not is_along[up_the_wall].any():
-            finest[:2] = np.maximum(finest[:2], height / MOST_COLUMNS)
-        if not shape.flat and is_along[2, 2]:
-            heights = np.arange(grid.shape[2] + 1) * grid.step[2]
-            floors.append(seen.origin[2] + seen.axes[2, 2] * heights)
-        levels = max(levels, LEVELS_PER_HEIGHT * int(grid.shape[2] * grid.step[2] / height + 1))
-    return Fineness(depths, finest, np.unique(np.concatenate(floors)), levels)
+            # The search is exact for faces that lie where its walls can.
+            lattice.origin[across], lattice.unit[across] = seen.origin[across], wall_step
+            least += up * height / MOST_LAYERS
+            heights = np.ptp(model.bounds, axis=0) / height
+            most_planes[up] = np.minimum(most_planes, heights * LAYERED_WALLS / max(walls, 1))[up]
+        if shape.leans and walls > LONG_SEARCH:
+            least += along * grid.step[0] + across * wall_step
+        if shape.flat and not up.any():
+            least = np.where(across, wall_step, height / MOST_COLUMNS)
+        finest = np.maximum(finest, least)
+        if not shape.flat and up[2]:
+            rises = np.arange(grid.shape[2] + 1) * grid.step[2]
+            floors.append(seen.origin[2] + seen.axes[2, 2] * rises)
+    return Fineness(depths, lattice, finest, np.unique(np.concatenate(floors)), most_planes)
 
 
 def _leaning_walls(grid: EconomicGrid) -> float:
@@ -161,6 +162,21 @@ def _leaning_walls(grid: EconomicGrid) -> float:
         return 0.0
     work = WallWork(grid.rock.model, grid.rock.value > 0, grid.plan, grid.frame, np.zeros(3))
     return work.in_all_tilings(grid.step, choose_wall_step(grid))
+
+
+def _roughly_followed(depletion: Depletion, in_one_stope: Floats) -> Iterator[str]:
+    """Warn where splitting stopped short, given the share (solids,) that one stope can hold."""
+    as_built = depletion.as_built
+    misplaced = depletion.in_each_solid(depletion.volume * depletion.left[depletion.piece])
+    errors = misplaced * in_one_stope * ONE_FACE * as_built.is_near
+    is_rough = errors > np.maximum(ACCURACY * as_built.solids.volumes(), NOTABLE_ERROR)
+    if is_rough.any():
+        yield (
+            f"To keep the search in hand, {is_rough.sum():,} solids of [[mined]] are followed "
+            f"less closely than to {ACCURACY:.1%}. The tonnes of each are right, but a stope whose "
+            f"wall runs along one may be out by up to {errors[is_rough].max():,.0f} m3. For closer "
+            "figures, run a part of the mine, or set a coarser stopes.step or walls.step."
+        )
 
 
 def _misses(depletion: Depletion, plan: Plan) -> Iterator[str]:

@@ -16,6 +16,7 @@ NOTABLE_HEIGHT = 2.0
 """Meters above the model's rock that overbreak or a rounded level may well take."""
 MOSTLY_ORE = 0.5
 """A model in which more than this share of the tonnes pays holds only the ore."""
+MOSTLY_MINED = 0.5
 MOST_NAMES = 3
 NOTABLE_SHARE = 0.01
 """The share by which a reported grade may fall short of the rock's without a warning."""
@@ -25,7 +26,7 @@ LEAST_FILL = 0.9
 
 def air_warnings(layout: Layout) -> list[str]:
     """Warn of stopes that reach well above the model's rock, unless the plan has seen to it."""
-    rock = layout.grid.rock
+    rock = layout.grid.rock.as_read
     leaves_rock = layout.absent_tonnes > 0 or not rock.tonnes.all()
     if not len(layout.stopes) or not leaves_rock or _is_ore_only(rock):
         return []
@@ -56,6 +57,21 @@ def _caps(constraint: Constraint) -> bool:
     if isinstance(constraint, Elevation):
         return constraint.max is not None
     return isinstance(constraint, Exclude) and constraint.side == "above"
+
+
+def remnant_warnings(layout: Layout) -> list[str]:
+    """Warn of stopes that are mostly mined already, and so take only the skin of an opening."""
+    if not layout.plan.mined:
+        return []
+    mostly_mined = np.flatnonzero(layout.stopes.depleted_share > MOSTLY_MINED)
+    if not len(mostly_mined):
+        return []
+    count = "1 stope is" if len(mostly_mined) == 1 else f"{len(mostly_mined):,} stopes are"
+    names = listing([layout.names[place] for place in mostly_mined], MOST_NAMES)
+    return [
+        f"{count} more than half in mined ground: {names}. If such remnants cannot be mined, also "
+        'give the old stopes to the constraint "exclude", or set economics.stope_cost.'
+    ]
 
 
 def uncounted_warnings(layout: Layout) -> list[str]:
@@ -131,8 +147,8 @@ def heights_above_rock(layout: Layout) -> Floats:
     follow the topography. Any other model may end wherever the ore does, so only its highest
     block says something of the surface.
     """
-    model = layout.model
-    is_rock = layout.grid.rock.source.tonnes > 0
+    model = layout.model_as_read
+    is_rock = layout.grid.rock.source.as_read.tonnes > 0
     up = model.frame.axes[:, 2]
     tops = model.centers @ up + model.sizes @ np.abs(up) / 2 + model.frame.origin[2]
     ground = _local_tops(model, is_rock, tops, layout.stopes.centers)

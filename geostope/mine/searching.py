@@ -9,6 +9,7 @@ from geostope.economics.working.floors import clashing_floors
 from geostope.economics.working.grid import EconomicGrid, SlicedFields
 from geostope.errors import InputError, listing
 from geostope.geometry.tolerances import RULE_SLACK
+from geostope.mine.rock_warnings import remnant_warnings
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import name_of, plugin_error, wrap_plugin_errors
 from geostope.problem.candidates import Candidates
@@ -151,6 +152,7 @@ def outcome_warnings(layout: Layout) -> list[str]:
 def ground_warnings(layout: Layout) -> list[str]:
     """Return what was assumed of the rock in one zone's stopes, and its constraints' warnings."""
     found = list(layout.grid.rock.assumptions) if layout.absent_tonnes else []
+    found += remnant_warnings(layout)
     for constraint in layout.constraints:
         with wrap_plugin_errors(constraint):
             found += constraint.warnings(layout.stopes)

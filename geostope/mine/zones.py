@@ -94,8 +94,12 @@ class Mine:
         left_out = (rock.value > 0) & empty.unzoned_blocks
         if left_out.any():
             value = rock.value[left_out].sum()
+            blocks = np.flatnonzero(left_out)
+            count = len(
+                blocks if rock.depletion is None else np.unique(rock.depletion.block[blocks])
+            )
             found.append(
-                f"{left_out.sum():,} blocks that pay are in no zone, and count as waste. They hold "
+                f"{count:,} blocks that pay are in no zone, and count as waste. They hold "
                 f"{rock.tonnes[left_out].sum():,.0f} t, worth {value:,.0f} under the plan's own "
                 f"economics, or {value / rock.positive_value:.1%} of all that pays. Add a zone to "
                 "mine them."

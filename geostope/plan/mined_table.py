@@ -20,7 +20,7 @@ def _require_metric(density: float) -> float:
 
 
 class MinedTable(Options):
-    """[[mined]]: closed surfaces around voids or backfill. Of two that overlap, the later counts."""
+    """[[mined]]: closed surfaces around voids or backfill. In an overlap, the later wins."""
 
     surface: Path = Field(description="a file of closed surfaces around what is already mined")
     element: Elements = None

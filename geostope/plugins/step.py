@@ -83,6 +83,9 @@ class Shapes:
     edges : (solids, 12, 2, 3) array, optional
         Those of solids that are not mined. Files then hold these, so that no program can take the
         solids for openings.
+    is_backdrop : bool
+        Whether they were there before the layout, as those of [[mined]] were. Drawings then show
+        them in every zone, and stopes.dxf leaves them out.
     """
 
     pieces: Floats
@@ -93,6 +96,7 @@ class Shapes:
     color: str | None = None
     titles: Mapping[str, str] = field(default_factory=dict)
     edges: Floats | None = None
+    is_backdrop: bool = False
 
     @classmethod
     def of(

@@ -73,7 +73,7 @@ def write_files(
 
 def plan_files(plan: Plan, plugins: Plugins) -> dict[str, Path]:
     """Return the files that a plan names, by dotted key. The run will find its faults."""
-    tables: dict[str, Any] = {"model": plan.model, "access": plan.access}
+    tables: dict[str, Any] = {"model": plan.model, "access": plan.access, "mined": plan.mined}
     builders = {"constraints": plugins.constraints_for, "steps": plugins.steps_for}
     for key, build in (builders | {"optimizer": plugins.optimizer_for}).items():
         with suppress(InputError):

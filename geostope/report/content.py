@@ -55,7 +55,10 @@ def figures(layout: Layout) -> dict[str, Any]:
     zone_places = {part.zone: place for place, part in enumerate(layout.parts)}
     mesh = _with_solids(layout.mesh, solids.values())
     zone_of_point = np.zeros(len(mesh.points), dtype=zone_names.dtype)
-    zone_of_point[mesh.triangles] = zone_names[mesh.owners, None]
+    # The cells around a zone's points are drawn, and mined ground may reach far beyond the stopes.
+    is_backdrop = [each["is_backdrop"] for each in solid_sets for _ in each["names"]]
+    drawn_around = np.where([False] * len(layout.stopes) + is_backdrop, "", zone_names)
+    zone_of_point[mesh.triangles] = drawn_around[mesh.owners, None]
     return {
         "table": _stope_table(layout),
         "grades": list(titles.items()),
@@ -155,6 +158,7 @@ def _solid_set(layout: Layout, name: str, solids: Shapes) -> dict[str, Any]:
         "name": name,
         "color": solids.shown_color,
         "is_mined": solids.edges is None,
+        "is_backdrop": solids.is_backdrop,
         "names": list(map(str, solids.table.get("name", names))),
         "columns": list(solids.shown_table.items()),
         "zones": zones,

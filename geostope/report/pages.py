@@ -22,7 +22,13 @@ from geostope.problem.search import gap_between
 from geostope.report import content, sheets
 from geostope.results import display
 from geostope.results.inventory.assumptions import assumptions
-from geostope.results.inventory.sheets import as_rows, own_sheets, reconciliation_sheet, table_sheet
+from geostope.results.inventory.sheets import (
+    as_rows,
+    mined_sheet,
+    own_sheets,
+    reconciliation_sheet,
+    table_sheet,
+)
 from geostope.results.layout import Bound, Layout, comparable_value
 
 MOST_VIOLATIONS = 200
@@ -30,8 +36,8 @@ MOST_VIOLATIONS = 200
 MOST_INVENTORY_ROWS = 300
 """Nor more rows of the inventory, besides its total."""
 SCRIPTS = {
-    "layout": "shared tables stopes colors steps scene outlines drawing sections printing charts "
-    "layout",
+    "layout": "shared tables stopes colors steps scene outlines drawing backdrop sections printing "
+    "charts layout",
     "sweep": "shared tables sweep",
 }
 """The scripts among the assets that each page runs after plotly, in order."""
@@ -83,6 +89,7 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
         table_sheet=table_sheet,
         as_title=as_title,
         reconciliation=reconciliation_sheet(best),
+        mined=mined_sheet(best),
         assumptions=assumptions(best),
         most_rows=MOST_INVENTORY_ROWS,
         rivals=rivals if is_comparison else [],

@@ -21,6 +21,7 @@ from geostope.plugins.registry import Plugins
 from geostope.plugins.step import BUILT_IN_STEPS, FinishingStep, Shapes, Step, StepResult, Table
 from geostope.problem.search import Progress, gap_between
 from geostope.results.inventory import totals
+from geostope.results.mined import mined_figures, mined_shapes
 from geostope.results.names import floor_elevations, mine_levels, stope_names
 from geostope.stopes.checker import check_limit, finished_limits
 from geostope.stopes.constraint import Constraint, Limit
@@ -75,8 +76,19 @@ class LayoutFigures:
 
     @property
     def model(self) -> BlockModel:
-        """The source blocks."""
+        """The source blocks. Those that a solid of [[mined]] touches are in pieces."""
         return self.grid.rock.source.model
+
+    @property
+    def model_as_read(self) -> BlockModel:
+        """The source blocks, all whole. Without [[mined]], that is `model`."""
+        return self.grid.rock.source.as_read.model
+
+    @cached_property
+    def mined(self) -> dict[str, Any] | None:
+        """The `tonnes`, `grades` and `metal` that [[mined]] takes out of the model, or None."""
+        source = self.grid.rock.source
+        return mined_figures(source, self.plan.mined, self.zone_stopes, self.reported)
 
     @cached_property
     def zone_blocks(self) -> Mask | None:
@@ -140,10 +152,11 @@ class LayoutFigures:
 
     @cached_property
     def shapes(self) -> dict[str, Shapes]:
-        """The steps' lines and solids, by their names. Those with no pieces are left out."""
-        lines = self._gathered("lines", ("stopes", "cells"))
-        solids = self._gathered("solids", ("stopes", "cells", *lines))
-        return {name: each for name, each in (lines | solids).items() if len(each)}
+        """The steps' lines and solids, and then mined ground, by their names. None is empty."""
+        mined = mined_shapes(self.grid.rock.source)
+        lines = self._gathered("lines", ("stopes", "cells", *mined))
+        solids = self._gathered("solids", ("stopes", "cells", *mined, *lines))
+        return {name: each for name, each in (lines | solids | mined).items() if len(each)}
 
     def _gathered(self, kind: str, reserved: Sequence[str] = ()) -> dict[str, Any]:
         """Return one kind of the steps' outputs, under names that differ in any letter case."""

@@ -31,8 +31,11 @@ def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     numbers[block[by_share]] = layout.numbers[stope[by_share]]
     mined = np.bincount(block, share, len(model)).astype(float, copy=False)
     added = {"stope": numbers, "mined_share": mined.round(SHARE_DECIMALS, out=mined)}
+    return with_fields(model, added)
 
-    # A source that was marked before keeps its old columns beside the new ones.
+
+def with_fields(model: BlockModel, added: dict[str, Floats]) -> BlockModel:
+    """Return a model with more fields. One that has had them before keeps the old ones too."""
     kept = {name: f"source_{name}" if name.casefold() in added else name for name in model.fields}
     return replace(
         model,

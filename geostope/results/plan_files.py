@@ -24,6 +24,7 @@ def named_files(layout: LayoutFigures) -> dict[str, Path]:
         ],
         "access": layout.plan.access,
         "steps": layout.listed_steps,
+        "mined": layout.plan.mined,
     }
     return {key: value.resolve() for key, value in leaves(tables) if isinstance(value, Path)}
 

@@ -41,6 +41,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         **money(layout.zone_stopes),
         "dilution": dilution_shares(layout.reconciliation),
         "reconciliation": deepcopy(layout.reconciliation),
+        "mined": deepcopy(layout.mined),
         "units": _units(layout),
         "break_even": _extremes(min, [rock.break_even for rock in rocks]),
         "highest_break_even": _extremes(max, [rock.highest_break_even for rock in rocks]),
@@ -157,12 +158,12 @@ def _model(layout: LayoutFigures) -> dict[str, Any]:
     rocks = [zone.rock for zone in layout.zone_stopes]
     return {
         "name": layout.model.name,
-        "blocks": len(layout.model),
-        "tonnes": float(layout.grid.rock.source.tonnes.sum()),
+        "blocks": len(layout.model_as_read),
+        "tonnes": float(layout.grid.rock.source.as_read.tonnes.sum()),
         "positive_value": _positive_value(layout),
         "missing": {name: count for each in rocks for name, count in each.missing.items()},
         "notes": list(layout.model.notes),
-        "checksum": layout.model.checksum,
+        "checksum": layout.model_as_read.checksum,
     }
 
 

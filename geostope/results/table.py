@@ -35,6 +35,7 @@ def stope_table(layout: LayoutFigures) -> Table:
         "floor": layout.floors,
         **_sequence(layout),
         **_joined([_delivered(zone, layout.reported) for zone in zones]),
+        **_depleted(layout),
     }
     for name, column in more.items():
         table[with_unused_name(name, table, "stope_")] = column
@@ -65,6 +66,15 @@ def _sequence(layout: LayoutFigures) -> Table:
         for part in layout.parts
     ]
     return {"sequence": np.concatenate(labels)}
+
+
+def _depleted(layout: LayoutFigures) -> Table:
+    """Return how much of each stope is already mined, and its backfill if the plan has any."""
+    tables = layout.plan.mined
+    names = ["depleted_share"] * bool(tables) + ["fill_tonnes"] * any(at.density for at in tables)
+    return _joined(
+        [{name: getattr(at, name) for name in names} for at in layout.zone_stopes if names]
+    )
 
 
 def _in_place(stopes: Stopes, grades: Mapping[str, str], with_undiluted: bool) -> Table:

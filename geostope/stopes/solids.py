@@ -8,7 +8,16 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.overlaps import Overlaps, overlaps
-from geostope.economics.quantities import ABSENT, REVENUE, TONNES, VALUE, WASTE, Quantity
+from geostope.economics.quantities import (
+    ABSENT,
+    FILL,
+    MINED,
+    REVENUE,
+    TONNES,
+    VALUE,
+    WASTE,
+    Quantity,
+)
 from geostope.economics.rock import Rock
 from geostope.economics.tolerances import GRAZING
 from geostope.geometry.frame import Frame
@@ -156,8 +165,18 @@ class Solids:
         return self.share_of(ABSENT)
 
     @figure
+    def depleted_share(self) -> Floats:
+        """The share of the volume that is already mined: the voids and backfill of [[mined]]."""
+        return self.share_of(MINED)
+
+    @figure
+    def fill_tonnes(self) -> Floats:
+        """The part of `tonnes` that is the backfill of [[mined]]."""
+        return to_digits(self.total(FILL), TOTAL_DIGITS)
+
+    @figure
     def waste_share(self) -> Floats:
-        """The share of the tonnes in blocks that lose money, and in absent rock."""
+        """The share of the tonnes in blocks that lose money, in absent rock and in backfill."""
         return _share(self.total(WASTE), self.tonnes)
 
     def mean(self, field: str, *, skip_missing: bool = False) -> Floats:

@@ -60,7 +60,7 @@ class DxfWriter(Writer):
             layer: COLORS[(level - 1) % len(COLORS)]
             for layer, level in sorted(zip(layers, layout.levels.tolist(), strict=True))
         }
-        shapes = {name.upper(): each for name, each in layout.shapes.items()}
+        shapes = {name.upper(): at for name, at in layout.shapes.items() if not at.is_backdrop}
         colors |= {name: STEP_COLOR if at.edges is None else GRAY for name, at in shapes.items()}
         points = np.vstack(
             [layout.mesh.points, *(at.pieces.reshape(-1, 3) for at in shapes.values())]

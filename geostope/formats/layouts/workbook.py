@@ -41,6 +41,8 @@ class WorkbookWriter(Writer):
                 _add_table(book, name, list(sheet))
         for name, table in layout.tables.items():
             _add_table(book, as_title(name), sheets.table_sheet(table))
+        if layout.mined:
+            _add_table(book, "Already mined", sheets.mined_sheet(layout))
         _add_table(book, "Reconciliation", sheets.reconciliation_sheet(layout))
         _add_assumptions(book, layout)
         book.save(path)

@@ -21,6 +21,7 @@ function showStopes() {
 function offerColors() {
   const sizes = ["width", "true_width", "height"];
   const more = ["tonnes", ...sizes, "level", "zone", "sequence", "absent_share", "chance"];
+  more.push("depleted_share");
   for (const name of [...gradeTitles.keys(), "value", ...more, ...data.step_columns].filter(isTelling)) {
     byId("color").add(new Option(columns.get(name).title, name));
   }

@@ -162,9 +162,9 @@ function setUpScene() {
   const mined = solidsTrace(stopes);
   const ofSteps = [
     ...lineSets.map(({ color }, at) => ({ ...linesTrace(paths[at], { color, width: 5 }), name: "links" })),
-    ...solidSets.flatMap(({ name, color, members, is_mined: isMined }) => [
+    ...solidSets.flatMap(({ name, color, members, is_mined: isMined, is_backdrop: isBackdrop }) => [
       solidsTrace(members, { name, color, opacity: isMined ? 1 : 0.2 }),
-      linesTrace(edgesOf(members), { color: isMined ? INK : color, width: 2 }),
+      linesTrace(edgesOf(isBackdrop ? [] : members), { color: isMined ? INK : color, width: 2 }),
     ]),
   ];
   const outlined = stopes.length <= MOST_OUTLINED ? stopes : [];

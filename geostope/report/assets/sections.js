@@ -84,7 +84,7 @@ function drawProjection(id, zone, layer) {
   });
   drawStopes(id, {
     ...bearingsOf(zone, view),
-    beneath: [others, ...fillTraces(shapes, scale)],
+    beneath: [others, ...fillTraces(shapes, scale), ...backdropTraces(zone, view)],
     shapes: [...zone.extras.map(outline), ...shapes],
     linkPaths: linkPathsTo(zone.stopes, zone, view),
   });
@@ -220,11 +220,12 @@ function drawCut(id, zone, view, position) {
     const loops = cutLoops(stope, view.normal, position);
     return { stope, loops: loops.map((loop) => loop.map((point) => onPage(zone, view, point))) };
   });
-  const beneath = cellTraces(zone, view, position);
+  const cells = cellTraces(zone, view, position);
+  const beneath = [...cells, ...backdropOfCut(zone, view, position, met)];
   const linkPaths = view === CROSS_SECTION ? [] : linkPathsTo(met, zone, view);
   drawStopes(id, { ...bearingsOf(zone, view), beneath, shapes, linkPaths });
   showKey(`${id}-key`, cellScale(zone));
-  showWasteKey(`${id}-key`, zone, new Set(beneath[1]?.z.flat()));
+  showWasteKey(`${id}-key`, zone, new Set(cells[1]?.z.flat()));
 }
 
 function showCut({ id, selector, viewOf }) {
@@ -287,6 +288,7 @@ function followPicked() {
       byId("zone").value = data.zone_of[picked];
       offerZone();
     }
+    placeBackdrop(shownZone());
     if (!isExtra(picked)) byId("layer").value = data.layers[picked];
     for (const cut of CUTS) cutThrough(picked, cut);
   }

@@ -64,7 +64,7 @@ const levelLabels = new Map(data.levels);
 
 for (const zone of zones) {
   zone.stopes = stopes.filter((stope) => zoneOf(stope) === zone);
-  zone.extras = extras.filter((stope) => zoneOf(stope) === zone);
+  zone.extras = extras.filter((stope) => zoneOf(stope) === zone && !setOf(stope).is_backdrop);
   for (const ruler of zone.rulers) ruler.at = (meters) => ruler.start + ruler.per_meter * meters;
 }
 
@@ -82,7 +82,7 @@ function titleOf(name) {
 function formatOf(name) {
   if (name === "stope") return String;
   if (name === "floor") return (floor) => floor.toLocaleString("en-US", UP_TO_HUNDREDTHS);
-  if (name === "absent_share" || name === "chance") return numberFormat(0, "percent");
+  if (["absent_share", "depleted_share", "chance"].includes(name)) return numberFormat(0, "percent");
   return isDip(name) ? whole : formatFor(table[name]);
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers
 from geostope.blocks.selection import group_blocks
-from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
+from geostope.economics.quantities import ABSENT, ADDED_VALUE, FILL, FILL_VALUE, TONNES, VALUE
 from geostope.plan.report_table import STOPE_GROUPS
 from geostope.plugins.step import Table
 from geostope.results.figures import LayoutFigures, grade_columns, with_unused_name
@@ -17,7 +17,8 @@ from geostope.stopes.stopes import Stopes
 BLANK = "(blank)"
 ABSENT_ROCK = "(absent rock)"
 DILUTION = "(dilution)"
-OTHER_ROCK = (ABSENT_ROCK, DILUTION)
+BACKFILL = "(backfill)"
+OTHER_ROCK = (ABSENT_ROCK, BACKFILL, DILUTION)
 """The labels of rock that is in no block. Each field has them after its own. With no field they
 follow the zone or the level, as in "3 (dilution)"."""
 SLIVER = 1e-10
@@ -111,11 +112,19 @@ def _zone_rows(
         _Rows(labeled(ABSENT_ROCK), _absent_amounts(stopes, fields)),
         _Rows(labeled(DILUTION), _dilution_amounts(stopes, fields)),
     ]
+    stopes_of: list[Integers | slice] = [stope, slice(None), slice(None)]
+    if stopes.rock.source.depletion is not None:
+        fill = _fill_amounts(stopes, fields)
+        rows[0] = _Rows(
+            in_blocks, [both - own for both, own in zip(rows[0].amounts, fill, strict=True)]
+        )
+        rows.append(_Rows([codes[stope] for codes in labeled(BACKFILL)], fill))
+        stopes_of.append(stope)
     # Each delivered tonne of a stope bears a like share of its fixed cost. Air has no tonnes.
     fixed_cost = np.full(len(stopes), stopes.rock.stope_cost)
     rate = per_tonne(fixed_cost, stopes.delivered_tonnes)
-    for each, rates in zip(rows, (rate[stope], rate, rate), strict=True):
-        each.amounts[0] -= rates * each.amounts[1]
+    for each, own in zip(rows, stopes_of, strict=True):
+        each.amounts[0] -= rate[own] * each.amounts[1]
     rows[1].amounts[0] -= np.where(rate > 0, 0.0, fixed_cost)
     return rows
 
@@ -126,6 +135,15 @@ def _block_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
         value -= stopes.pieces(ADDED_VALUE)
     in_place = [stopes.pieces(TONNES), *map(stopes.metal_pieces, fields)]
     return [value, *(amounts * (1 - stopes.rock.economics.loss) for amounts in in_place)]
+
+
+def _fill_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:
+    """Return the part of `_block_amounts` that is backfill, and so of no class of rock."""
+    tonnes = stopes.pieces(FILL)
+    value = stopes.pieces(FILL_VALUE)
+    if stopes.rock.economics.dilution:
+        value -= tonnes * per_tonne(stopes.pieces(ADDED_VALUE), stopes.pieces(TONNES))
+    return [value, tonnes * (1 - stopes.rock.economics.loss), *(0 * tonnes for _ in fields)]
 
 
 def _absent_amounts(stopes: Stopes, fields: list[str]) -> list[Floats]:

@@ -102,6 +102,28 @@ def reconciliation_sheet(layout: Layout) -> Sheet:
     return [titles, *_rock_columns(layout, tonnes, metals)]
 
 
+def mined_sheet(layout: Layout) -> Sheet:
+    """Return what each table of [[mined]] takes out of the model. It is empty if there is none."""
+    if layout.mined is None:
+        return []
+    tables = layout.mined["tables"]
+
+    def each(key: str) -> Floats:
+        return np.array([table[key] for table in tables])
+
+    metals = [np.array([table["metal"][name] for table in tables]) for name in layout.reported]
+    holds = [f"Backfill, {density:g} t/m3" if density else "Void" for density in each("density")]
+    return [
+        text_column("File", each("file").tolist(), has_total=True),
+        text_column("Now", holds),
+        summed("Solids", each("solids"), 0),
+        summed("Volume (m3)", each("volume"), 0),
+        *_rock_columns(layout, each("tonnes"), metals),
+        summed("Of them, absent rock", each("absent_tonnes"), 0),
+        *([summed("Backfill (t)", each("fill_tonnes"), 0)] if each("density").any() else []),
+    ]
+
+
 def table_sheet(table: Table) -> Sheet:
     """Return a step's table. Nothing says what adds up in it, so its row of totals is blank."""
     sheet = []

@@ -10,22 +10,25 @@ import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.economics.grades import Grade
-from geostope.economics.quantities import TONNES, Quantity
+from geostope.economics.quantities import FILL, TONNES, Quantity
 from geostope.economics.rock import Rock
 from geostope.stopes.stopes import Stopes
 
 STEPS = {
     "paying_blocks": "Blocks that pay",
+    "depleted": "Already mined",
     "left_unmined": "Left unmined",
     "mined_as_waste": "Ore mined as waste",
     "planned_waste": "Planned waste",
+    "backfill": "Backfill",
     "overbreak": "Overbreak",
     "dilution": "Added dilution",
     "loss": "Loss",
 }
 """The steps of the reconciliation, which sum to what is delivered, and their titles.
 
-Only a layout in which a stope takes ore from outside its zone has "mined_as_waste".
+Only a layout in which a stope takes ore from outside its zone has "mined_as_waste". Only a plan
+with [[mined]] has "depleted", and only one with fill in it has "backfill".
 """
 ROUNDING = 1e-9
 """A step with less than this share of the stopes' amount is what rounding leaves of nothing."""
@@ -84,24 +87,38 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
     """
     grades = grades_of(zones)
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
+    # Whether rock pays is judged on whole blocks, as a piece of one may hold backfill too.
+    depletion, rock = rock.depletion, rock.as_read
     counted = np.zeros(len(rock.model), dtype=bool)
-    paying_blocks = [(zone.rock, zone.rock.value > 0) for zone in zones]
+    uncredited = _share_mined_as_waste(zones)
+    taken = np.zeros(len(rock.model))
+    if depletion is not None:
+        unzoned = depletion.in_each_block(unzoned.astype(float)) > 0
+        uncredited = depletion.in_each_block(uncredited * depletion.share * depletion.left)
+        taken = depletion.in_each_block(depletion.share * (1 - depletion.left))
+    paying_blocks = [(zone.rock.as_read, zone.rock.as_read.value > 0) for zone in zones]
     if unzoned.any():
         paying_blocks.append((rock, (rock.value > 0) & unzoned))
-    uncredited = _share_mined_as_waste(zones)
-    paying, as_waste = np.zeros((2, len(quantities)))
+    paying, depleted, as_waste = np.zeros((3, len(quantities)))
     for own, blocks in paying_blocks:
         pays = np.flatnonzero(blocks & ~counted[own.blocks])
         amounts = np.array([own.amounts(each)[pays] for each in quantities])
         paying += amounts.sum(axis=1)
+        depleted += amounts @ taken[own.in_source(pays)]
         as_waste += amounts @ uncredited[own.in_source(pays)]
         counted[own.in_source(pays)] = True
+    if depletion is not None:
+        counted = np.append(counted, False)[depletion.block]
     paying_mined, *later = np.sum([_steps(zone, list(grades), counted) for zone in zones], axis=0)
-    unmined = paying_mined + as_waste - paying
+    unmined = paying_mined + as_waste + depleted - paying
     unmined[np.abs(unmined) <= ROUNDING * np.abs(paying)] = 0.0
-    steps = dict(zip(STEPS, [paying, unmined, 0.0 - as_waste, *later], strict=True))
+    steps = dict(zip(STEPS, [paying, 0.0 - depleted, unmined, 0.0 - as_waste, *later], strict=True))
     if as_waste[0] <= ROUNDING * paying[0]:
         del steps["mined_as_waste"]
+    if depletion is None:
+        del steps["depleted"]
+    if depletion is None or not depletion.as_built.density.any():
+        del steps["backfill"]
     return {key: described(amounts, grades) for key, amounts in steps.items()}
 
 
@@ -144,7 +161,7 @@ def described(amounts: Floats, grades: Mapping[str, Grade]) -> dict[str, Any]:
 
 
 def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
-    """Return (5, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
+    """Return (6, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
 
     `pays` (blocks,) are those of the whole model that pay in any zone.
     """
@@ -154,6 +171,10 @@ def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
     piece_pays = pays[designed.source_overlaps.block] & ~_is_barren(designed)
 
     pieces = np.array([designed.pieces(each) for each in quantities])
+    fill = np.zeros(len(quantities))
+    if rock.source.depletion is not None:
+        pieces[0] -= designed.pieces(FILL)
+        fill[0] = designed.fill_tonnes.sum()
     paying_mined = (pieces * piece_pays).sum(axis=1)
     as_designed = np.array([designed.tonnes.sum(), *pieces[1:].sum(axis=1)])
     tonnes = zone.tonnes.sum()
@@ -163,7 +184,8 @@ def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
     steps = np.array(
         [
             paying_mined,
-            as_designed - paying_mined,
+            as_designed - paying_mined - fill,
+            fill,
             in_place - as_designed,
             added,
             (in_place + added) * -rock.economics.loss,
