@@ -79,12 +79,12 @@ def write_drives(layout: geostope.Layout, path: Path) -> Shells:
 def run(plan: geostope.Plan, model: geostope.BlockModel | None, folder: Path) -> geostope.Layout:
     """Optimize and save a plan, and print the CPU time and the size of its files."""
     start = time.process_time()
-    layout = geostope.optimize(plan, model)
+    layout = geostope.optimize(plan.changed({"optimizer.time_limit": 1000}), model)
     searched = time.process_time()
     files = layout.save(folder)
     seconds = f"{searched - start:.1f} + {time.process_time() - searched:.1f} s of CPU"
     megabytes = sum(path.stat().st_size for path in files) / 1e6
-    print(f"{folder.name}: {layout}, {len(layout.model):,} pieces, {seconds}, {megabytes:.0f} MB")
+    print(f"{folder.name}: {layout}, {len(layout.pieces):,} pieces, {seconds}, {megabytes:.0f} MB")
     return layout
 
 

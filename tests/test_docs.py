@@ -94,6 +94,7 @@ def test_python_examples_run_in_an_empty_folder(command):
         ("[[economics.metals]]", Metal.model_fields),
         ("[stopes]", tables.StopeRules.model_fields),
         ("[walls]", tables.Walls.model_fields),
+        ("[[mined]]", tables.MinedTable.model_fields),
         ("[report]", tables.Report.model_fields),
         ("[[constraints]]", tables.ConstraintTable.model_fields),
         ("[optimizer]", {"name", *geostope.Plugins().named("optimizer", "exact").model_fields}),

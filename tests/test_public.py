@@ -34,7 +34,7 @@ MEMBERS = {
     "Layout": "value upper_bound gap status tonnes absent_tonnes grades stopes numbers "
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
-    "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes",
+    "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes mined",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
@@ -47,7 +47,8 @@ MEMBERS = {
     "Search": "over seconds_left report",
     "Stopes": "corners centers local_corners frame length width height sizes dips volume "
     "tonnes value mean share "
-    "share_between absent_share waste_share simulated_values chance undiluted",
+    "share_between absent_share waste_share simulated_values chance undiluted "
+    "depleted_share fill_tonnes",
     "SurfaceReader": "suffixes recognizes read",
     "Writer": "suffixes write_layout write_model",
 }

@@ -184,6 +184,11 @@ class Rock:
         """This rock with nothing mined, on whole blocks. Without [[mined]], it is this itself."""
         return self._as_read or self
 
+    def on_pieces(self, chosen: Mask) -> Mask:
+        """Return a choice among the source's blocks as read as one among those that it has now."""
+        depletion = self.source.depletion
+        return chosen if depletion is None else np.append(chosen, False)[depletion.block]
+
     def depleted(self, depletion: Depletion) -> "Rock":
         """Return the source without what is mined. All that was found of its blocks still holds."""
         rock = copy(self)

@@ -154,7 +154,8 @@ class Valuation:
 
     def on(self, fields: Fields, tonnage: Tonnage) -> "Valuation":
         """Return the value of any part of the model to a zone. Absent rock stays as it is."""
-        if fields.outside_zone is not None and not self._economics.cost_keys:
+        economics = self._economics
+        if economics.block_value and not economics.cost_keys and fields.outside_zone is not None:
             raise InputError(NEVER_FREE)  # The blocks outside the zone would be.
         valuation = copy(self)
         valuation._fields = fields

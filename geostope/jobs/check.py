@@ -259,7 +259,7 @@ def _changes(layout: Layout, stored: Stored, path: Path) -> dict[str, Any] | Non
     if summary:
         if not _stored_plan(stored, path).has_rules_of(layout):
             causes.append("plan")
-        if summary.model.get("checksum") != layout.model_as_read.checksum:
+        if summary.model.get("checksum") != layout.model.checksum:
             causes.append("model")
         if summary.stopes <= MOST_STORED_STOPES:
             deleted = np.setdiff1d(np.arange(1, summary.stopes + 1), layout.numbers).tolist()

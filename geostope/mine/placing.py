@@ -109,7 +109,7 @@ def _plain(name: str) -> str:
 
 def _likely_zones(mine: Mine, solids: Shells) -> Integers:
     """Return the zone of each solid in world coordinates, by its blocks and then by its shape."""
-    model = mine.empty.model
+    model = mine.empty.pieces
     solid, block, share = overlaps(model, solids, Frame())
     count = len(solids.starts) - 1
     volumes = share * model.volumes[block]

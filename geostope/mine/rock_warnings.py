@@ -147,7 +147,7 @@ def heights_above_rock(layout: Layout) -> Floats:
     follow the topography. Any other model may end wherever the ore does, so only its highest
     block says something of the surface.
     """
-    model = layout.model_as_read
+    model = layout.model
     is_rock = layout.grid.rock.source.as_read.tonnes > 0
     up = model.frame.axes[:, 2]
     tops = model.centers @ up + model.sizes @ np.abs(up) / 2 + model.frame.origin[2]

@@ -91,13 +91,10 @@ class Mine:
         empty, rock = self.empty, self.empty.grid.rock
         of_zones = [[*zone.grid.rock.warnings, *zone.warnings] for zone in empty.parts]
         found = [*rock.model.warnings, *labeled(empty, of_zones)]
-        left_out = (rock.value > 0) & empty.unzoned_blocks
+        left_out = (rock.value > 0) & rock.on_pieces(empty.unzoned_blocks)
         if left_out.any():
             value = rock.value[left_out].sum()
-            blocks = np.flatnonzero(left_out)
-            count = len(
-                blocks if rock.depletion is None else np.unique(rock.depletion.block[blocks])
-            )
+            count = np.count_nonzero((rock.as_read.value > 0) & empty.unzoned_blocks)
             found.append(
                 f"{count:,} blocks that pay are in no zone, and count as waste. They hold "
                 f"{rock.tonnes[left_out].sum():,.0f} t, worth {value:,.0f} under the plan's own "

@@ -204,13 +204,13 @@ def _richness(layout: Layout) -> tuple[Floats, Floats]:
 
 def _ore_points(layout: Layout) -> Floats:
     """Return the centers (points, 3) of the blocks that pay, or of a random sample of them."""
-    pays = np.zeros(len(layout.model), dtype=bool)
+    pays = np.zeros(len(layout.pieces), dtype=bool)
     for rock in (part.grid.rock for part in layout.parts):
         pays[rock.blocks] |= rock.value > 0
     paying = np.flatnonzero(pays)
     count = min(len(paying), MOST_ORE_POINTS)
     shown = np.random.default_rng(0).choice(paying, count, replace=False)
-    return layout.model.frame.to_world(layout.model.centers[shown])
+    return layout.model.frame.to_world(layout.pieces.centers[shown])
 
 
 def _grade_tonnage_curves(

@@ -76,13 +76,13 @@ class LayoutFigures:
 
     @property
     def model(self) -> BlockModel:
-        """The source blocks. Those that a solid of [[mined]] touches are in pieces."""
-        return self.grid.rock.source.model
+        """The source blocks, as they were read."""
+        return self.grid.rock.source.as_read.model
 
     @property
-    def model_as_read(self) -> BlockModel:
-        """The source blocks, all whole. Without [[mined]], that is `model`."""
-        return self.grid.rock.source.as_read.model
+    def pieces(self) -> BlockModel:
+        """The blocks that `source_overlaps` number: `model`, split along any [[mined]] solids."""
+        return self.grid.rock.source.model
 
     @cached_property
     def mined(self) -> dict[str, Any] | None:
@@ -93,7 +93,7 @@ class LayoutFigures:
     @cached_property
     def zone_blocks(self) -> Mask | None:
         """The blocks (blocks,) of a zone, or in the whole layout of any. None without zones."""
-        each_zones = [part.grid.rock.members for part in self.parts]
+        each_zones = [part.grid.rock.as_read.members for part in self.parts]
         named = [members for members in each_zones if members is not None]
         return mask_of(np.concatenate(named), len(self.model)) if named else None
 

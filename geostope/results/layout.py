@@ -227,7 +227,7 @@ class Layout(LayoutFigures):
             A copy with two more fields: `mined_share`, from 0 to 1, and the `stope` that takes
             most of the block, or 0 for none.
         """
-        return mark_blocks(self.in_meters, self.model_as_read if model is None else model)
+        return mark_blocks(self.in_meters, self.model if model is None else model)
 
     def cells(self) -> BlockModel:
         """Return the working cells.

@@ -20,7 +20,7 @@ SHARE_DECIMALS = 12
 def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     """Return a model with each block's `mined_share`, and the `stope` that takes most of it."""
     stopes = layout.stopes
-    if model is layout.model:
+    if model is layout.pieces:
         stope, block, share = stopes.source_overlaps
     else:
         stope, block, share = overlaps(model, stopes.solids, stopes.frame)

@@ -29,6 +29,7 @@ LOOKS = {
     "backfill": ("#2a9d8f", "Mined ground that is filled, which costs and has no grade"),
 }
 """The name, the color and the description of the shapes of voids, and then of backfill."""
+TITLES = {"name": "Name", "volume": "Volume (m3)", "depleted_tonnes": "Tonnes taken out"}
 
 
 class _Taken(NamedTuple):
@@ -129,7 +130,7 @@ def mined_shapes(rock: Rock) -> dict[str, Shapes]:
             "volume": taken.volume[own].round(1),
             "depleted_tonnes": taken.amounts[own, 0].round(1),
         }
-        looks: dict[str, Any] = {"description": f"{description}.", "color": color}
+        looks: dict[str, Any] = {"description": f"{description}.", "color": color, "titles": TITLES}
         shapes[name] = Shapes(solids.triangles, solids.owners(), table, is_backdrop=True, **looks)
     return shapes
 

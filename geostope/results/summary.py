@@ -158,12 +158,12 @@ def _model(layout: LayoutFigures) -> dict[str, Any]:
     rocks = [zone.rock for zone in layout.zone_stopes]
     return {
         "name": layout.model.name,
-        "blocks": len(layout.model_as_read),
+        "blocks": len(layout.model),
         "tonnes": float(layout.grid.rock.source.as_read.tonnes.sum()),
         "positive_value": _positive_value(layout),
         "missing": {name: count for each in rocks for name, count in each.missing.items()},
         "notes": list(layout.model.notes),
-        "checksum": layout.model_as_read.checksum,
+        "checksum": layout.model.checksum,
     }
 
 
@@ -172,7 +172,8 @@ def _positive_value(layout: LayoutFigures) -> float:
 
     A block in no zone is valued by the plan's own economics.
     """
-    best = np.where(layout.unzoned_blocks, layout.grid.rock.source.value.clip(0), 0.0)
+    source = layout.grid.rock.source
+    best = np.where(source.on_pieces(layout.unzoned_blocks), source.value.clip(0), 0.0)
     for zone in layout.zone_stopes:
         rock = zone.rock
         best[rock.blocks] = np.maximum(best[rock.blocks], rock.value)

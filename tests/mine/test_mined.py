@@ -20,6 +20,7 @@ from tests.as_built import FOOT, box, drive, holds, volume_of, write_solids
 
 DRIVE = box([0, 2.5, 0], [60, 7.5, 5])
 """1,500 m3 through the floor of all four stopes of `ore`."""
+UPPER_DRIVE = box([0, 2.5, 15], [60, 7.5, 20])
 
 
 def ore(**fields):
@@ -54,7 +55,7 @@ def test_stopes_take_in_a_drive_and_earn_nothing_from_it(tmp_path):
     assert layout.table()["depleted_share"].tolist() == [0.125] * 4
     assert tonnes_of(layout.reconciliation) == {"paying_blocks": 36_000, "depleted": -4500}
     summary = layout.summary()
-    assert summary["model"]["blocks"] == len(layout.mark()) == 96
+    assert summary["model"]["blocks"] == len(layout.mark()) == len(layout.model) == 96
     assert summary["model"]["tonnes"] == 36_000
     mined = summary["mined"]
     assert (mined["tonnes"], mined["grades"], mined["volume"]) == (4500, {"NSR": 200}, 1500)
@@ -173,8 +174,8 @@ def random_mine(random, azimuth, is_left_handed):
     if is_left_handed:
         frame = geostope.Frame(frame.origin, frame.axes * [[1], [-1], [1]])
     solids = [
-        drive(*[[-6, 13, 0], [40, 17, 1]] + random.uniform(-2, 2, (2, 3))),
-        drive(*[[20, -5, 0], [24, 20, 1]] + random.uniform(-2, 2, (2, 3))),
+        drive(*random.uniform(-2, 2, (2, 3)) + np.array([[-6, 13, 0], [40, 17, 1]])),
+        drive(*random.uniform(-2, 2, (2, 3)) + np.array([[20, -5, 0], [24, 20, 1]])),
         random.uniform([14, 8, 1], [36, 22, 19], (30, 3)),
     ]
     return geostope.BlockModel(centers, sizes, fields, frame), list(map(frame.to_world, solids))
@@ -267,13 +268,13 @@ def test_splitting_moves_no_step_zone_or_excluded_ground(tmp_path):
         prepare_mine(at, model, geostope.Plugins()) for at in (plan, plan.changed({"mined": []}))
     ]
     after, before = (mine.empty.by_zone["West"] for mine in mines)
-    assert len(after.model) > 10 * len(before.model)
+    assert len(after.pieces) > 10 * len(after.model)
     assert (after.grid.step.tolist(), after.grid.shape) == (
         before.grid.step.tolist(),
         before.grid.shape,
     )
     assert choose_wall_step(after.grid) == choose_wall_step(before.grid)
-    assert after.model.volumes @ after.zone_blocks == pytest.approx(30 * 10 * 20)
+    assert after.pieces.volumes[after.grid.rock.members].sum() == pytest.approx(30 * 10 * 20)
     assert after.grid.rock.model.volumes @ after.grid.rock.as_waste == pytest.approx(5 * 10 * 20)
     assert "48 blocks that pay are in no zone" in mines[0].warnings()[0]
 
@@ -295,7 +296,7 @@ def test_constraints_judge_what_is_left(tmp_path):
 
 
 def test_solids_that_miss_the_model_are_warned_of_and_not_drawn(tmp_path):
-    far = DRIVE + [500_000, 7_000_000, 0]
+    far = DRIVE + np.array([500_000, 7_000_000, 0])
     layout = geostope.optimize(plan_of(tmp_path, (0, far), (0, DRIVE, DRIVE + 25)), ore())
     assert layout.tonnes == 31_500
     assert layout.mined["absent_tonnes"] == pytest.approx(9000)
@@ -355,7 +356,7 @@ def project(tmp_path):
 def test_stored_results_find_their_solids_and_notice_a_new_survey(project):
     layout = geostope.optimize(project / "plan.toml")
     layout.save(project / "results", report=False, also=["results.xlsx"])
-    with pytest.raises(geostope.InputError, match="drive.obj"):
+    with pytest.raises(geostope.InputError, match=r"drive\.obj"):
         layout.write(project / "surveys" / "drive.obj")
     assert "MINED" not in (project / "results" / "stopes.dxf").read_text()
 
@@ -367,7 +368,7 @@ def test_stored_results_find_their_solids_and_notice_a_new_survey(project):
         {"mined_voids": 1500, "backfill": 100}
     )
 
-    write_solids(moved / "surveys" / "drive.obj", [DRIVE, DRIVE + [0, 0, 15]])
+    write_solids(moved / "surveys" / "drive.obj", [DRIVE, UPPER_DRIVE])
     read = geostope.read_layout(moved / "results" / "layout.omf")
     assert (read.tonnes, read.upper_bound) == (TONNES - 4500, None)
     assert read.details["stored"]["causes"] == ["plan"]
@@ -385,8 +386,10 @@ def test_sweep_and_compare_see_the_solids(project, command):
         return {each["tonnes"] for each in summaries}
 
     assert swept() == {TONNES - 200, TONNES}
-    assert "31,400" in command("compare", plan, "--out", project / "compared").out
-    write_solids(project / "surveys" / "drive.obj", [DRIVE, DRIVE + [0, 0, 15]])
+    assert (
+        "31,400" in command("compare", plan, "--set", "optimizer.time_limit=1", "--no-report").out
+    )
+    write_solids(project / "surveys" / "drive.obj", [DRIVE, UPPER_DRIVE])
     assert swept() >= {TONNES - 4700, TONNES - 4500}
 
 

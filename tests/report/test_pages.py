@@ -10,6 +10,7 @@ import geostope
 from geostope.report import content
 from geostope.report.writer import write_comparison, write_sweep
 from geostope.results.layout import Bound
+from tests.as_built import box, write_solids
 from tests.layouts import (
     GRADES,
     LOWER,
@@ -23,6 +24,7 @@ from tests.layouts import (
     saved_run,
     text_of,
 )
+from tests.mines import box_plan, row_model, zone
 
 VALUES = list(map(box_value, LOWER, SIZES))
 NO_WEBGL = """
@@ -428,3 +430,21 @@ def test_a_large_grid_is_thinned_to_cells_that_stay_in_place(tmp_path, monkeypat
     shown = (np.frombuffer(base64.b64decode(cells["shades"]), np.uint8) - 1) / 252 * cells["top"]
     assert len(shown) <= 60
     assert shown == pytest.approx(GRADES[np.ix_(*places)].ravel(), abs=0.2)
+
+
+def test_mined_ground_is_drawn_in_every_zone_and_only_among_its_cells(visit, tmp_path):
+    zones = [zone("West", 0), zone("East", 1, stopes={"strike": "y"})]
+    drive = write_solids(tmp_path / "drive.obj", [box([-900, 3, 0], [20, 7, 4])])
+    plan = box_plan(zones, mined=[{"surface": drive}])
+    layout = geostope.optimize(plan, row_model([[[90]], [[90]]], [[[0]], [[1]]]))
+    layout.write(tmp_path / "report.html")
+    page = visit(tmp_path / "report.html", webgl=False)
+    assert "drive.obj\tVoid\t1\t14,720\t29,440" in page.inner_text("#already-mined")
+    assert extent_of(page, "projection", "mined_voids") == pytest.approx([0, 20, 0, 4])
+    assert extent_of(page, "cross", "mined_voids") == pytest.approx([3, 7, 0, 4])
+    assert extent_of(page, "along", "mined_voids") == pytest.approx([0, 20, 3, 7])
+    page.select_option("#zone", index=1)
+    assert extent_of(page, "projection", "mined_voids") == pytest.approx([3, 7, 0, 4])
+    assert "Mined voids" in page.inner_text("#cross-key")
+    page.click("[data-solids=mined_voids] tbody tr")
+    assert page.inner_text("#picked-name") == "solid 0"

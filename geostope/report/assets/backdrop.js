@@ -85,7 +85,14 @@ function backdropTraces(zone, view, position = null, isInPlane = position !== nu
   });
 }
 
-// Returns those of a cut through some stopes, with their floors' drives in a plan.
+// Adds the backdrop's colors to a drawing's key.
+function showBackdropKey(id) {
+  if (!backdropSets.length) return;
+  const line = add(byId(id), "div", { className: "key" });
+  for (const { name, color } of backdropSets) addSwatch(line, color + BACKDROP_OPACITY.cut, titleOf(name));
+}
+
+// Returns the traces for a cut through some stopes, with their floors' drives in a plan.
 function backdropOfCut(zone, view, position, met) {
   const traces = backdropTraces(zone, view, position);
   if (view !== PLAN || !met.length) return traces;

@@ -89,6 +89,7 @@ function drawProjection(id, zone, layer) {
     linkPaths: linkPathsTo(zone.stopes, zone, view),
   });
   showKey(`${id}-key`, scale);
+  showBackdropKey(`${id}-key`);
 }
 
 const showProjection = () => drawProjection("projection", shownZone(), Number(byId("layer").value));
@@ -226,6 +227,7 @@ function drawCut(id, zone, view, position) {
   drawStopes(id, { ...bearingsOf(zone, view), beneath, shapes, linkPaths });
   showKey(`${id}-key`, cellScale(zone));
   showWasteKey(`${id}-key`, zone, new Set(cells[1]?.z.flat()));
+  showBackdropKey(`${id}-key`);
 }
 
 function showCut({ id, selector, viewOf }) {

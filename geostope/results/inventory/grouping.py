@@ -50,7 +50,7 @@ def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     has_field = any(group.block_codes is not None for group in groups)
     if not has_field:
         # Other rock is labeled where a field's value would be. One that all blocks share stands in.
-        groups.append(_Group("", [""], np.zeros(len(layout.model), dtype=np.int8)))
+        groups.append(_Group("", [""], np.zeros(len(layout.pieces), dtype=np.int8)))
     zones = zip(layout.zone_stopes, layout.each_zones(layout.levels), strict=True)
     parts = [
         _summed(rows)
@@ -84,7 +84,7 @@ def _group(layout: LayoutFigures, name: str) -> _Group:
     if name == "level":
         highest = int(layout.levels.max(initial=0))
         return _Group(name, [str(level) for level in range(1, highest + 1)])
-    codes, labels = group_blocks(layout.model, name)
+    codes, labels = group_blocks(layout.pieces, name)
     return _Group(name, [label or BLANK for label in labels], codes)
 
 

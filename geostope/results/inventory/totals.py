@@ -93,7 +93,6 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
     uncredited = _share_mined_as_waste(zones)
     taken = np.zeros(len(rock.model))
     if depletion is not None:
-        unzoned = depletion.in_each_block(unzoned.astype(float)) > 0
         uncredited = depletion.in_each_block(uncredited * depletion.share * depletion.left)
         taken = depletion.in_each_block(depletion.share * (1 - depletion.left))
     paying_blocks = [(zone.rock.as_read, zone.rock.as_read.value > 0) for zone in zones]
@@ -107,8 +106,7 @@ def reconciliation(zones: Sequence[Stopes], rock: Rock, unzoned: Mask) -> dict[s
         depleted += amounts @ taken[own.in_source(pays)]
         as_waste += amounts @ uncredited[own.in_source(pays)]
         counted[own.in_source(pays)] = True
-    if depletion is not None:
-        counted = np.append(counted, False)[depletion.block]
+    counted = zones[0].rock.on_pieces(counted)
     paying_mined, *later = np.sum([_steps(zone, list(grades), counted) for zone in zones], axis=0)
     unmined = paying_mined + as_waste + depleted - paying
     unmined[np.abs(unmined) <= ROUNDING * np.abs(paying)] = 0.0
