@@ -8,6 +8,7 @@ exact, or on halves, quarters and so on of a lattice, so that few planes are sha
 Boxes are given by their lowest and highest corners (boxes, 3), in meters in the model's frame.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -188,7 +189,7 @@ class _Splitter:
                 batches.append(self._cut(batches, due))
         return _gathered(batches)
 
-    def _cut(self, batches: list[_Batch], due: list[Integers]) -> _Batch:
+    def _cut(self, batches: list[_Batch], due: Sequence[Integers]) -> _Batch:
         """Replace some boxes of each batch by their halves."""
         pairs = list(zip(batches, due, strict=True))
         boxes = np.hstack([batch.boxes.take(own, axis=1) for batch, own in pairs])
@@ -254,7 +255,7 @@ class _Splitter:
 
         New planes are taken while they last, by the sum of their `gains` (boxes, 3).
         """
-        for axis in np.flatnonzero(np.isfinite(self._spare_planes)):
+        for axis in np.flatnonzero(np.isfinite(self._spare_planes)).tolist():
             planes = _in_mm(cuts[:, axis])
             is_new = ~np.isin(planes, self._planes[axis]) & ~np.isnan(planes)
             is_new &= ~self.lattice.is_face(cuts[:, axis], axis)
@@ -288,9 +289,11 @@ def _gathered(batches: list[_Batch]) -> Pieces:
     pairs = zip(batches, starts, strict=False)
     box = np.concatenate([batch.filling.box + start for batch, start in pairs])
     counts = is_left[box]
+    low, high = np.hstack([batch.boxes for batch in batches])[:, is_left]
     return Pieces(
         np.concatenate([batch.block for batch in batches])[is_left],
-        *np.hstack([batch.boxes for batch in batches])[:, is_left],
+        low,
+        high,
         piece=(np.cumsum(is_left) - 1)[box[counts]],
         solid=np.concatenate([batch.filling.solid for batch in batches])[counts],
         volume=np.concatenate([batch.filling.volume for batch in batches])[counts],

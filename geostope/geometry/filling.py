@@ -100,8 +100,9 @@ class Surveyed(NamedTuple):
             count = 2 * (span[1] - span[0])
             while True:
                 pairs, volumes = np.empty((count, 2), np.int64), np.empty(count)
-                found = (pairs, volumes, areas, flats)
-                count = _measure_boxes(self, low, high, *span, self._scratch(), *found)
+                count = _measure_boxes(
+                    self, low, high, *span, self._scratch(), pairs, volumes, areas, flats
+                )
                 if count <= len(pairs):
                     return pairs[:count], volumes[:count]
 

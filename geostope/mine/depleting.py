@@ -38,7 +38,7 @@ DEEPEST = 0.15
 """The m3 that pieces may misplace for each m2 of a surface, however large its solid."""
 FINEST = 0.01
 """Meters. No block is halved into thinner pieces."""
-LAYERED_WALLS = 1e10
+LAYERED_WALLS = 5e9
 """Walls that lean are valued layer by layer. Cuts may add this many walls times layers in each."""
 MOST_LAYERS = 256
 """In a stope's height, under such walls."""
@@ -97,10 +97,11 @@ def _read(
 
     Those within `reach` meters of the box around the model are near it.
     """
-    from geostope.formats.surfaces.reading import IF_NO_UNIT, surfaces_of
+    from geostope.formats.surfaces.reading import IF_NO_UNIT, Surfaces, surfaces_of
     from geostope.plugins.reading import read_surface_file
 
-    each_tables, warnings = [], []
+    each_tables: list[Surfaces] = []
+    warnings: list[str] = []
     for number, table in enumerate(plan.mined):
         with prefixed(f"{plan.where}: mined.{number}"):
             content = read_surface_file(table.surface, table.length_unit, plugins)

@@ -144,7 +144,7 @@ def _simplified(solids: Shells, share: float) -> Shells:
         kept = max(share, FEWEST_DRAWN / len(triangles))
         if kept < 1:
             origin = points[0]  # VTK may work in single precision.
-            surface = pyvista.PolyData.from_regular_faces(points - origin, triangles)
+            surface = pyvista.PolyData.from_regular_faces(points - origin, triangles.tolist())
             surface = surface.decimate(1 - kept, volume_preservation=True)
             if surface.n_cells:
                 points, triangles = surface.points + origin, surface.regular_faces

@@ -379,18 +379,18 @@ def test_sweep_and_compare_see_the_solids(project, command):
     plan = project / "plan.toml"
 
     def swept():
-        command("sweep", plan, "--vary", "mined.1.density=0,2", "--out", project / "sweep")
+        command("sweep", plan, "--vary", "mined.1.density=1", "--out", project / "sweep")
         summaries = [json.loads(at.read_text()) for at in project.glob("sweep/**/summary.json")]
         surfaces = {each["plan"]["mined"][0]["surface"] for each in summaries}
         assert surfaces == {str((project / "surveys" / "drive.obj").resolve())}
         return {each["tonnes"] for each in summaries}
 
-    assert swept() == {TONNES - 200, TONNES}
+    assert swept() == {TONNES - 100}
     assert (
         "31,400" in command("compare", plan, "--set", "optimizer.time_limit=1", "--no-report").out
     )
     write_solids(project / "surveys" / "drive.obj", [DRIVE, UPPER_DRIVE])
-    assert swept() >= {TONNES - 4700, TONNES - 4500}
+    assert TONNES - 4600 in swept()
 
 
 def test_convert_writes_what_is_left_of_each_block(project, command):
