@@ -116,7 +116,7 @@ def main() -> None:
         plan, model = PLAN.changed({"stopes.step": None}), veins(1200, 400, 3, 2.6, 68, 0.5)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        run(PLAN, veins(60, 40, 3, 2.6, 68, 0.5), folder / "loading the code")
+        run(PLAN, veins(300, 160, 3, 2.6, 68, 0.5), folder / "loading the code")
         drives = write_drives(run(plan, model, folder / "without drives"), folder / "drives.obj")
         mined = plan.changed({"mined": [{"surface": str(folder / "drives.obj")}]})
         print_errors(run(mined, model, folder / "with drives"), drives)

@@ -114,12 +114,13 @@ class Pieces(NamedTuple):
     volume: Floats
 
 
-def split_blocks(model: BlockModel, solids: Shells, is_fill: Mask, fineness: Fineness) -> Pieces:
+def split_blocks(model: BlockModel, solids: Shells, kinds: Integers, fineness: Fineness) -> Pieces:
     """Return the pieces along some solids in the model's frame. In an overlap, the first wins.
 
-    The face between one that `is_fill` (solids,) and one that is not is followed like any other.
+    The face between solids of different `kinds` (solids,), such as a void and a fill, is followed
+    like any other.
     """
-    splitter = _Splitter(Surveyed.of(solids), is_fill, fineness)
+    splitter = _Splitter(Surveyed.of(solids), kinds, fineness)
     tiles = splitter.tiles()
     tile, block, _ = overlaps(
         model, Shells.from_corners(box_corners(tiles[0], tiles[1] - tiles[0])), model.frame
@@ -147,10 +148,10 @@ class _Batch(NamedTuple):
 class _Splitter:
     """Cuts boxes along solids, and keeps count of the planes that it has used."""
 
-    def __init__(self, surveyed: Surveyed, is_fill: Mask, fineness: Fineness) -> None:
+    def __init__(self, surveyed: Surveyed, kinds: Integers, fineness: Fineness) -> None:
         self.surveyed = surveyed
         self.lattice = fineness.lattice
-        self.is_fill = is_fill
+        self.kinds = kinds
         self.fineness = fineness
         self._planes = [np.zeros(0), np.zeros(0), _in_mm(fineness.floors)]
         self._spare_planes = fineness.most_planes.copy()
@@ -205,11 +206,13 @@ class _Splitter:
         box, solid, volume, areas, flats = filling
         count = len(block)
         whole = (boxes[1] - boxes[0]).prod(axis=1)
-        fill = np.bincount(box, volume * self.is_fill[solid], count)
-        void = np.bincount(box, volume, count) - fill
-        rock = whole - void - fill
-        # A wall that follows the surface puts this much on its wrong side, and none puts more.
-        misplaced = (rock * (void + fill) + void * fill) / whole
+        rock = whole - np.bincount(box, volume, count)
+        kinds = self.kinds.max() + 1
+        held, rank = np.unique(box * kinds + self.kinds[solid], return_inverse=True)
+        squares = rock**2 + np.bincount(held // kinds, np.bincount(rank, volume) ** 2, count)
+        # A wall that follows the surface puts this much on its wrong side, and none puts more. Of
+        # rock and one solid, it is the volume times the share of each.
+        misplaced = (whole - squares / whole) / 2
         allowed = np.full(count, np.inf)
         np.minimum.at(allowed, box, self.fineness.depths[solid])
 

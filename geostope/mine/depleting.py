@@ -67,7 +67,8 @@ def depleted(empty: Layout, plugins: Plugins) -> Layout:
     areas = np.bincount(solids.owners(), np.linalg.norm(normals_of(solids.triangles), axis=1) / 2)
     needed = (ACCURACY * solids.volumes() / (ALL_FACES * areas * in_one_stope)).clip(max=DEEPEST)
     fineness = _fineness(empty, np.where(as_built.is_near, needed, np.inf))
-    pieces = split_blocks(model, solids, as_built.density > 0, fineness)
+    _, kinds = np.unique(as_built.density, return_inverse=True)
+    pieces = split_blocks(model, solids, kinds, fineness)
     depletion = Depletion.of(model, as_built, pieces)
 
     source = as_read.depleted(depletion)

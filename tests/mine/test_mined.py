@@ -108,6 +108,13 @@ def test_overlaps_count_once_and_the_later_table_wins(tmp_path):
     assert list(emptied.shapes) == ["mined_voids"]
 
 
+def test_fills_of_two_densities_are_told_apart_within_a_block(tmp_path):
+    paste, rockfill = box([0, 0, 0], [2, 5, 5]), box([2, 0, 0], [5, 5, 5])
+    layout = geostope.optimize(plan_of(tmp_path, (1, paste), (2, rockfill)), ore())
+    in_paste = layout.solids_of(box_corners(np.zeros((1, 3)), np.array([[2.0, 5, 5]])))
+    assert in_paste.tonnes == pytest.approx([50])
+
+
 def test_absent_rock_and_the_unfilled_part_of_a_block_are_depleted_too(tmp_path):
     whole = ore(SHARE=0.5)
     kept = whole.centers[:, 0] != 22.5
