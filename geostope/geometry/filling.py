@@ -12,7 +12,7 @@ from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.box_search import NO_LEAF, ROOT, BoxTree, leaf_overlaps, next_leaf
 from geostope.geometry.clipping import clip, new_polygon, twice_plan_area, volume_under
 from geostope.geometry.intersection import cut_to_plan
-from geostope.geometry.shells import Shells
+from geostope.geometry.shells import Shells, distinct_rows
 from geostope.geometry.tolerances import SAME_POSITION
 from geostope.geometry.vectors import Vector, corner_of, minus, row
 from geostope.machine.compiling import compiled, inlined
@@ -78,8 +78,7 @@ class Surveyed(NamedTuple):
         triangles = np.ascontiguousarray(solids.triangles)
         spacing = float(np.ptp(triangles[:, :, 2]) + np.ptp(triangles[:, :, :2]) + 1)
         low, high = triangles.min(axis=1), triangles.max(axis=1)
-        is_flat = high - low < SAME_POSITION
-        flat_axis = np.where(is_flat.any(axis=1), is_flat.argmax(axis=1), _NO_AXIS)
+        flat_axis = _flat_axes(low, high, solids.owners())
         low[:, 2] += solids.owners() * spacing - _PADDING
         high[:, 2] += solids.owners() * spacing + _PADDING
         trees = BoxTree.around(*solids.bounds()), BoxTree.around(low, high)
@@ -120,6 +119,20 @@ class Surveyed(NamedTuple):
             crossings=np.empty((_RAYS, _POINTS + 1), np.int64),
             is_taken=np.empty((_RAYS, _POINTS), dtype=bool),
         )
+
+
+def _flat_axes(low: Floats, high: Floats, owners: Integers) -> Integers:
+    """Return the axis (triangles,) to which each is square, given the box around it, or -1.
+
+    One that is alone in its plane is left out, as a rough survey has a few such by chance.
+    """
+    flat_axis = np.full(len(low), _NO_AXIS)
+    triangle, axis = np.nonzero(high - low < SAME_POSITION)
+    planes = np.column_stack([owners[triangle], axis, np.rint(low[triangle, axis] / THINNEST)])
+    _, rank = distinct_rows(planes)
+    is_shared = np.bincount(rank)[rank] > 1
+    flat_axis[triangle[is_shared]] = axis[is_shared]
+    return flat_axis
 
 
 class _Scratch(NamedTuple):

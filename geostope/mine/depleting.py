@@ -34,7 +34,7 @@ ACCURACY = 0.005
 """The share of a solid that a stope may get wrong, where its walls follow the solid's own."""
 ALL_FACES, ONE_FACE = 0.5, 0.2
 """The share of a solid's surface within a stope that the stope's faces may follow, and one may."""
-DEEPEST = 0.15
+DEEPEST = 0.05
 """The m3 that pieces may misplace for each m2 of a surface, however large its solid."""
 FINEST = 0.01
 """Meters. No block is halved into thinner pieces."""
