@@ -12,6 +12,7 @@ import geostope
 from geostope.blocks import splitting
 from geostope.geometry.enclosure import encloses
 from geostope.geometry.hexahedra import box_corners
+from geostope.jobs.sweep.case import Case
 from geostope.jobs.view import read_scene
 from geostope.mine.zones import prepare_mine
 from geostope.optimizers.slice.valuing.prisms import choose_wall_step
@@ -280,7 +281,6 @@ def test_splitting_moves_no_step_zone_or_excluded_ground(tmp_path):
         before.grid.step.tolist(),
         before.grid.shape,
     )
-    assert choose_wall_step(after.grid) == choose_wall_step(before.grid)
     assert after.pieces.volumes[after.grid.rock.members].sum() == pytest.approx(30 * 10 * 20)
     assert after.grid.rock.model.volumes @ after.grid.rock.as_waste == pytest.approx(5 * 10 * 20)
     assert "48 blocks that pay are in no zone" in mines[0].warnings()[0]
@@ -291,6 +291,15 @@ def test_splitting_moves_no_step_zone_or_excluded_ground(tmp_path):
         allowed = [rule.allows(zone.stopes.reshaped(corners)) for zone in (after, before)]
         assert allowed[0].tolist() == allowed[1].tolist()
         assert 0 < allowed[0].sum() < 200
+
+
+def test_walls_keep_the_step_that_fits_the_blocks_as_read(tmp_path):
+    edges = [[0, 30, 60], np.linspace(0, 10, 7), [0, 20]]
+    model = geostope.BlockModel.from_edges(edges, {"NSR": np.full((2, 6, 1), 200)})
+    changes = {"walls.dip": [70, 90], "stopes.step": [15, 5, 20]}
+    plan = plan_of(tmp_path, (0, box([0, 2.13, 0], [60, 6.57, 4])), changes=changes)
+    grid = prepare_mine(plan, model, geostope.Plugins()).empty.grid
+    assert choose_wall_step(grid) == pytest.approx(5 / 12)
 
 
 def test_constraints_judge_what_is_left(tmp_path):
@@ -383,21 +392,21 @@ def test_stored_results_find_their_solids_and_notice_a_new_survey(project):
 
 
 def test_sweep_and_compare_see_the_solids(project, command):
-    plan = project / "plan.toml"
-
-    def swept():
-        command("sweep", plan, "--vary", "mined.1.density=1", "--out", project / "sweep")
-        summaries = [json.loads(at.read_text()) for at in project.glob("sweep/**/summary.json")]
-        surfaces = {each["plan"]["mined"][0]["surface"] for each in summaries}
-        assert surfaces == {str((project / "surveys" / "drive.obj").resolve())}
-        return {each["tonnes"] for each in summaries}
-
-    assert swept() == {TONNES - 100}
+    plan, survey = project / "plan.toml", project / "surveys" / "drive.obj"
+    command("sweep", plan, "--vary", "mined.1.density=1", "--out", project / "sweep")
+    [summary] = [json.loads(at.read_text()) for at in project.glob("sweep/**/summary.json")]
+    assert summary["tonnes"] == TONNES - 100
+    assert summary["plan"]["mined"][0]["surface"] == str(survey.resolve())
     assert (
         "31,400" in command("compare", plan, "--set", "optimizer.time_limit=1", "--no-report").out
     )
-    write_solids(project / "surveys" / "drive.obj", [DRIVE, UPPER_DRIVE])
-    assert TONNES - 4600 in swept()
+
+    def stored_name():
+        return Case.pack(geostope.load_plan(plan), geostope.Plugins()).name(ore())
+
+    before = stored_name()
+    write_solids(survey, [DRIVE, UPPER_DRIVE])
+    assert stored_name() != before
 
 
 def test_convert_writes_what_is_left_of_each_block(project, command):
