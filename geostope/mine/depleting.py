@@ -32,8 +32,10 @@ from geostope.stopes.stopes import Stopes
 
 ACCURACY = 0.005
 """The share of a solid that a stope may get wrong, where its walls follow the solid's own."""
-ALL_FACES, ONE_FACE = 0.5, 0.2
-"""The share of a solid's surface within a stope that the stope's faces may follow, and one may."""
+FOLLOWED = 0.5
+"""The share of a long solid's surface within a stope that the stope's faces may follow."""
+LIKE_A_STOPE = 1.5
+"""A stope may follow all of a solid that is no longer than this many times its own size."""
 DEEPEST = 0.05
 """The m3 that pieces may misplace for each m2 of a surface, however large its solid."""
 FINEST = 0.01
@@ -63,9 +65,10 @@ def depleted(empty: Layout, plugins: Plugins) -> Layout:
     as_built, warnings = _read(plan, model, 2 * sizes.sum(), plugins)
     solids = as_built.solids.moved(Frame().within(model.frame))
     low, high = solids.bounds()
-    in_one_stope = (sizes.max() / (high - low).max(axis=1)).clip(max=1)
+    in_stopes = (high - low).max(axis=1) / sizes.max()
+    followed = np.where(in_stopes <= LIKE_A_STOPE, 1.0, FOLLOWED / in_stopes)
     areas = np.bincount(solids.owners(), np.linalg.norm(normals_of(solids.triangles), axis=1) / 2)
-    needed = (ACCURACY * solids.volumes() / (ALL_FACES * areas * in_one_stope)).clip(max=DEEPEST)
+    needed = (ACCURACY * solids.volumes() / (followed * areas)).clip(max=DEEPEST)
     fineness = _fineness(empty, np.where(as_built.is_near, needed, np.inf))
     _, kinds = np.unique(as_built.density, return_inverse=True)
     pieces = split_blocks(model, solids, kinds, fineness)
@@ -73,7 +76,7 @@ def depleted(empty: Layout, plugins: Plugins) -> Layout:
 
     source = as_read.depleted(depletion)
     warnings += [*_misses(depletion, plan), *_emptied_fill(depletion, plan)]
-    warnings += _roughly_followed(depletion, in_one_stope)
+    warnings += _roughly_followed(depletion, followed)
     zones = {}
     for name, zone in empty.by_zone.items():
         assert isinstance(zone.grid.rock, ZoneRock)
@@ -166,17 +169,17 @@ def _leaning_walls(grid: EconomicGrid) -> float:
     return work.in_all_tilings(grid.step, choose_wall_step(grid))
 
 
-def _roughly_followed(depletion: Depletion, in_one_stope: Floats) -> Iterator[str]:
-    """Warn where splitting stopped short, given the share (solids,) that one stope can hold."""
+def _roughly_followed(depletion: Depletion, followed: Floats) -> Iterator[str]:
+    """Warn where splitting stopped short, given the share (solids,) that a stope may follow."""
     as_built = depletion.as_built
     misplaced = depletion.in_each_solid(depletion.volume * depletion.left[depletion.piece])
-    errors = misplaced * in_one_stope * ONE_FACE * as_built.is_near
+    errors = misplaced * followed * as_built.is_near
     is_rough = errors > np.maximum(ACCURACY * as_built.solids.volumes(), NOTABLE_ERROR)
     if is_rough.any():
         yield (
-            f"To keep the search in hand, {is_rough.sum():,} solids of [[mined]] are followed "
+            f"To keep the search in hand, {is_rough.sum():,} of the mined solids are followed "
             f"less closely than to {ACCURACY:.1%}. The tonnes of each are right, but a stope whose "
-            f"wall runs along one may be out by up to {errors[is_rough].max():,.0f} m3. For closer "
+            f"faces run along one may be out by up to {errors[is_rough].max():,.0f} m3. For closer "
             "figures, run a part of the mine, or set a coarser stopes.step or walls.step."
         )
 

@@ -143,6 +143,14 @@ def test_no_stope_is_made_of_mined_ground_alone(tmp_path):
         assert "1 stope is more than half in mined ground" in layout.warnings[0]
 
 
+def test_a_stope_that_is_mined_again_holds_nothing(tmp_path):
+    leaning = box([0, 1.1, 0], [15, 5.3, 20]) @ np.array([[1, 0.03, 0], [0, 1, 0], [0, 0.2, 1]])
+    layout = geostope.optimize(plan_of(tmp_path, (0, leaning)), ore())
+    again = layout.solids_of(leaning[None, [0, 4, 6, 2, 1, 5, 7, 3]])
+    assert again.volume == pytest.approx([1260])
+    assert again.tonnes[0] < 0.005 * 3 * 1260
+
+
 SHAPES = {
     "boxes": {},
     "inclined": {"walls": {"dip": [60, 90], "max_turn": 10, "hangingwall_dilution": 0.6}},
