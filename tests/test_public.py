@@ -36,7 +36,7 @@ MEMBERS = {
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
     "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes "
-    "development development_value",
+    "development development_value mined",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
@@ -49,7 +49,8 @@ MEMBERS = {
     "Search": "over seconds_left report",
     "Stopes": "corners centers local_corners frame length width height sizes dips volume "
     "tonnes value mean share "
-    "share_between absent_share waste_share simulated_values chance undiluted",
+    "share_between absent_share waste_share simulated_values chance undiluted "
+    "depleted_share fill_tonnes",
     "SurfaceReader": "suffixes recognizes read",
     "Writer": "suffixes write_layout write_model",
 }

@@ -17,7 +17,7 @@ from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import Region, mask_of
 from geostope.blocks.selection import BlockSelection
 from geostope.constraints.ranges import share_at_most
-from geostope.economics.quantities import ABSENT, Quantity
+from geostope.economics.quantities import Quantity
 from geostope.economics.rock import Rock
 from geostope.formats.surfaces.ground import REACH, Ground, GroundFiles
 from geostope.geometry.hexahedra import box_corners
@@ -106,7 +106,8 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     def warnings(self, stopes: Stopes) -> list[str]:
         """Warn of a selection that matches nothing, and of stopes beyond an open surface."""
         if self.ways == ["field"]:
-            _, found = self.select(stopes.rock.source.model, stopes.rock.source.numbers)
+            rock = stopes.rock.source.as_read
+            _, found = self.select(rock.model, rock.numbers)
             return [f"exclude: {each}" for each in found]
         if self.surface is None or self._takes_blocks or self.side is None or not len(stopes):
             return []
@@ -118,12 +119,12 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         if self.absent:
             # Hairline cracks between blocks are absent rock that no distance is kept from.
             most = self.tolerance or GRAZING_SHARE
-            return [RockRule(rock.volumes, most - 1)]
+            return [RockRule(rock.volumes - rock.amounts(self._quantity), most - 1)]
         excluded = np.zeros(len(rock.model))
         if self.ways == ["field"]:
             excluded = rock.amounts(self._quantity)
         elif (blocks := self._ground(stopes).blocks) is not None:
-            excluded = rock.model.volumes * blocks[rock.blocks]
+            excluded = rock.model.volumes * rock.on_pieces(blocks)[rock.blocks]
         if self._needs_distances:
             holds = partial(self._raster(stopes).obstacle.holds, distance=self.standoff)
             # With a tolerance nothing else rules a stope out, so waste has to count too.
@@ -162,7 +163,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
     @property
     def _quantity(self) -> Quantity:
         if self.field is None:
-            return ABSENT
+            return Quantity("absent", whole_blocks=True)
         if self.values is not None:
             return Quantity("among", self.field, self.values, whole_blocks=True)
         return Quantity("between", self.field, self.limits_of_range, whole_blocks=True)
@@ -180,7 +181,7 @@ class Exclude(RockConstraint, UsesPlugins, BlockSelection):
         with _PREPARING:
             grounds = _GROUNDS.setdefault(rock.source, {})
             if (self, beyond) not in grounds:
-                grounds[self, beyond] = self._prepare(rock.source, beyond)
+                grounds[self, beyond] = self._prepare(rock.source.as_read, beyond)
             ground = grounds[self, beyond]
             for warning in ground.warnings:
                 rock.warn(warning)

@@ -26,13 +26,16 @@ class Quantity(NamedTuple):
     waste      Tonnes that lose money.
     own        Tonnes of the zone's own blocks.
     zoned      To a class of ground, the tonnes of all zones' blocks. Else as `own`.
-    absent     Cubic meters that no block describes.
+    absent     Cubic meters that no block describes, and that are not mined.
+    mined      Cubic meters of the voids and the backfill of [[mined]].
+    fill       Tonnes of that backfill.
+    of_fill    The part of the value that comes from it, with its dilution.
     among      Cubic meters where `field` is one of `detail`.
     between    Cubic meters where `field` is in the range `detail`.
     =========  ==================================================================
 
     Of a block that is partly filled, `among` and `between` count the part that it describes, or
-    all of it with `whole_blocks`.
+    all of it with `whole_blocks`. That also makes them, and `absent`, take no heed of [[mined]].
     """
 
     kind: Literal[
@@ -51,6 +54,9 @@ class Quantity(NamedTuple):
         "own",
         "zoned",
         "absent",
+        "mined",
+        "fill",
+        "of_fill",
         "among",
         "between",
     ]
@@ -68,3 +74,6 @@ WASTE = Quantity("waste")
 OWN = Quantity("own")
 ZONED = Quantity("zoned")
 ABSENT = Quantity("absent")
+MINED = Quantity("mined")
+FILL = Quantity("fill")
+FILL_VALUE = Quantity("of_fill")

@@ -1,5 +1,7 @@
 """A zone's rock, which holds only the blocks that the zone's stopes can reach."""
 
+from copy import copy
+
 import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
@@ -53,6 +55,7 @@ class ZoneRock(Rock):
         self.economics = like.economics
         self.reported = like.reported
         self.outlying_losses = like.outlying_losses
+        self._as_read = like._as_read
         self._region = region
         self._wider: ZoneRock | None = None
         self._family = object()
@@ -66,7 +69,9 @@ class ZoneRock(Rock):
             self.blocks, own = held, np.searchsorted(held, members)
             model = part_of(model, held)
         self._foreign = ~mask_of(own, len(model))
-        fields = like._fields.on(model, outside_zone=self._foreign if zoned is None else None)
+        fields = like._fields.on(
+            model, self.blocks, outside_zone=self._foreign if zoned is None else None
+        )
         tonnage = self.source._tonnage.of_blocks(self.blocks)
         with prefixed(where):
             self._hold(fields, tonnage, like._valuation.on(fields, tonnage))
@@ -79,6 +84,20 @@ class ZoneRock(Rock):
     def own(self) -> Mask:
         """(blocks,) the zone's own."""
         return ~self._foreign
+
+    def within(self, source: Rock) -> "ZoneRock":
+        """Return this zone in a source that is `depleted`. It has every piece of its blocks."""
+        assert source.depletion is not None
+        pieces_of = source.depletion.pieces_of
+        like = copy(self)
+        like._source, like._as_read = source, self
+        like._fields = self._fields.in_pieces(source.model, source.depletion.block)
+        like._valuation = copy(self._valuation)
+        like._valuation.paying_waste = pieces_of(self._valuation.paying_waste)
+        zoned = None if self.zoned is None else source.on_pieces(self.zoned)
+        rock = ZoneRock(like, pieces_of(self.members), self.where, self._region, zoned)
+        rock.warnings = self.warnings
+        return rock
 
     def in_source(self, blocks: Integers) -> Integers:
         """Return the numbers that some of this rock's blocks have in the source."""

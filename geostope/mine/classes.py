@@ -72,7 +72,7 @@ def _as_one(classes: Sequence[Layout]) -> Problem:
     members = np.unique(np.concatenate([np.asarray(each.members) for each in rocks]))
     region = searched_region(cells, first.plan, all_across=False)
     rock = copy(ZoneRock(rocks[0], members, first.plan.where, region, rocks[0].zoned))
-    values = np.zeros(len(first.model))
+    values = np.zeros(len(first.pieces))
     for each in reversed(rocks):
         values[each.members] = each.value[each.own]
     rock.value = np.where(rock.own, values[rock.blocks], rock.value)

@@ -130,7 +130,7 @@ def _searched(solver: Solver) -> Layout:
 
 def _each_block_once(mine: Mine) -> float:
     """Return a bound that counts no ore twice: every block at its best in any zone's reach."""
-    best = np.zeros(len(mine.empty.model))
+    best = np.zeros(len(mine.empty.pieces))
     for zone in mine.empty.parts:
         rock = zone.grid.rock
         best[rock.blocks] = np.maximum(best[rock.blocks], rock.value)

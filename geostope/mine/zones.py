@@ -28,6 +28,7 @@ from geostope.economics.zone_rock import ZoneRock
 from geostope.errors import listing, log_warnings, warnings_held_back
 from geostope.formats.surfaces.ground import GroundFiles
 from geostope.geometry.tolerances import TINY
+from geostope.mine.depleting import depleted
 from geostope.options import leaves
 from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.schema import Plan
@@ -102,14 +103,15 @@ class Mine:
         empty, rock = self.empty, self.empty.grid.rock
         of_zones = [[*zone.grid.rock.warnings, *zone.warnings] for zone in empty.parts]
         found = [*rock.model.warnings, *labeled(empty, of_zones)]
-        left_out = (rock.value > 0) & empty.unzoned_blocks
+        left_out = (rock.value > 0) & rock.on_pieces(empty.unzoned_blocks)
         if left_out.any():
             value = rock.value[left_out].sum()
+            count = np.count_nonzero((rock.as_read.value > 0) & empty.unzoned_blocks)
             fate = "count as waste"
             if self.has_classes:
                 fate = "earn only in stopes that reach into a class of ground"
             found.append(
-                f"{left_out.sum():,} blocks that pay are in no zone, and {fate}. They hold "
+                f"{count:,} blocks that pay are in no zone, and {fate}. They hold "
                 f"{rock.tonnes[left_out].sum():,.0f} t, worth {value:,.0f} under the plan's own "
                 f"economics, or {value / rock.positive_value:.1%} of all that pays. Add a zone to "
                 "mine them."
@@ -155,6 +157,7 @@ def prepare_mine(
         empty.grid.require_room_to_search()
         warnings += feet_warnings(plan.stopes, model)
         empty = replace(empty, warnings=[*warnings, *cell_warnings(cells, plan)])
+    empty = depleted(empty, plugins)
 
     mine = Mine(empty, [])
     for step in steps:

@@ -19,6 +19,7 @@ from geostope.plan.drives_table import DrivesTable, refusal
 from geostope.plan.economics_table import (
     Economics,
 )
+from geostope.plan.mined_table import MinedTable
 from geostope.plan.model_table import ModelTable
 from geostope.plan.ranges import (
     MOST_TABLES,
@@ -83,6 +84,8 @@ class Plan(Options):
         The `width`, `height` and `cost` of a drive along the floor of each row of steep stopes.
     steps : list of dict, optional
         Each has the `name` of a plugin's step, and that step's options.
+    mined : list of dict, optional
+        Each has the `surface` of as-built solids, and the `density` of their backfill, if any.
 
     Raises
     ------
@@ -118,6 +121,9 @@ class Plan(Options):
     access: AccessTable | None = None
     drives: DrivesTable | None = None
     steps: tuple[StepTable, ...] = Field((), description="one [[steps]] table for each")
+    mined: tuple[MinedTable, ...] = Field(
+        (), max_length=MOST_TABLES, description="one [[mined]] table for each"
+    )
     _path: Path | None = PrivateAttr(None)
     _zone: str = PrivateAttr("")
     _source: PlanSource = PrivateAttr(default_factory=PlanSource)

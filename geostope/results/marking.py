@@ -19,7 +19,7 @@ SHARE_DECIMALS = 12
 def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     """Return a model with each block's `mined_share`, and the `stope` that takes most of it."""
     stopes = layout.stopes.intact
-    if model is layout.model:
+    if model is layout.pieces:
         stope, block, share = stopes.source_overlaps
     else:
         stope, block, share = stopes.overlaps_with(model)
@@ -31,14 +31,17 @@ def mark_blocks(layout: LayoutFigures, model: BlockModel) -> BlockModel:
     if layout.development:
         each_openings = [*layout.zone_stopes, *(dug.rock for dug in layout.zone_development)]
         found = [
-            each.source_overlaps if model is layout.model else each.overlaps_with(model)
+            each.source_overlaps if model is layout.pieces else each.overlaps_with(model)
             for each in each_openings
         ]
         _, block, share = map(np.concatenate, zip(*found, strict=True))
     mined = np.bincount(block, share, len(model)).astype(float, copy=False)
     added = {"stope": numbers, "mined_share": mined.round(SHARE_DECIMALS, out=mined)}
+    return with_fields(model, added)
 
-    # A source that was marked before keeps its old columns beside the new ones.
+
+def with_fields(model: BlockModel, added: dict[str, Floats]) -> BlockModel:
+    """Return a model with more fields. One that has had them before keeps the old ones too."""
     kept = {name: f"source_{name}" if name.casefold() in added else name for name in model.fields}
     return replace(
         model,

@@ -43,6 +43,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         **money(layout.zone_stopes),
         "dilution": dilution_shares(layout.reconciliation),
         "reconciliation": deepcopy(layout.reconciliation),
+        "mined": deepcopy(layout.mined),
         "units": _units(layout),
         "break_even": _extremes(min, [rock.break_even for rock in rocks]),
         "highest_break_even": _extremes(max, [rock.highest_break_even for rock in rocks]),
@@ -164,7 +165,7 @@ def _model(layout: LayoutFigures) -> dict[str, Any]:
     return {
         "name": layout.model.name,
         "blocks": len(layout.model),
-        "tonnes": float(layout.grid.rock.source.tonnes.sum()),
+        "tonnes": float(layout.grid.rock.source.as_read.tonnes.sum()),
         "positive_value": _positive_value(layout),
         "missing": {name: count for each in rocks for name, count in each.missing.items()},
         "notes": list(layout.model.notes),
@@ -178,7 +179,8 @@ def _positive_value(layout: LayoutFigures) -> float:
     A block in no zone is valued by the plan's own economics. What a class of ground takes of other
     blocks counts at that class's value where that is more, so that no layout is worth over this.
     """
-    best = np.where(layout.unzoned_blocks, layout.grid.rock.source.value.clip(0), 0.0)
+    source = layout.grid.rock.source
+    best = np.where(source.on_pieces(layout.unzoned_blocks), source.value.clip(0), 0.0)
     for zone in layout.zone_stopes:
         rock = zone.rock
         best[rock.blocks] = np.maximum(best[rock.blocks], np.where(rock.ore, rock.value, 0.0))

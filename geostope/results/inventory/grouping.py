@@ -8,7 +8,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers
 from geostope.blocks.model import folded
 from geostope.blocks.selection import group_blocks
-from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
+from geostope.economics.quantities import ABSENT, ADDED_VALUE, FILL, FILL_VALUE, TONNES, VALUE
 from geostope.plan.report_table import SOURCE
 from geostope.plugins.development import ZoneDevelopment
 from geostope.plugins.step import Table
@@ -18,9 +18,10 @@ from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, Solids, per_tonne,
 BLANK = "(blank)"
 ABSENT_ROCK = "(absent rock)"
 DILUTION = "(dilution)"
+BACKFILL = "(backfill)"
 WASTE = "(waste)"
 """Rounds of development that deliver nothing, and only have their cost."""
-OTHER_ROCK = (ABSENT_ROCK, DILUTION, WASTE)
+OTHER_ROCK = (ABSENT_ROCK, BACKFILL, DILUTION, WASTE)
 """The labels of rock that is in no block. Each field has them after its own. With no field they
 follow the zone or the level, as in "3 (dilution)"."""
 SLIVER = 1e-10
@@ -55,7 +56,7 @@ def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     has_field = any(group.block_codes is not None for group in groups)
     if not has_field:
         # Other rock is labeled where a field's value would be. One that all blocks share stands in.
-        groups.append(_Group("", [""], np.zeros(len(layout.model), dtype=np.int8)))
+        groups.append(_Group("", [""], np.zeros(len(layout.pieces), dtype=np.int8)))
     parts = [_summed(rows) for rows in _all_rows(layout, groups)]
     codes, (value, tonnes, *metals) = _without_slivers(_summed(_joined(parts)))
 
@@ -86,7 +87,7 @@ def _group(layout: LayoutFigures, name: str) -> _Group:
         return _Group(name, [str(level) for level in range(1, highest + 1)])
     if name == SOURCE and (layout.development or SOURCE not in map(folded, layout.model.fields)):
         return _Group(name, ["stopes", *layout.development])
-    codes, labels = group_blocks(layout.model, name)
+    codes, labels = group_blocks(layout.pieces, name)
     return _Group(name, [label or BLANK for label in labels], codes)
 
 
@@ -141,10 +142,18 @@ def _zone_rows(
         _Rows(_labeled(ABSENT_ROCK, own_codes, groups), _absent_amounts(stopes, fields)),
         _Rows(_labeled(DILUTION, own_codes, groups), _dilution_amounts(stopes, fields)),
     ]
+    stopes_of: list[Integers | slice] = [stope, slice(None), slice(None)]
+    if stopes.rock.source.depletion is not None:
+        fill = _fill_amounts(stopes, fields)
+        rows[0] = _Rows(
+            in_blocks, [both - own for both, own in zip(rows[0].amounts, fill, strict=True)]
+        )
+        rows.append(_Rows([codes[stope] for codes in _labeled(BACKFILL, own_codes, groups)], fill))
+        stopes_of.append(stope)
     # Each delivered tonne of a stope bears a like share of its fixed cost. Air has no tonnes.
     rate = per_tonne(fixed_cost, stopes.delivered_tonnes)
-    for each, rates in zip(rows, (rate[stope], rate, rate), strict=True):
-        each.amounts[0] -= rates * each.amounts[1]
+    for each, own in zip(rows, stopes_of, strict=True):
+        each.amounts[0] -= rate[own] * each.amounts[1]
     rows[1].amounts[0] -= np.where(rate > 0, 0.0, fixed_cost)
     return rows
 
@@ -155,6 +164,15 @@ def _block_amounts(stopes: Solids, fields: list[str]) -> list[Floats]:
         value -= stopes.pieces(ADDED_VALUE)
     in_place = [stopes.pieces(TONNES), *map(stopes.metal_pieces, fields)]
     return [value, *(amounts * (1 - stopes.rock.economics.loss) for amounts in in_place)]
+
+
+def _fill_amounts(stopes: Solids, fields: list[str]) -> list[Floats]:
+    """Return the part of `_block_amounts` that is backfill, and so of no class of rock."""
+    tonnes = stopes.pieces(FILL)
+    value = stopes.pieces(FILL_VALUE)
+    if stopes.rock.economics.dilution:
+        value -= tonnes * per_tonne(stopes.pieces(ADDED_VALUE), stopes.pieces(TONNES))
+    return [value, tonnes * (1 - stopes.rock.economics.loss), *(0 * tonnes for _ in fields)]
 
 
 def _absent_amounts(stopes: Solids, fields: list[str]) -> list[Floats]:

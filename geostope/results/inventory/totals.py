@@ -10,7 +10,7 @@ import numpy as np
 
 from geostope.arrays import Floats, Mask
 from geostope.economics.grades import Grade
-from geostope.economics.quantities import TONNES, Quantity
+from geostope.economics.quantities import FILL, TONNES, Quantity
 from geostope.economics.rock import Rock
 from geostope.plugins.development import ZoneDevelopment
 from geostope.stopes.solids import Solids
@@ -18,10 +18,12 @@ from geostope.stopes.stopes import Stopes
 
 STEPS = {
     "paying_blocks": "Blocks that pay",
+    "depleted": "Already mined",
     "left_unmined": "Left unmined",
     "in_development": "Taken by development",
     "mined_as_waste": "Ore mined as waste",
     "planned_waste": "Planned waste",
+    "backfill": "Backfill",
     "overbreak": "Overbreak",
     "dilution": "Added dilution",
     "loss": "Loss",
@@ -30,7 +32,8 @@ STEPS = {
 """The steps of the reconciliation, which sum to what is delivered, and their titles.
 
 Only a layout in which a stope takes ore from outside its zone has "mined_as_waste", and only one
-with development has "in_development" and "development_ore".
+with development has "in_development" and "development_ore". Only a plan with [[mined]] has
+"depleted", and only one with fill in it has "backfill".
 """
 BEYOND_THE_DESIGN = ("overbreak", "dilution", "loss", "development_ore")
 """The steps before these sum to the stopes as designed."""
@@ -107,34 +110,47 @@ def reconciliation(
     """
     grades = grades_of(zones)
     quantities = [TONNES, *(Quantity("metal", field) for field in grades)]
+    # Whether rock pays is judged on whole blocks, as a piece of one may hold backfill too.
+    depletion, rock = rock.depletion, rock.as_read
     counted = np.zeros(len(rock.model), dtype=bool)
-    paying_blocks = [(zone.rock, zone.rock.ore) for zone in zones]
+    paying_blocks = [(zone.rock.as_read, zone.rock.as_read.ore) for zone in zones]
     if unzoned.any():
         paying_blocks.append((rock, (rock.value > 0) & unzoned))
     uncredited = _share_mined_as_waste(zones)
-    paying, as_waste, dug, dug_ore = np.zeros((4, len(quantities)))
-    in_rounds = np.zeros(len(rock.model) if development else 0)
+    paying, depleted, as_waste, dug, dug_ore = np.zeros((5, len(quantities)))
+    in_rounds = np.zeros(len(uncredited))
     for rounds in development:
         _, block, share = rounds.rock.source_overlaps
         np.add.at(in_rounds, block, share)
         dug_ore += [rounds.ore.total(each).sum() for each in quantities]
+    taken = np.zeros(len(rock.model))
+    if depletion is not None:
+        still_there = depletion.share * depletion.left
+        uncredited = depletion.in_each_block(uncredited * still_there)
+        in_rounds = depletion.in_each_block(in_rounds * still_there)
+        taken = depletion.in_each_block(depletion.share - still_there)
     for own, blocks in paying_blocks:
         pays = np.flatnonzero(blocks & ~counted[own.blocks])
         amounts = np.array([own.amounts(each)[pays] for each in quantities])
         paying += amounts.sum(axis=1)
+        depleted += amounts @ taken[own.in_source(pays)]
         as_waste += amounts @ uncredited[own.in_source(pays)]
-        if development:
-            dug += amounts @ in_rounds[own.in_source(pays)]
+        dug += amounts @ in_rounds[own.in_source(pays)]
         counted[own.in_source(pays)] = True
+    counted = zones[0].rock.on_pieces(counted)
     paying_mined, *later = np.sum([_steps(zone, list(grades), counted) for zone in zones], axis=0)
-    unmined = paying_mined + as_waste + dug - paying
+    unmined = paying_mined + as_waste + dug + depleted - paying
     unmined[np.abs(unmined) <= ROUNDING * np.abs(paying)] = 0.0
-    each_steps = [paying, unmined, 0.0 - dug, 0.0 - as_waste, *later, dug_ore]
+    each_steps = [paying, 0.0 - depleted, unmined, 0.0 - dug, 0.0 - as_waste, *later, dug_ore]
     steps = dict(zip(STEPS, each_steps, strict=True))
     if not development:
         del steps["in_development"], steps["development_ore"]
     if as_waste[0] <= ROUNDING * paying[0]:
         del steps["mined_as_waste"]
+    if depletion is None:
+        del steps["depleted"]
+    if depletion is None or not depletion.as_built.density.any():
+        del steps["backfill"]
     return {key: described(amounts, grades) for key, amounts in steps.items()}
 
 
@@ -177,7 +193,7 @@ def described(amounts: Floats, grades: Mapping[str, Grade]) -> dict[str, Any]:
 
 
 def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
-    """Return (5, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
+    """Return (6, 1 + fields) one zone's tonnes and metal: paying and mined, then the last steps.
 
     `pays` (blocks,) are those of the whole model that pay in any zone.
     """
@@ -187,6 +203,10 @@ def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
     piece_pays = pays[designed.source_overlaps.block] & ~_is_barren(designed)
 
     pieces = np.array([designed.pieces(each) for each in quantities])
+    fill = np.zeros(len(quantities))
+    if rock.source.depletion is not None:
+        pieces[0] -= designed.pieces(FILL)
+        fill[0] = designed.fill_tonnes.sum()
     paying_mined = (pieces * piece_pays).sum(axis=1)
     as_designed = np.array([designed.tonnes.sum(), *pieces[1:].sum(axis=1)])
     tonnes = zone.tonnes.sum()
@@ -196,7 +216,8 @@ def _steps(zone: Stopes, fields: list[str], pays: Mask) -> Floats:
     steps = np.array(
         [
             paying_mined,
-            as_designed - paying_mined,
+            as_designed - paying_mined - fill,
+            fill,
             in_place - as_designed,
             added,
             (in_place + added) * -rock.economics.loss,

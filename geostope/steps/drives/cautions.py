@@ -19,11 +19,13 @@ MOST_NAMES = 3
 LEAST_LOSS = 0.5
 """A stope that loses less money than this breaks even."""
 LEAST_TONNES = 0.5
+MOSTLY = 0.5
 
 
 def cautions(layout: Layout, dug: Development, with_drive: Floats, excluded: Mask) -> list[str]:
     """Return the warnings, given each stope's value with its round, and the excluded rounds."""
     found = [*_unpaid(layout, with_drive), *_uncredited(layout, dug), *_broken_limits(layout, dug)]
+    found += _dug_before(dug)
     if excluded.any():
         names = listing(dug.names[excluded].tolist(), MOST_NAMES)
         found.append(
@@ -44,6 +46,17 @@ def in_excluded_ground(layout: Layout, dug: Development) -> Mask:
             if name_of(constraint) == "exclude":
                 excluded[own] |= ~allowed_by(constraint, rounds)
     return excluded
+
+
+def _dug_before(dug: Development) -> Iterator[str]:
+    """Warn of rounds that pay for their meters where [[mined]] says that there is an opening."""
+    is_open = (dug.rock.depleted_share > MOSTLY) & (dug.rock.fill_tonnes < LEAST_TONNES)
+    if is_open.any():
+        yield (
+            f"{counted(int(is_open.sum()), 'round')} of the drives lie mostly in ground that is "
+            f"already open: {listing(dug.names[is_open].tolist(), MOST_NAMES)}. They take only the "
+            f"rock that is left, but pay for all of their meters: {whole(dug.cost[is_open].sum())}."
+        )
 
 
 def _unpaid(layout: Layout, with_drive: Floats) -> Iterator[str]:
@@ -69,7 +82,7 @@ def _uncredited(layout: Layout, dug: Development) -> Iterator[str]:
     """Warn of ore in rounds that are valued by a zone which does not earn from it."""
     if len(layout.parts) < 2:
         return
-    pays = np.zeros(len(layout.model), dtype=bool)
+    pays = np.zeros(len(layout.pieces), dtype=bool)
     for rock in (part.grid.rock for part in layout.parts):
         pays[rock.blocks] |= rock.value > 0
     tonnes = 0.0
