@@ -47,6 +47,7 @@ PICTURES = {
     "lens": Picture("NSR", "USD/t", "sequence", (-0.7, -1, 0.65), 3_082),
     "lens_two_methods": Picture("NSR", "USD/t", "zone", (-0.7, -1, 0.65), 3_082),
     "mine": Picture("AU", "g/t", "zone", (0.25, -1, 0.65), 12_499),
+    "working_mine": Picture("AU", "g/t", "zone", (0.25, -1, 0.45), 12_447),
 }
 
 
@@ -86,6 +87,11 @@ def draw_solids(panel: Axes, layout: geostope.Layout, picture: Picture) -> None:
         plotter.add_mesh(dropped, color="gray", style="wireframe", line_width=3)
         panel.plot([], [], color="#c2410c", label="access")
         panel.fill([], [], facecolor="white", edgecolor="gray", label="dropped")
+    for name, shapes in openings(layout).items():
+        points, triangles, _ = shapes.mesh
+        surface = pyvista.PolyData.from_regular_faces(points - middle, triangles)
+        plotter.add_mesh(surface, color=shapes.shown_color, ambient=0.3)
+        panel.fill([], [], color=shapes.shown_color, label=name.replace("_", " "))
     plotter.enable_parallel_projection()
     plotter.view_vector(picture.eye, viewup=(0, 0, 1))
     image = plotter.screenshot()
@@ -93,7 +99,13 @@ def draw_solids(panel: Axes, layout: geostope.Layout, picture: Picture) -> None:
     panel.imshow(image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1])
     panel.axis("off")
     if picture.color_by != "value":
-        panel.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
+        panel.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False)
+
+
+def openings(layout: geostope.Layout) -> dict[str, geostope.Shapes]:
+    """Return a layout's drives and mined ground."""
+    names = ("drives", "mined_voids", "backfill")
+    return {name: layout.shapes[name] for name in names if name in layout.shapes}
 
 
 def hexahedra(corners: np.ndarray) -> pyvista.UnstructuredGrid:
@@ -115,11 +127,12 @@ def draw_section(panel: Axes, layout: geostope.Layout, picture: Picture) -> None
     blocks.set_clim(0, 1.25 * np.nanmax(grades))
     panel.add_collection(blocks)
 
-    points, triangles, _ = layout.mesh
-    surface = pyvista.PolyData.from_regular_faces(points, triangles)
-    lines = surface.slice("x", origin=(picture.easting, 0, 0))
-    segments = lines.points[lines.lines.reshape(-1, 3)[:, 1:]][:, :, 1:]
-    panel.add_collection(LineCollection(segments, colors=INK, linewidths=1))
+    outlined = [(each.mesh, each.shown_color) for each in openings(layout).values()]
+    for (points, triangles, _), color in [(layout.mesh, INK), *outlined]:
+        surface = pyvista.PolyData.from_regular_faces(points, triangles)
+        lines = surface.slice("x", origin=(picture.easting, 0, 0))
+        segments = lines.points[lines.lines.reshape(-1, 3)[:, 1:]][:, :, 1:]
+        panel.add_collection(LineCollection(segments, colors=color, linewidths=1))
     panel.autoscale()
     panel.margins(0)
     panel.set_aspect("equal")

@@ -26,6 +26,8 @@ SAMPLE_FILES = (
     "lens_two_methods.toml",
     "mine.omf",
     "mine.toml",
+    "working_mine.toml",
+    "asbuilt.obj",
 )
 
 

@@ -70,7 +70,7 @@ class Fields:
     def on(
         self, model: BlockModel, blocks: Integers | slice, outside_zone: Mask | None
     ) -> "Fields":
-        """Return the fields of some `blocks` of the whole model, in which some may earn a zone nothing.
+        """Return the fields of some `blocks` of the whole model. Some may earn a zone nothing.
 
         What has been said of the whole model holds for them too.
         """

@@ -226,7 +226,8 @@ class Valuation:
         fill = np.zeros(len(tonnage.tonnes)) if tonnage.mined is None else tonnage.mined.fill
         if not economics.cost_keys:
             return fill * (self.absent_value / tonnage.absent_density)
-        margin = self._dilution_revenue() - self._costs * (1 + economics.dilution)
+        of_dilution = self._after_royalty(self._dilution_revenue())
+        margin = of_dilution - self._costs * (1 + economics.dilution)
         return np.asarray(fill * margin * (1 - economics.loss))
 
     def _all_costs(self) -> Floats | float:

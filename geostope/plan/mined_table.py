@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from geostope.blocks.selection import Elements
 from geostope.options import Options
 from geostope.plan.ranges import NotNegative
-from geostope.plan.zone_table import Elements
 
 HEAVIEST_FILL = 10
 """t/m3. No backfill weighs more, so such a density is in another unit."""

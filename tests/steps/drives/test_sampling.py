@@ -1,4 +1,4 @@
-"""Stopes and drives together count each tonne once, as points that are thrown at them show."""
+"""Stopes, drives and mined ground count each tonne once, as points thrown at them show."""
 
 import csv
 
@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 import geostope
 from geostope.geometry.hexahedra import TRIANGLES
+from tests.as_built import box, drive, holds, write_solids
 from tests.random_plans import FOOT, SIZE, Dice, equal_zones, random_model
 
 POINTS = 2**12
@@ -41,8 +42,11 @@ def is_inside(corners, points):
     return np.arctan2((a * np.cross(b, c)).sum(2), below).sum(axis=0) > np.pi
 
 
-def sampled(model, corners, earlier, is_own, random):
-    """Return the tonnes and gold in a hexahedron but in no earlier one, and its box's tonnes."""
+def sampled(model, corners, earlier, is_own, mined, random):
+    """Return the tonnes and gold in a hexahedron but in no earlier one, and its box's tonnes.
+
+    `mined` has convex solids with their densities, of which the later count.
+    """
     low, high = corners.min(axis=0), corners.max(axis=0)
     points = low + qmc.Sobol(3, seed=random).random(POINTS) * (high - low)
     points = points[is_inside(corners, points)]
@@ -56,13 +60,17 @@ def sampled(model, corners, earlier, is_own, random):
     block = blocks[tuple((points // SIZE).astype(int).T + margin)]
     density = np.append(model.fields["DENSITY"], 2.7)[block]
     gold = np.append(np.nan_to_num(model.fields["AU"]) * is_own, 0)[block]
+    for solid, fill_density in mined:
+        is_mined = holds(solid, points)
+        density[is_mined], gold[is_mined] = fill_density, 0
     volume = (high - low).prod()
     return density.sum() * volume / POINTS, density @ gold * volume / POINTS, 2.7 * volume
 
 
+@pytest.mark.parametrize("is_mined", [False, True], ids=["untouched", "mined"])
 @pytest.mark.parametrize("in_zones_and_feet", [False, True])
 @pytest.mark.parametrize("case", CASES)
-def test_each_tonne_counts_once(case, in_zones_and_feet, tmp_path):
+def test_each_tonne_counts_once(case, in_zones_and_feet, is_mined, tmp_path):
     dice = Dice(2 * list(CASES).index(case) + in_zones_and_feet)
     model = random_model(dice)
     gold = {"field": "AU", "unit": "g/t", "price": 60, "price_unit": "g"}
@@ -78,7 +86,23 @@ def test_each_tonne_counts_once(case, in_zones_and_feet, tmp_path):
         zones = equal_zones(model)
         zones[-1]["stopes"] = {"strike": 75}
         plan = plan.changed({"zones": zones, "report.length_unit": "ft"})
+    mined = []
+    if is_mined:
+        # An old drive runs through the ore, out into absent rock, and through a filled stope.
+        middle = model.centers[np.nan_to_num(model.fields["AU"]) > 4].mean(axis=0)
+        mined = [
+            (box(middle - [3, 9, 6], np.add(middle, [2, 9, 4])), 1.9),
+            (drive(middle - [40, 3, 4], np.add(middle, [40, 2, -1])), 0),
+        ]
+        unit = "ft" if in_zones_and_feet else "m"
+        tables = []
+        for number, (solid, density) in enumerate(mined):
+            solids, path = [model.frame.to_world(solid)], tmp_path / f"{number}.obj"
+            write_solids(path, solids, FOOT if in_zones_and_feet else 1)
+            tables.append({"surface": str(path), "length_unit": unit, "density": density})
+        plan = plan.changed({"mined": tables})
     layout = geostope.optimize(plan, model)
+    assert not is_mined or layout.development["drives"].rock.depleted_share.any()
     for name in ("drives.csv", "stopes.csv"):
         layout.write(tmp_path / name)
     drives, stopes = (
@@ -93,7 +117,7 @@ def test_each_tonne_counts_once(case, in_zones_and_feet, tmp_path):
         world = np.reshape([float(row[key]) for key in CORNERS], (8, 3))
         corners = model.frame.to_local(world * (FOOT if in_zones_and_feet else 1))
         is_own = model.fields["PART"] == float(row["zone"][-1]) if in_zones_and_feet else 1
-        tonnes, metal, most = sampled(model, corners, dug, is_own, dice.random)
+        tonnes, metal, most = sampled(model, corners, dug, is_own, mined, dice.random)
         assert float(row["tonnes"]) == pytest.approx(tonnes, abs=0.01 * most)
         assert float(row["tonnes"]) * float(row["AU"]) == pytest.approx(metal, abs=0.06 * most)
         if "destination" in row:
