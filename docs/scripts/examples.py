@@ -26,6 +26,7 @@ RUN = re.compile(r"```sh\n(geostope optimize [^\n]*)\n```\n\n```text\n(.*?)```",
 VARYING = ("Search", "Written")
 """The lines that hold a time or a path, which the page leaves out."""
 INK, BLUE, PALE, GREEN = "#1f2933", "#4a90c9", "#cfe3f5", "#7cbf8e"
+OPENINGS = {"drives": "#b83280", "mined_voids": "#4b5260", "backfill": "#a39171"}
 
 
 class Picture(NamedTuple):
@@ -90,8 +91,8 @@ def draw_solids(panel: Axes, layout: geostope.Layout, picture: Picture) -> None:
     for name, shapes in openings(layout).items():
         points, triangles, _ = shapes.mesh
         surface = pyvista.PolyData.from_regular_faces(points - middle, triangles)
-        plotter.add_mesh(surface, color=shapes.shown_color, ambient=0.3)
-        panel.fill([], [], color=shapes.shown_color, label=name.replace("_", " "))
+        plotter.add_mesh(surface, color=OPENINGS[name], ambient=0.3)
+        panel.fill([], [], color=OPENINGS[name], label=name.replace("_", " "))
     plotter.enable_parallel_projection()
     plotter.view_vector(picture.eye, viewup=(0, 0, 1))
     image = plotter.screenshot()
@@ -104,8 +105,7 @@ def draw_solids(panel: Axes, layout: geostope.Layout, picture: Picture) -> None:
 
 def openings(layout: geostope.Layout) -> dict[str, geostope.Shapes]:
     """Return a layout's drives and mined ground."""
-    names = ("drives", "mined_voids", "backfill")
-    return {name: layout.shapes[name] for name in names if name in layout.shapes}
+    return {name: layout.shapes[name] for name in OPENINGS if name in layout.shapes}
 
 
 def hexahedra(corners: np.ndarray) -> pyvista.UnstructuredGrid:
@@ -127,7 +127,7 @@ def draw_section(panel: Axes, layout: geostope.Layout, picture: Picture) -> None
     blocks.set_clim(0, 1.25 * np.nanmax(grades))
     panel.add_collection(blocks)
 
-    outlined = [(each.mesh, each.shown_color) for each in openings(layout).values()]
+    outlined = [(each.mesh, OPENINGS[name]) for name, each in openings(layout).items()]
     for (points, triangles, _), color in [(layout.mesh, INK), *outlined]:
         surface = pyvista.PolyData.from_regular_faces(points, triangles)
         lines = surface.slice("x", origin=(picture.easting, 0, 0))

@@ -26,7 +26,7 @@ HIDDEN = 1e-3
 SHARE_DECIMALS = 9
 LOOKS = {
     "mined_voids": ("#4d5560", "Openings that are already mined, and hold no rock"),
-    "backfill": ("#2a9d8f", "Mined ground that is filled, which costs and has no grade"),
+    "backfill": ("#7d8f3c", "Mined ground that is filled, which costs and has no grade"),
 }
 """The name, the color and the description of the shapes of voids, and then of backfill."""
 TITLES = {"name": "Name", "volume": "Volume (m3)", "depleted_tonnes": "Tonnes taken out"}

@@ -22,8 +22,6 @@ from geostope.steps.drives.rounds import Floors, Round, corners_of, floors_of, r
 from geostope.stopes.solids import TOTAL_DIGITS, to_digits
 
 METER_DECIMALS = 6
-COLOR = "#b83280"
-"""Unlike that of any stope, grade or link."""
 DESCRIPTION = (
     "A round for each stope or gap. Its rock is in no stope's figures. Its value is the revenue "
     "less the processing, if it goes to the mill, and less the cost of its meters."
@@ -125,7 +123,7 @@ def _outputs(layout: Layout, dug: Development, rounds: list[Round], meters: Floa
         "delivered": totals.delivered(dug.ore.parts, layout.reported),
     }
     titles = _titles(layout, table)
-    solids = Shapes.of(dug.corners, table, description=DESCRIPTION, color=COLOR, titles=titles)
+    solids = Shapes.of(dug.corners, table, description=DESCRIPTION, titles=titles)
     return StepResult(
         figures=figures(slice(None)),
         development=dug,

@@ -131,16 +131,6 @@ class Prisms:
             amounts = self._on_stand_ins(amounts)
         return np.asarray(amounts[self.blocks] / self._volumes)
 
-    def whole_blocks(self) -> Integers:
-        """Return the prisms that are no pieces of blocks, or all if there are none."""
-        rock = self._grid.rock
-        depletion = rock.source.depletion
-        if depletion is not None and self._stand_ins is None:
-            is_whole = depletion.share[rock.in_source(self.blocks)] == 1
-            if is_whole.any():
-                return np.flatnonzero(is_whole)
-        return np.arange(len(self.blocks))
-
     def within(self, low: tuple[float, float], high: tuple[float, float]) -> Integers:
         """Return the prisms that reach into a rectangle of the long section, given in meters."""
         first, last = np.searchsorted(
@@ -230,8 +220,7 @@ def bins_per_step(prisms: Prisms, wall_step: float, length: float, cell: float |
     cell
         The meters on whose multiples sections start, or None if no wall turns.
     """
-    whole = prisms.whole_blocks()  # No bins fit the pieces along mined ground, and those are few.
-    sample = whole[:: len(whole) // SAMPLE_SIZE + 1]
+    sample = slice(None, None, len(prisms.centers) // SAMPLE_SIZE + 1)
     centers, halves = prisms.centers[sample], prisms.halves[sample]
     if np.abs(prisms.directions).min() < SAME_DIRECTION:
         faces = np.concatenate([centers - halves, centers + halves])
