@@ -194,7 +194,6 @@ class Pool:
         cutter = Cutter(Stopes.from_corners(grid, tube.corners(lens.pairs)), split)
         if cutter.workable.all():
             return
-        self.add(lens.pairs)  # Where many chains tie, a listing may have missed these.
         overbreak = np.abs(tube.walls.dilution).max(axis=1).sum() * step
         needed = cutter.counts[~cutter.workable] + 1
         for panels in np.unique([needed - 1, needed]).tolist():
@@ -339,6 +338,8 @@ def _refine_lens(tube: Tube, lens: Lens, known: ValuedStopes, effort: int) -> Re
     ties = MOST_TIES * ground.tie * len(lens.pairs)
     least = max(reached - ties, 0.0)
     cutoff = pool.add_promising(lens.positions, least, LIST_SIZES[effort])
+    # Where many chains tie, a listing may miss the best, and so that some of it is forbidden.
+    pool.add(lens.pairs)
     # Neighbors among the best stopes are tried as one, which wins if it is worth the same.
     pool.add(tube.joined(pool.best_pairs()))
     listed = float(pool.found.priced_value(ground.prices)[pool.best()].sum())

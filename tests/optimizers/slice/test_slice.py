@@ -274,3 +274,21 @@ def test_default_steps_follow_the_work_that_they_cause(extent, least_width, step
     walls = {"dip": [55, 90], "max_turn": 10}
     plan = value_plan(length=15, width=[least_width, 10], height=20, walls=walls)
     assert choose_cells(model, plan).step == pytest.approx([5, step, 2.5])
+
+
+class NarrowWherePoor(geostope.Constraint):
+    name = "narrow_where_poor"
+
+    def allows(self, stopes):
+        return (stopes.width <= 3) | (stopes.value > 2 * stopes.volume)
+
+
+def test_a_vein_whose_best_stope_is_forbidden_is_mined_beside_ore_that_ties():
+    """The many equal ways to cut the thick ore fill every listing, and all are allowed."""
+    values = np.full((4, 45, 4), -1.0)
+    values[:, 3:8], values[:, 8:10], values[:, 10:43] = 1, -9, 3
+    plan = value_plan(
+        4, {"dip": [55, 85], "step": 0.25}, length=4, height=4, width=[2, 8], step=[4, 1, 4]
+    )
+    layout = geostope.optimize(plan, value_model(values), constraints=[NarrowWherePoor()])
+    assert layout.stopes.value[layout.stopes.centers[:, 1] < 8].sum() > 60
