@@ -95,11 +95,11 @@ class Slice(Optimizer):
 
 
 def _where_ribs_stand(stopes: Stopes, plan: Plan) -> Iterator[str]:
-    """Say where ribs were less free than they could be, which the gap does not show."""
+    """Say where ribs and ends were less free than they could be, which the gap does not show."""
     rules = plan.stopes
-    if not rules.pillars.length or rules.axes.flat or rules.searches_halves or not len(stopes):
+    if rules.axes.flat or rules.searches_halves or not len(stopes):
         return
-    if plan.framework == "grid" and not rules.section_through:
+    if plan.framework == "grid" and rules.pillars.length and not rules.section_through:
         yield (
             "On a grid, ribs fall in rich ore as often as in poor, and the gap is only that to the "
             'best grid. stopes.framework = "levels" lets each level place its own ribs, and may be '
@@ -112,9 +112,9 @@ def _where_ribs_stand(stopes: Stopes, plan: Plan) -> Iterator[str]:
     share = (counts[face_of] > 1).mean()
     if share > NOTABLE_SHARE:
         yield (
-            f"{share:.0%} of the stopes lie side by side with another. Each rib runs through all "
-            "of a zone's lenses, and the bound is for such layouts. In [[zones]] of their own, "
-            "veins that are far apart place their own ribs."
+            f"{share:.0%} of the stopes lie side by side with another, and must share its ends and "
+            "any ribs. The bound is for such layouts. In [[zones]] of their own, veins that are "
+            "far apart end where each pays best."
         )
 
 

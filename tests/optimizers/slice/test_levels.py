@@ -118,11 +118,15 @@ def test_a_limit_moves_the_stopes_to_ore_that_no_grid_and_no_unlimited_layout_ha
     assert layout.gap < 1e-3
 
 
-def test_lenses_side_by_side_are_said_to_share_their_ribs():
+@pytest.mark.parametrize("rib", [0, 1])
+def test_lenses_side_by_side_are_said_to_share_their_ends(rib):
+    """Boxes need not share them, so they keep this plan's rules and pass its bound."""
     values = np.full((9, 12, 4), -1.0)
-    values[:, 1:4] = values[:, 8:11] = 5
-    layout = geostope.optimize(vein_plan(pillars={"length": 1}), value_model(values))
-    assert ["Each rib runs through all" in each for each in layout.warnings] == [True]
+    values[:4, 1:4] = values[1:5, 8:11] = 5
+    plan, model = vein_plan(length=4, pillars={"length": rib}), value_model(values)
+    layout = geostope.optimize(plan, model)
+    assert geostope.optimize(plan.changed({"walls.dip": 90}), model).value > layout.upper_bound
+    assert ["must share its ends" in each for each in layout.warnings] == [True]
 
 
 STOPPED = {
