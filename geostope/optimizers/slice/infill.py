@@ -38,6 +38,7 @@ from geostope.stopes.zone_spacing import KeepClear
 LEAST_OPENING = 1.0
 """Meters across strike that a half shares with the stope from which it is reached."""
 BOUND_NOTE = "The bound and the gap are those of the whole stopes, before any half was added."
+CUT_SHORT = "Infill was interrupted, so half stopes that would pay may be missing."
 
 
 class Infill(Step):
@@ -66,7 +67,10 @@ class Infill(Step):
             totals.update(figures[part.zone])
         by_zone = {part.zone: own for part, own in zip(layout.parts, mined, strict=True)}
         headline = {self.title: f"{self.describe(totals)}; the gap is that of the whole stopes"}
-        return StepResult(by_zone, totals, zones=figures, headline=headline, note=BOUND_NOTE)
+        warnings = [CUT_SHORT] if search.over else []
+        return StepResult(
+            by_zone, totals, zones=figures, headline=headline, note=BOUND_NOTE, warnings=warnings
+        )
 
     def review(
         self, layout: Layout, search: Search, earlier: Mapping[str, Any] | None

@@ -1,11 +1,13 @@
 """Half stopes that are added after the whole ones, where those lead to them."""
 
 import itertools
+import threading
 
 import numpy as np
 import pytest
 
 import geostope
+from geostope.cli.headline import describe
 from geostope.errors import InputError
 from tests.optimizers.slice.brute_force import best_choice, clashes, grid_of, useful_stopes
 from tests.optimizers.slice.test_against_brute_force import flat_plan, random_model, random_plan
@@ -128,6 +130,25 @@ def test_check_warns_of_a_half_that_has_lost_its_whole_stope(tmp_path):
     (tmp_path / "stopes.csv").write_text("\n".join([rows[0], *rows[2:], ""]))
     [warning] = geostope.read_layout(tmp_path / "stopes.csv", plan, model).warnings
     assert warning.endswith("not beside or above a whole one: 2, 3, 4.")
+
+
+def test_the_terminal_says_what_the_bound_that_halves_pass_is_for():
+    rows = dict(describe(geostope.optimize(plan_of(), long_section(*STEPS))))
+    assert rows["Value"] == "20"
+    assert rows["Before infill"].endswith("(no layout of whole stopes passes 8)")
+
+
+def test_a_stopped_run_says_that_halves_are_missing():
+    stop = threading.Event()
+
+    def stop_after_the_search(progress):
+        if progress.stage == "finishing":
+            stop.set()
+
+    model = long_section(*STEPS)
+    layout = geostope.optimize(plan_of(), model, progress=stop_after_the_search, stop=stop)
+    assert len(layout.stopes) == 1
+    assert "Infill was interrupted" in layout.warnings[0]
 
 
 def test_a_range_of_heights_is_refused_by_its_keys():
