@@ -61,6 +61,10 @@ def _as_elevations(value: Any) -> Any:
     return value
 
 
+Values = Annotated[tuple[float | str, ...], BeforeValidator(_as_list)]
+"""Categories or numbers that a field may hold."""
+
+
 class BlockSelection(Options):
     """The keys that select blocks, of which all that are given must hold.
 
@@ -69,7 +73,7 @@ class BlockSelection(Options):
     """
 
     field: str | None = Field(None, description="the field that marks the blocks")
-    values: Annotated[tuple[float | str, ...], BeforeValidator(_as_list)] | None = None
+    values: Values | None = None
     min: float | None = Field(None, description="the low end of the range to select")
     max: float | None = Field(None, description="the high end of the range to select")
     elevation: Annotated[tuple[float, float], BeforeValidator(_as_elevations)] | None = Field(
@@ -252,11 +256,11 @@ def select_among(model: BlockModel, field: str, wanted: Iterable[float | str]) -
     """
     name = model.field_name(field)
     labels = model.categories.get(name)
-    keys = set(map(_category_key, wanted))
+    keys = set(map(category_key, wanted))
     if labels is None:
         unknown = sorted(key for key in keys - {BLANK} if isinstance(key, str))
     else:
-        unknown = sorted(map(str, keys - {BLANK, *map(_category_key, labels)}))
+        unknown = sorted(map(str, keys - {BLANK, *map(category_key, labels)}))
     if unknown:
         holds = "numbers" if labels is None else listing(labels, MOST_LISTED)
         raise InputError(
@@ -287,11 +291,11 @@ def group_blocks(model: BlockModel, field: str) -> Groups:
 
     spellings: dict[float | str, str] = {}
     for label in own_labels:
-        spellings.setdefault(_category_key(label), label)
+        spellings.setdefault(category_key(label), label)
     spellings.pop(BLANK, None)
     _require_few(name, len(spellings))
     places = {key: place for place, key in enumerate(spellings)}
-    merged = [places.get(_category_key(label), len(places)) for label in own_labels]
+    merged = [places.get(category_key(label), len(places)) for label in own_labels]
     codes = np.where(np.isnan(values), -1, values).astype(np.intp)
     return Groups(np.array([*merged, len(places)])[codes], [*spellings.values(), BLANK])
 
@@ -321,10 +325,10 @@ def _holding(model: BlockModel, field: str, value: float | str) -> Mask:
     """Return which blocks hold one label or number."""
     name = model.field_name(field)
     values = model.fields[name]
-    key = _category_key(value)
+    key = category_key(value)
     labels = model.categories.get(name)
     if labels is not None:
-        codes = [code for code, label in enumerate(labels) if _category_key(label) == key]
+        codes = [code for code, label in enumerate(labels) if category_key(label) == key]
         selected = np.isin(values, codes)
     elif isinstance(key, float):
         selected = select_between(values, key, key)
@@ -366,7 +370,7 @@ def _label(value: float | str) -> str:
     return str(single if is_single else float(value) + 0.0).removesuffix(".0")
 
 
-def _category_key(value: float | str) -> float | str:
+def category_key(value: float | str) -> float | str:
     """Make 2, 2.0 and "2" one category, and "Oxide" and "oxide " another."""
     with suppress(ValueError):
         if not math.isnan(float(value)):  # The label "NaN" must equal itself.

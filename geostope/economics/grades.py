@@ -1,12 +1,12 @@
 """The grades that results report, and the metal that each stands for."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from geostope.blocks.messages import prefixed
 from geostope.economics.fields import Fields
 from geostope.errors import InputError
 from geostope.plan.economics_table import MASS_FRACTIONS, TONNES_PER_PRICE_UNIT, Economics, Metal
+from geostope.plan.report_table import Report
 
 GRADE_TONNES = "t x grade"
 """The unit of metal, for a grade whose own unit is not known."""
@@ -30,10 +30,8 @@ class Grade(NamedTuple):
         return self.metal_unit != GRADE_TONNES
 
 
-def reported_grades(
-    fields: Fields, economics: Economics, more: Mapping[str, str]
-) -> dict[str, Grade]:
-    """Return by name the grades that give the value, and then `more` fields with their units."""
+def reported_grades(fields: Fields, economics: Economics, report: Report) -> dict[str, Grade]:
+    """Return by name the grades that give the value, and then those that [report] names."""
     grades = {}
     for metal in economics.metals:
         name = fields.spelling(metal.name)
@@ -48,11 +46,14 @@ def reported_grades(
         name = fields.spelling(economics.cutoff.field)
         grades[name] = _unpriced(name, fields.model.units.get(name, ""))
 
-    for field, unit in more.items():
-        with prefixed("report.fields"):
+    more = [("report.fields", field, unit) for field, unit in report.fields.items()]
+    if report.grade_tonnage:
+        more.append(("report.grade_tonnage.field", report.grade_tonnage.field, ""))
+    for key, field, unit in more:
+        with prefixed(key):
             name = fields.spelling(field)
         if name not in grades:
-            fields.read("report.fields", name, "count as zero in its reported grade")
+            fields.read(key, name, "count as zero in its reported grade")
             grades[name] = _unpriced(name, unit or fields.model.units.get(name, ""))
         elif unit:
             grades[name] = _with_unit(grades[name], unit)

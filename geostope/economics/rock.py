@@ -9,7 +9,7 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.attitude import Attitude, attitude_of
 from geostope.blocks.messages import prefixed
-from geostope.blocks.model import BlockModel, folded
+from geostope.blocks.model import BlockModel
 from geostope.blocks.parts import BlockFinder
 from geostope.blocks.selection import InFiles, group_blocks, select_among, select_between
 from geostope.economics.fields import Fields
@@ -23,7 +23,7 @@ from geostope.errors import log
 from geostope.geometry.frame import Frame
 from geostope.plan.economics_table import Economics, Metal
 from geostope.plan.model_table import ModelTable
-from geostope.plan.report_table import SOURCE, STOPE_GROUPS, Report
+from geostope.plan.report_table import Report, names_a_field
 from geostope.plan.schema import Plan
 
 
@@ -113,12 +113,14 @@ class Rock:
             fields = Fields(model, economics, other_metals, in_files)
             tonnage = weigh(fields, weights)
             valuation = Valuation(fields, tonnage, economics, confined=confined)
-            self.reported: dict[str, Grade] = reported_grades(fields, economics, report.fields)
+            self.reported: dict[str, Grade] = reported_grades(fields, economics, report)
             with prefixed("report.by"):  # Refuse a field that is not there, or has too many values.
                 for name in report.by:
-                    is_field = name != SOURCE or SOURCE in map(folded, model.fields)
-                    if is_field and name not in STOPE_GROUPS and source is None:
+                    if names_a_field(name, model) and source is None:
                         group_blocks(model, name)
+            if report.statement and source is None:
+                with prefixed("report.statement.field"):
+                    fields.warnings += report.statement.classes_in(model)[1]
         self._hold(fields, tonnage, valuation)
         outlying = self.value[self.outliers(VALUE, self.value)]
         self.outlying_losses: Floats = outlying[outlying < 0]

@@ -155,7 +155,7 @@ class LayoutFigures:
     @cached_property
     def tables(self) -> dict[str, Table]:
         """The steps' tables, by their names."""
-        return self._gathered("tables", ("stopes", "inventory"))
+        return self._gathered("tables", ("stopes", "inventory", *self.plan.report.tables))
 
     @property
     def plain_tables(self) -> dict[str, Table]:
@@ -271,6 +271,12 @@ class LayoutFigures:
         return [*self.zone_stopes, *(dug.ore for dug in self.zone_development)]
 
     @cached_property
+    def block_classes(self) -> Integers:
+        """The position (blocks,) of each block's class in report.statement. The last is of none."""
+        assert self.plan.report.statement is not None
+        return self.plan.report.statement.classes_in(self.grid.rock.source.model)[0]
+
+    @cached_property
     def delivered(self) -> dict[str, Any]:
         """The `tonnes`, `grades`, contained `metal` and `recovered_metal` that reach the mill."""
         return totals.delivered(self.milled, self.reported)
@@ -378,9 +384,9 @@ def with_unused_name(name: str, taken: Container[str], prefix: str) -> str:
     return name
 
 
-def unlike_any(name: str, taken: Iterable[str]) -> str:
-    """Return the name of a step's output, with a prefix if it is taken in any letter case."""
+def unlike_any(name: str, taken: Iterable[str], prefix: str = "step_") -> str:
+    """Return the name of an output, with a prefix if it is taken in any letter case."""
     folded = {each.casefold() for each in taken}
     while name.casefold() in folded:
-        name = f"step_{name}"
+        name = prefix + name
     return name

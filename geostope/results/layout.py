@@ -23,6 +23,7 @@ from geostope.results.datasets import solid_cells
 from geostope.results.display import notebook_table
 from geostope.results.figures import LayoutFigures
 from geostope.results.inventory.grouping import inventory_table
+from geostope.results.inventory.statement import classify, statement_table
 from geostope.results.marking import mark_blocks, marked_cells
 from geostope.results.plan_files import named_files
 from geostope.results.summary import summarize
@@ -176,7 +177,8 @@ class Layout(LayoutFigures):
         Parameters
         ----------
         by : str or list of str, optional
-            "level", "zone", "source", and fields of the model. By default, the plan's `report.by`.
+            "level", "zone", "source", "stope", and fields of the model. By default, the plan's
+            `report.by`.
 
         Returns
         -------
@@ -204,6 +206,29 @@ class Layout(LayoutFigures):
         if by is None:
             return {name: column.copy() for name, column in self.in_meters._inventory.items()}
         return inventory_table(self.in_meters, Report.from_table({"by": by}, "inventory").by)
+
+    def statement(self, by: str | Sequence[str] = ()) -> Table:
+        """Return what is delivered in each class of `report.statement`, with its dilution.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            "zone", "source" or both, each of which adds a column before the others.
+
+        Returns
+        -------
+        dict of arrays (rows,)
+            The columns of statement.csv: `class`, `tonnes`, each grade and each grade's contained
+            metal. Every class has a row, and "(unclassified)" has one if it has tonnes. The rows
+            sum to `delivered`.
+
+        Raises
+        ------
+        InputError
+            If the plan has no `report.statement`.
+        """
+        layout = self.in_meters
+        return statement_table(layout, classify(layout), [by] if isinstance(by, str) else by)
 
     def summary(self) -> dict[str, Any]:
         """Return the totals, the search and the plan.

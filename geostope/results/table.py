@@ -11,11 +11,13 @@ from geostope.economics.grades import Grade
 from geostope.plugins.step import Table
 from geostope.results.figures import (
     CORNER_COLUMNS,
+    FIXED_COLUMNS,
     LayoutFigures,
     grade_columns,
     unlike_any,
     with_unused_name,
 )
+from geostope.results.inventory.statement import class_shares
 from geostope.results.inventory.totals import has_royalty, royalties
 from geostope.stopes.sequence import sequence
 from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, per_tonne, to_digits
@@ -45,6 +47,8 @@ def stope_table(layout: LayoutFigures) -> Table:
     }
     for name, column in more.items():
         table[with_unused_name(name, table, "stope_")] = column
+    for name, column in class_shares(layout).items():
+        table[unlike_any(f"{name}_share", [*table, *FIXED_COLUMNS], "class_")] = column
     for name, column in layout.columns.items():
         table[unlike_any(name, [*table, *CORNER_COLUMNS, UNIT_COLUMN])] = column
     return table

@@ -1,15 +1,15 @@
 """The inventory's rows: delivered tonnes, metal and value, by zone, level and any fields."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.blocks.model import folded
 from geostope.blocks.selection import group_blocks
+from geostope.economics.grades import Grade
 from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
-from geostope.plan.report_table import SOURCE
+from geostope.plan.report_table import SOURCE, STOPE, names_a_field
 from geostope.plugins.development import ZoneDevelopment
 from geostope.plugins.step import Table
 from geostope.results.figures import LayoutFigures, grade_columns, with_unused_name
@@ -59,13 +59,7 @@ def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     parts = [_summed(rows) for rows in _all_rows(layout, groups)]
     codes, (value, tonnes, *metals) = _without_slivers(_summed(_joined(parts)))
 
-    columns = grade_columns(grades)
-    figures: Table = {"tonnes": to_digits(tonnes, TOTAL_DIGITS)}
-    for name, metal in zip(grades, metals, strict=True):
-        figures[columns[name]] = to_digits(per_tonne(metal, tonnes), MEAN_DIGITS)
-    for (name, grade), metal in zip(grades.items(), metals, strict=True):
-        column = with_unused_name(f"{name}_metal", figures, "contained_")
-        figures[column] = to_digits(metal * grade.metal_per_grade, TOTAL_DIGITS)
+    figures = rock_figures(grades, tonnes, metals)
     figures["value"] = to_digits(value, TOTAL_DIGITS)
 
     labels: Table = {}
@@ -78,14 +72,37 @@ def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     return labels | figures
 
 
+def rock_figures(
+    grades: Mapping[str, Grade], tonnes: Floats, metals: Sequence[Floats], taken: Sequence[str] = ()
+) -> Table:
+    """Return the columns of tonnes, grades and metal, given the tonnes times each grade.
+
+    A grade gives way to any of the `taken` names.
+    """
+    figures: Table = {"tonnes": to_digits(tonnes, TOTAL_DIGITS)}
+    for column, metal in zip(grade_columns(grades).values(), metals, strict=True):
+        name = f"{column}_grade" if column in taken else column
+        figures[name] = to_digits(per_tonne(metal, tonnes), MEAN_DIGITS)
+    for (name, grade), metal in zip(grades.items(), metals, strict=True):
+        column = with_unused_name(f"{name}_metal", figures, "contained_")
+        figures[column] = to_digits(metal * grade.metal_per_grade, TOTAL_DIGITS)
+    return figures
+
+
 def _group(layout: LayoutFigures, name: str) -> _Group:
     if name == "zone":
         return _Group(name, [part.zone for part in layout.parts])
     if name == "level":
         highest = int(layout.levels.max(initial=0))
         return _Group(name, [str(level) for level in range(1, highest + 1)])
-    if name == SOURCE and (layout.development or SOURCE not in map(folded, layout.model.fields)):
+    if name == SOURCE and (layout.development or not names_a_field(name, layout.model)):
         return _Group(name, ["stopes", *layout.development])
+    if name == STOPE and not names_a_field(name, layout.model):
+        labels = list(map(str, layout.numbers.tolist()))
+        for dug in layout.zone_development:
+            rounds = layout.development[dug.source]
+            labels += rounds.names[rounds.zones == dug.zone].tolist()
+        return _Group(name, labels)
     codes, labels = group_blocks(layout.model, name)
     return _Group(name, [label or BLANK for label in labels], codes)
 
@@ -93,20 +110,34 @@ def _group(layout: LayoutFigures, name: str) -> _Group:
 def _all_rows(layout: LayoutFigures, groups: list[_Group]) -> Iterator[_Rows]:
     """Yield the rows of each zone's stopes, and then of its development."""
     fields = list(layout.reported)
-    zones = [part.zone for part in layout.parts]
-
-    def codes(zone: str, levels: Integers, source: int) -> _Codes:
-        given = {"zone": zones.index(zone), "level": levels - 1, SOURCE: source}
-        return {name: np.full(len(levels), each) for name, each in given.items()}
-
-    for part, levels in zip(layout.parts, layout.each_zones(layout.levels), strict=True):
-        fixed_cost = np.full(len(levels), part.stopes.rock.stope_cost)
-        yield from _zone_rows(part.stopes, fixed_cost, codes(part.zone, levels, 0), groups, fields)
-    for dug in layout.zone_development:
-        source = 1 + list(layout.development).index(dug.source)
-        of_ore = codes(dug.zone, dug.levels[dug.to_mill], source)
+    codes = _own_codes(layout)
+    for stopes, own in zip(layout.zone_stopes, codes, strict=False):
+        fixed_cost = np.full(len(stopes), stopes.rock.stope_cost)
+        yield from _zone_rows(stopes, fixed_cost, own, groups, fields)
+    for dug, own in zip(layout.zone_development, codes[len(layout.parts) :], strict=True):
+        of_ore = {name: each[dug.to_mill] for name, each in own.items()}
+        of_waste = {name: each[~dug.to_mill] for name, each in own.items()}
         yield from _zone_rows(dug.ore, dug.cost[dug.to_mill], of_ore, groups, fields)
-        yield _waste_rows(dug, codes(dug.zone, dug.levels[~dug.to_mill], source), groups, fields)
+        yield _waste_rows(dug, of_waste, groups, fields)
+
+
+def _own_codes(layout: LayoutFigures) -> list[_Codes]:
+    """Return the codes of each zone's stopes, and then of each of `zone_development`."""
+    zones = [part.zone for part in layout.parts]
+    sources = list(layout.development)
+    origins = [(zone, levels, 0) for zone, levels in enumerate(layout.each_zones(layout.levels))]
+    origins += [
+        (zones.index(dug.zone), dug.levels, 1 + sources.index(dug.source))
+        for dug in layout.zone_development
+    ]
+    codes = []
+    before = 0
+    for zone, levels, source in origins:
+        places = before + np.arange(len(levels))
+        given = {"zone": zone, "level": levels - 1, SOURCE: source, STOPE: places}
+        codes.append({name: np.full(len(levels), each) for name, each in given.items()})
+        before += len(levels)
+    return codes
 
 
 def _labeled(label: str, own_codes: _Codes, groups: list[_Group]) -> list[Integers]:
