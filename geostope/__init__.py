@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from geostope.geometry.frame import Frame
     from geostope.jobs.check import read_layout
     from geostope.jobs.optimize import optimize
+    from geostope.jobs.sweep.study import sweep
     from geostope.plan.loading import load_plan
     from geostope.plan.schema import Plan
     from geostope.plugins.development import Development
@@ -77,6 +78,7 @@ __all__ = [
     "optimize",
     "read_layout",
     "read_model",
+    "sweep",
     "write_model",
 ]
 
@@ -106,6 +108,7 @@ _HOMES = {
     "plugins.registry": ("Plugins",),
     "jobs.check": ("read_layout",),
     "jobs.optimize": ("optimize",),
+    "jobs.sweep.study": ("sweep",),
     "blocks.read_options": ("ReadOptions",),
     "stopes.stopes": ("Stopes",),
     "plugins.writing": ("write_model",),

@@ -12,12 +12,12 @@ from geostope.cli.console import (
     SetOption,
     print_table,
     read_plan,
-    save_study,
 )
 from geostope.cli.progress import live_progress
 from geostope.errors import log
 
 if TYPE_CHECKING:
+    from geostope.formats.csv_writing import save_study
     from geostope.jobs.compare import Entry
 
 FIGURES = {

@@ -1,8 +1,7 @@
 """What the commands share: their common arguments and tables."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
@@ -132,19 +131,3 @@ def _drawn(columns: Sequence[_Column], has_header: bool, console: "Console") -> 
 def _is_figure(cell: str) -> bool:
     """Return whether a cell holds a number, or the dash or blank that stands for none."""
     return cell in ("", "-") or cell.lstrip("-")[:1].isdigit()
-
-
-def save_study(
-    folder: Path,
-    names: Sequence[str],
-    rows: Sequence[Mapping[str, Any]],
-    write_report: Callable[[Path], object],
-    inputs: Iterable[Path],
-) -> None:
-    """Write a table under the first name, and a report under any second: both, or neither."""
-    from geostope.formats.csv_writing import write_columns
-    from geostope.machine.result_folder import save_results
-
-    columns = {column: [row.get(column) for row in rows] for column in rows[0]}
-    writers: list[Any] = [partial(write_columns, columns), write_report]
-    save_results(folder, dict(zip(names, writers, strict=False)), inputs)

@@ -1,11 +1,8 @@
 """geostope sweep"""
 
-import math
 import re
 import sys
 from collections import Counter
-from functools import partial
-from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,25 +15,20 @@ from geostope.cli.console import (
     SetOption,
     print_table,
     read_settings,
-    save_study,
     split_setting,
 )
 from geostope.cli.process import INTERRUPTED
-from geostope.errors import InputError, log, log_warnings
+from geostope.errors import InputError, log
 
 if TYPE_CHECKING:
     from geostope.jobs.sweep.study import Sweep
-
-MOST_CASES = 100_000
-"""More cases than this are taken for a mistake."""
-
-MOST_WARNINGS = 20
-"""How many warnings, and how many failed cases, are printed."""
+    from geostope.jobs.sweep.table import CaseTable
 
 FIGURE_FORMATS = {
     "net_value": "z,.0f",
     "value": "z,.0f",
     "gap": ".3%",
+    "optimizer_gap": ".3%",
     "stopes": ",",
     "delivered_tonnes": ",.0f",
 }
@@ -50,6 +42,10 @@ VaryOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
 ]
+HoldOption = Annotated[
+    bool,
+    typer.Option("--hold", help="Hold every case to the first one's strike, sections and levels."),
+]
 
 
 def sweep(
@@ -59,18 +55,15 @@ def sweep(
     scheduler: SchedulerOption = None,
     settings: SetOption = None,
     no_report: ReportOption = False,
+    hold: HoldOption = False,
 ) -> None:
     """Run one case for each combination of values. Run it again to resume."""
     from geostope.jobs.sweep.study import Sweep
-    from geostope.machine.files import check_targets
-    from geostope.machine.result_folder import REPORT
-    from geostope.report.writer import write_sweep
 
     varied = _read_varied(vary)
     folder = out or Path(f"{plan_file.stem}-sweep")
-    names = ["sweep.csv"] if no_report else ["sweep.csv", REPORT]
-    study = Sweep(plan_file, read_settings(settings), varied, folder)
-    check_targets(folder, names, study.inputs)
+    fixed = read_settings(settings)
+    study = Sweep(plan_file, fixed, varied, folder, hold=hold, report=not no_report)
 
     interrupted = False
     try:
@@ -78,44 +71,24 @@ def sweep(
     except KeyboardInterrupt:
         interrupted = True
 
-    rows = study.rows()
-    _warn(study, rows, list(varied))
-    report = partial(
-        write_sweep,
-        rows,
-        list(varied),
-        metals=study.metal_titles(),
-        plan=study.plan,
-        warnings=study.warnings(),
-    )
-    save_study(folder, names, rows, report, study.inputs)
-    _print_cases(rows, list(varied), study.metal_titles())
-    print(f"\n{_tally(rows, study.reused)} Written to {folder}: {', '.join(names)}, cases")
+    table = study.save()
+    _print_cases(table, study)
+    written = ", ".join([*study.files, "cases"])
+    print(f"\n{_tally(table.rows, study.reused)} Written to {folder}: {written}")
 
     if interrupted:
         log.warning("The sweep was interrupted. Run the same command to resume it.")
         raise typer.Exit(INTERRUPTED)
-    if study.unsaved:
-        raise InputError("Not every case could be stored. The warnings say where each is kept.")
-    if all(row["status"] == "failed" for row in rows):
-        raise InputError("Every case failed.")
+    study.require_results()
 
 
 def _read_varied(vary: list[str]) -> dict[str, list[Any]]:
-    """Return the values of each --vary by its key. Refuse keys that clash, and too many cases."""
+    """Return the values of each --vary by its key. Refuse keys that clash."""
+    from geostope.jobs.sweep.study import require_distinct
+
     pairs = [split_setting(text) for text in vary]
-    varied = {key: _read_values(key, text) for key, text in pairs}
-    for first, second in permutations([key for key, _ in pairs], 2):
-        if f"{second}.".startswith(f"{first}."):
-            raise InputError(
-                f"--vary {first} and --vary {second} set the same key. Keep one of them."
-            )
-    count = math.prod(len(values) for values in varied.values())
-    if count > MOST_CASES:
-        raise InputError(
-            f"That is {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Vary fewer values."
-        )
-    return varied
+    require_distinct([key for key, _ in pairs])
+    return {key: _read_values(key, text) for key, text in pairs}
 
 
 def _read_values(key: str, text: str) -> list[Any]:
@@ -147,21 +120,15 @@ def _run_with_progress(study: "Sweep", scheduler: str | None) -> None:
         study.run(scheduler, lambda ended: bar.update(task, completed=ended))
 
 
-def _warn(study: "Sweep", rows: list[dict[str, Any]], keys: list[str]) -> None:
-    """Pass on the cases' warnings, and say which cases failed and why."""
-    log_warnings(study.warnings()[:MOST_WARNINGS])
-    failed = [row for row in rows if row["message"]]
-    for row in failed[:MOST_WARNINGS]:
-        setting = ", ".join(f"{key}={row[key]}" for key in keys)
-        kept = "" if row["status"] == "failed" else " Its earlier result stands."
-        log.warning(f"The case {setting} failed: {row['message']}{kept}")
-
-
-def _print_cases(rows: list[dict[str, Any]], keys: list[str], metals: dict[str, str]) -> None:
+def _print_cases(table: "CaseTable", study: "Sweep") -> None:
     """Print a line for each case, with a footnote on those that ran out of time."""
+    from geostope.report.cases import ranking
     from geostope.results.display import figure
 
+    rows, keys, metals = table.rows, study.keys, table.metals
     formats = {name: style for name, style in FIGURE_FORMATS.items() if name in rows[0]}
+    if "optimizer_gap" in formats and all(row["gap"] is None for row in rows):
+        del formats["gap"]
     lines = []
     for row in rows:
         figures = {
@@ -172,10 +139,10 @@ def _print_cases(rows: list[dict[str, Any]], keys: list[str], metals: dict[str, 
         status = "time_limit *" if row["status"] == "time_limit" else row["status"]
         lines.append([*(str(row[key]) for key in keys), *figures.values(), status])
     print_table(lines, [*keys, *formats, *metals.values(), "status"])
-    netted = [row for row in rows if row.get("net_value") is not None]
-    if netted:
-        best = max(netted, key=lambda row: row["net_value"])
-        print(f"The greatest net value is at {', '.join(f'{key}={best[key]}' for key in keys)}.")
+    for sentence in ranking(rows, keys).sentences(keys):
+        print(sentence)
+    if study.held:
+        print(study.held.sentence)
     if any(row["status"] == "time_limit" for row in rows):
         print("* Stopped at the time limit, so a better layout may exist. It runs again on resume.")
 

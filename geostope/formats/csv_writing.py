@@ -1,11 +1,14 @@
 """Writing columns as CSV that a spreadsheet opens as data, never as formulas."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from geostope.machine.result_folder import save_results
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 """A spreadsheet may run a cell that starts with one of these."""
@@ -89,3 +92,16 @@ def _text_cell(text: str) -> str:
         doubled = text.replace('"', '""')
         return f'"{doubled}"'
     return text
+
+
+def save_study(
+    folder: Path,
+    names: Sequence[str],
+    rows: Sequence[Mapping[str, Any]],
+    write_report: Callable[[Path], object],
+    inputs: Iterable[Path],
+) -> None:
+    """Write a table under the first name, and a report under any second: both, or neither."""
+    columns = {column: [row.get(column) for row in rows] for column in rows[0]}
+    writers: list[Any] = [partial(write_columns, columns), write_report]
+    save_results(folder, dict(zip(names, writers, strict=False)), inputs)

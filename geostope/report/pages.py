@@ -20,6 +20,7 @@ from geostope.plan.schema import Plan
 from geostope.plugins.step import as_title
 from geostope.problem.search import gap_between
 from geostope.report import content, sheets
+from geostope.report.cases import Held, key_title, ranking
 from geostope.results import display
 from geostope.results.inventory.assumptions import assumptions
 from geostope.results.inventory.sheets import as_rows, own_sheets, reconciliation_sheet, table_sheet
@@ -32,7 +33,7 @@ MOST_INVENTORY_ROWS = 300
 SCRIPTS = {
     "layout": "shared tables stopes colors steps scene outlines drawing sections printing charts "
     "layout",
-    "sweep": "shared tables sweep",
+    "sweep": "shared tables outlines sweep ground",
 }
 """The scripts among the assets that each page runs after plotly, in order."""
 NOTABLE_ABSENT_SHARE = 0.05
@@ -95,27 +96,41 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
 
 
 def sweep_page(
-    rows: Sequence[Mapping[str, object]],
+    rows: Sequence[Mapping[str, Any]],
     keys: Sequence[str],
     metals: Mapping[str, str],
     plan: Plan | None,
     warnings: Sequence[str],
+    titles: Mapping[str, str],
+    held: Held | None,
+    ground: Mapping[str, Any] | None,
 ) -> str:
-    """Return the report of a sweep. Cases are ranked by their net value if all have one."""
+    """Return the report of a sweep. Cases are ranked by their net value if any has one."""
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name) for row in rows] for name in names}
     for name in names:
-        if set(columns.get(f"{name}_unit", ())) - {None, ""} == {GRADE_TONNES}:
+        units = set(columns.get(f"{name}_unit", ())) - {None, ""}
+        if name.endswith("_metal") and units == {GRADE_TONNES}:
             del columns[name], columns[f"{name}_unit"]  # It is no metal. That of an NSR is money.
+        elif len(units) == 1 and f"{name}_unit" not in keys:
+            del columns[f"{name}_unit"]  # The heading has it.
+    titles = {name: as_title(name) for name in columns} | dict(titles)
+    titles |= {key: key_title(key, plan) for key in keys}
+    ranked = ranking(rows, keys)
     plotted = [row for row in rows if row.get("value") is not None]
-    has_net_value = bool(plotted) and all(row.get("net_value") is not None for row in plotted)
-    merit = "net_value" if has_net_value else "value"
+    data: dict[str, Any] = {"columns": columns, "keys": list(keys), "metals": list(metals.items())}
+    data |= {"merit": ranked.merit, "titles": titles, "ground": ground}
     return _page(
         "sweep",
-        {"columns": columns, "keys": list(keys), "metals": list(metals.items()), "merit": merit},
-        merit=merit,
+        data,
+        merit=ranked.merit,
+        verdict=ranked.sentences(keys, titles),
+        titles=titles,
+        held=held,
+        held_settings=list(_settings(dict(held.keys))) if held else [],
+        ground=ground,
         title=plan.path.stem if plan and plan.path else "",
-        settings=_base_settings(plan, keys) if plan else [],
+        settings=_base_settings(plan, keys, held) if plan else [],
         warnings=warnings,
         metals=metals,
         keys=keys,
@@ -131,9 +146,9 @@ def _rank(rival: Rival) -> tuple[float, bool, bool]:
     return comparable_value(rival.layout), rival.best_bound is not None, proved_its_own
 
 
-def _base_settings(plan: Plan, varied: Sequence[str]) -> list[tuple[str, str]]:
-    """Return what all cases of a sweep share, and then the keys that vary."""
-    within_varied = tuple(f"{key}." for key in varied)
+def _base_settings(plan: Plan, varied: Sequence[str], held: Held | None) -> list[tuple[str, str]]:
+    """Return what all cases of a sweep share but for the `held` keys, and then those that vary."""
+    within_varied = tuple(f"{key}." for key in [*varied, *(held.keys if held else ())])
     shared = [
         (key, setting)
         for key, setting in _settings(plan.to_table())

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from geostope.plan.schema import Plan
 from geostope.plugins.file_format import Writer
 from geostope.plugins.hooks import hookimpl
+from geostope.report.cases import Held
 from geostope.results.layout import Bound, Layout
 
 
@@ -51,16 +53,22 @@ def write_sweep(
     metals: Mapping[str, str] | None = None,
     plan: Plan | None = None,
     warnings: Sequence[str] = (),
+    *,
+    titles: Mapping[str, str] | None = None,
+    held: Held | None = None,
+    ground: Mapping[str, Any] | None = None,
 ) -> None:
     """Write sweep.csv's rows as a table, with plots of value and tonnes against each varied key.
 
     A row with no `value` is not plotted, and one whose `status` is "time_limit" is marked.
     `metals` are more columns to plot, with their titles. `plan` is that of any case, of which the
-    page lists the keys that are not varied. `warnings` are those of all cases.
+    page lists the keys that are not varied. `warnings` are those of all cases. `titles` are the
+    headings of the figures' columns, and `ground` is from `ground_of`.
     """
     from geostope.report.pages import sweep_page
 
-    path.write_text(sweep_page(rows, keys, metals or {}, plan, warnings), encoding="utf-8")
+    page = sweep_page(rows, keys, metals or {}, plan, warnings, titles or {}, held, ground)
+    path.write_text(page, encoding="utf-8")
 
 
 @hookimpl

@@ -125,7 +125,7 @@ def _over_model(
 ) -> Cells:
     """Return cells over the whole model, on a step that suits a search of some of its blocks."""
     frame = stope_frame(model, plan.stopes.strike)
-    low, high = _extent(model, frame)
+    low, high = extent_in(model, frame)
     # Turned, the blocks' extent is less than the bounding box that "forbid" speaks of.
     confined = plan.stopes.outside == "forbid" and model.frame.is_aligned_with(frame)
     with prefixed(plan.where):
@@ -211,7 +211,7 @@ def _rounding_warnings(plan: Plan, axis: int, step: float) -> Iterator[str]:
         yield f"On cells of {step:g} m, stopes.{name} offers only {offered} m. {fix}."
 
 
-def _extent(model: BlockModel, frame: Frame) -> tuple[Floats, Floats]:
+def extent_in(model: BlockModel, frame: Frame) -> tuple[Floats, Floats]:
     """Return the lowest and highest corner (3,) of the blocks' bounding box in another frame."""
     seen = model.frame.within(frame)
     if seen.is_aligned_with(Frame()):

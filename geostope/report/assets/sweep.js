@@ -1,12 +1,12 @@
 "use strict";
 // The sweep's page: value, tonnes and metal against each key, a line for each other setting.
 
-const { columns, keys, merit } = data;
+const { columns, keys, merit, titles } = data;
 const ROWS_PER_PAGE = 50;
 // Each plotted column, with its title and the start of its charts' ids.
 const FIGURES = new Map([
-  [merit, { title: merit === "value" ? "Value" : "Value net of access", id: "value" }],
-  ["tonnes", { title: "Tonnes in place", id: "tonnes" }],
+  [merit, { title: titles[merit], id: "value" }],
+  ["tonnes", { title: titles.tonnes, id: "tonnes" }],
   ...data.metals.map(([column, title], place) => [column, { title, id: `metal${place}` }]),
 ]);
 const STOPPED = "Stopped at the time limit";
@@ -20,7 +20,7 @@ const wasStopped = (row) => columns.status?.[row] === "time_limit";
 // Returns the settings of a case other than one key's, which name the line that the case is on.
 function otherSettings(row, key) {
   const others = keys.filter((other) => other !== key);
-  return others.map((other) => escaped(`${other} = ${columns[other][row]}`)).join(", ");
+  return others.map((other) => escaped(`${titles[other]} = ${columns[other][row]}`)).join(", ");
 }
 
 function hoverText(name, row) {
@@ -78,7 +78,7 @@ function drawSensitivity(key, place, figure) {
   const stopped = plotted.filter(wasStopped);
   if (numeric && stopped.length) traces.push(rings(stopped, key, figure));
   draw(`${FIGURES.get(figure).id}-${place}`, traces, {
-    xaxis: axis(key, { type: numeric ? "linear" : "category" }),
+    xaxis: axis(titles[key], { type: numeric ? "linear" : "category" }),
     yaxis: axis(FIGURES.get(figure).title, { rangemode: "tozero", hoverformat: ",.0f" }),
     colorway: LINE_COLORS,
     showlegend: traces.some((trace) => trace.showlegend),
@@ -87,14 +87,14 @@ function drawSensitivity(key, place, figure) {
 
 function formatOf(name, values) {
   if (keys.includes(name)) return String;
-  return ["gap", "net_gap"].includes(name) ? numberFormat(3, "percent") : formatFor(values);
+  return ["gap", "optimizer_gap"].includes(name) ? numberFormat(3, "percent") : formatFor(values);
 }
 
 function showCases() {
   const isFilled = (value) => value !== null && value !== "";
   const shown = Object.entries(columns)
     .filter(([, values]) => values.some(isFilled))
-    .map(([title, values]) => ({ title, values, format: formatOf(title, values) }));
+    .map(([name, values]) => ({ title: titles[name], values, format: formatOf(name, values) }));
   if (shown.length) sortableTable("cases", shown, ROWS_PER_PAGE);
 }
 

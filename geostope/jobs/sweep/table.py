@@ -1,0 +1,134 @@
+"""A sweep's table: a row for each case, and a heading with its unit for each column."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from geostope.economics.grades import GRADE_TONNES
+from geostope.jobs.sweep.store import ACCESS_FIGURES, FIGURES, OWN_FIGURES, Result
+from geostope.results.display import titled
+from geostope.results.figures import with_unused_name
+
+CLOSING_COLUMNS = ("status", "case", "message")
+
+MONEY_TITLES = {
+    "value": "Value",
+    "upper_bound": "Upper bound",
+    "net_value": "Net value",
+    "net_bound": "Bound on net value",
+    "access_cost": "Cost of access",
+    "revenue": "Revenue",
+    "cost": "Cost",
+    "royalty": "Royalty",
+}
+OTHER_TITLES = {
+    "tonnes": "In place (t)",
+    "delivered_tonnes": "Delivered (t)",
+    "dropped": "Stopes dropped",
+    "optimizer_value": "Optimizer's value",
+    "optimizer_bound": "Optimizer's bound",
+    "optimizer_gap": "Optimizer's gap",
+    "case": "Folder",
+}
+
+
+class CaseTable(NamedTuple):
+    """The rows of sweep.csv, and what people call its columns."""
+
+    rows: list[dict[str, Any]]
+    titles: dict[str, str]
+    metals: dict[str, str]
+    """The titles of the columns of contained metal that all cases give in one unit."""
+
+
+class _Column(NamedTuple):
+    name: str
+    title: str
+    cells: list[Any]
+
+
+def case_table(
+    settings: Sequence[Mapping[str, Any]], results: Sequence[Result], *, has_access: bool
+) -> CaseTable:
+    """Return each case's varied keys, its figures and grades, its classes, and how it ended."""
+    columns = {
+        key: [
+            json.dumps(at[key]) if isinstance(at[key], list | dict) else at[key] for at in settings
+        ]
+        for key in settings[0]
+    }
+    units = _Units(results)
+    titles = {name: titled(title, units.value) for name, title in MONEY_TITLES.items()}
+    titles |= OTHER_TITLES
+    columns |= {key: [each.get(key) for each in results] for key in FIGURES}
+    if has_access or any("net_value" in each for each in results):
+        columns["net_value"] = [each.get("net_value", each.get("value")) for each in results]
+    if has_access:
+        columns |= {key: [each.get(key) for each in results] for key in ACCESS_FIGURES[1:]}
+    closing = {"value_unit": [each.get("units", {}).get("value") for each in results]}
+    if any(each.get("gap") is None and "optimizer_gap" in each for each in results):
+        closing |= {key: [each.get(key) for each in results] for key in OWN_FIGURES}
+    closing |= {key: [each.get(key) for each in results] for key in CLOSING_COLUMNS}
+
+    for grade in units.grades:
+        name = f"{grade}_grade" if grade in columns | closing else grade
+        columns[name] = [each.get("grades", {}).get(grade) for each in results]
+        titles[name] = titled(f"{grade} in place", units.grades[grade])
+    metals = {}
+    for wanted, title, cells in (*_delivered(results, units), *_classes(results, units)):
+        name = with_unused_name(wanted, columns | closing, "total_")
+        columns[name] = cells
+        titles[name] = title or titles.get(wanted, wanted)
+        if wanted in units.plotted_metals:
+            metals[name] = title
+    columns |= closing
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return CaseTable(rows, {name: titles[name] for name in titles if name in columns}, metals)
+
+
+class _Units:
+    """The units on which all cases agree. Any other is empty."""
+
+    def __init__(self, results: Sequence[Result]) -> None:
+        stated = [each["units"] for each in results if each.get("units")]
+        names = dict.fromkeys(name for each in results for name in each.get("grades", ()))
+        self.value = self._shared([each["value"] for each in stated])
+        self.grades = {at: self._shared([own["grades"].get(at) for own in stated]) for at in names}
+        self.metal = {at: self._shared([own["metal"].get(at) for own in stated]) for at in names}
+        self.plotted_metals = {
+            f"{name}_metal" for name, unit in self.metal.items() if unit not in ("", GRADE_TONNES)
+        }
+
+    @staticmethod
+    def _shared(units: Sequence[str | None]) -> str:
+        distinct = {unit for unit in units if unit is not None}
+        return distinct.pop() if len(distinct) == 1 else ""
+
+
+def _delivered(results: Sequence[Result], units: _Units) -> Iterator[_Column]:
+    """Yield what reaches the mill. A column that is no grade's has no title of its own."""
+    titles = {}
+    for grade, unit in units.grades.items():
+        titles[f"delivered_{grade}"] = titled(f"{grade} delivered", unit)
+        titles[f"{grade}_metal"] = titled(f"{grade} metal", units.metal[grade])
+        titles[f"{grade}_recovered"] = titled(f"{grade} recovered", units.metal[grade])
+        titles[f"{grade}_metal_unit"] = f"Unit of {grade} metal"
+    delivered = [each.get("delivered", {}) for each in results]
+    for key in dict.fromkeys(key for each in delivered for key in each):
+        yield _Column(key, titles.get(key, ""), [each.get(key) for each in delivered])
+
+
+def _classes(results: Sequence[Result], units: _Units) -> Iterator[_Column]:
+    """Yield the statement's figures, class by class. A class that a case lacks has no tonnes."""
+    statements = [{row["class"]: row for row in each.get("statement") or ()} for each in results]
+    titles = {"tonnes": "(t)"}
+    for grade, unit in units.grades.items():
+        titles[grade] = titled(grade, unit)
+        titles[f"{grade}_metal"] = titled(f"{grade} metal", units.metal[grade])
+    figures = dict.fromkeys(key for own in statements for row in own.values() for key in row)
+    figures.pop("class", None)
+    for name in dict.fromkeys(name for own in statements for name in own):
+        for key in figures:
+            nothing = 0.0 if key == "tonnes" or key.endswith("_metal") else None
+            cells = [own.get(name, {}).get(key, nothing) if own else None for own in statements]
+            yield _Column(f"{name}_{key}", f"{name} {titles.get(key, key)}", cells)
