@@ -81,7 +81,7 @@ class Ranking(NamedTuple):
         if self.assumed:
             differing = " and ".join(names[key] for key in self.assumed)
             why = "the same stopes have another value in each"
-            if self.in_grade_tonnes:
+            if self.in_grade_tonnes and any("cutoff" in key for key in self.assumed):
                 why = "the value is in grade-tonnes above each case's own cut-off"
             found.append(f"Cases that differ in {differing} cannot be ranked by value: {why}.")
         chosen = [key for key in keys if key not in self.assumed]
@@ -203,6 +203,7 @@ def ground_of(
         "title": f"{'Lowest' if falls else 'Highest'} {_mid_sentence(key_title(key, plan))} at "
         "which the ground is still mined",
         "key": key,
+        "end": "lowest" if falls else "highest",
         "unit": unit.replace("us_", "US "),
         "sets": drawn,
         "zones": list(zones.values()),

@@ -102,10 +102,11 @@ def sweep_page(
     plan: Plan | None,
     warnings: Sequence[str],
     titles: Mapping[str, str],
+    classes: Sequence[str],
     held: Held | None,
     ground: Mapping[str, Any] | None,
 ) -> str:
-    """Return the report of a sweep. Cases are ranked by their net value if any has one."""
+    """Return the report of a sweep. Cases are ranked by their net value if all have one."""
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name) for row in rows] for name in names}
     for name in names:
@@ -119,7 +120,7 @@ def sweep_page(
     ranked = ranking(rows, keys)
     plotted = [row for row in rows if row.get("value") is not None]
     data: dict[str, Any] = {"columns": columns, "keys": list(keys), "metals": list(metals.items())}
-    data |= {"merit": ranked.merit, "titles": titles, "ground": ground}
+    data |= {"merit": ranked.merit, "titles": titles, "classes": classes, "ground": ground}
     return _page(
         "sweep",
         data,
@@ -129,6 +130,7 @@ def sweep_page(
         held=held,
         held_settings=list(_settings(dict(held.keys))) if held else [],
         ground=ground,
+        classes=classes,
         title=plan.path.stem if plan and plan.path else "",
         settings=_base_settings(plan, keys, held) if plan else [],
         warnings=warnings,

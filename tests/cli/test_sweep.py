@@ -118,7 +118,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, tmp_path):
     void = "v 0 0 0\nv 4 0 0\nv 0 4 0\nv 0 0 4\nf 1 3 2\nf 1 2 4\nf 2 3 4\nf 1 4 3\n"
     (tmp_path / "void.obj").write_text(void)
     plan = write_case(tmp_path, '[[constraints]]\nname = "exclude"\nsurface = "void.obj"\n')
-    vary = ("--vary", f"economics.stope_cost={','.join(map(str, range(8)))}", *VARY[2:])
+    vary = ("--vary", f"economics.stope_cost={','.join(map(str, range(8)))}", *VARY[2:], "--hold")
     assert command("sweep", plan, *vary, "--out", "local").status == 0
 
     loopback = {
@@ -151,7 +151,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, tmp_path):
 
         def stop_one():
             for _ in range(12_000):
-                if ended := list((tmp_path / "cluster").glob("cases/*/summary.json")):
+                ended = list((tmp_path / "cluster").glob("cases/*/summary.json"))
+                if len(ended) > 1:  # The first is the free search that the others are held to.
                     workers[0].kill()
                     ended_at_kill.append(len(ended))
                     return
@@ -169,6 +170,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, tmp_path):
                 worker.kill()
                 worker.wait()
     assert result.status == 0
-    assert 0 < ended_at_kill[0] < 16
+    assert 1 < ended_at_kill[0] < 17
     assert table(tmp_path / "cluster") == table(tmp_path / "local")
     assert {row["status"] for row in table(tmp_path / "cluster")} == {"done"}

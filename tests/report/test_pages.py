@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 import geostope
+from geostope.economics.grades import GRADE_TONNES
+from geostope.jobs.sweep import study
+from geostope.jobs.sweep.case import run_case
 from geostope.report import content
+from geostope.report.cases import ranking
 from geostope.report.writer import write_comparison, write_sweep
 from geostope.results.layout import Bound
 from tests.layouts import (
@@ -330,6 +334,57 @@ def test_a_sweep_plots_each_key_and_lists_failed_cases(visit, tmp_path):
         "too wide",
     ]
     assert page.locator("#leak, main a").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("key", "unit", "said"),
+    [
+        ("stopes.width", "USD", ["The greatest net value is at stopes.width=2, h=20: 9 USD."]),
+        ("economics.cutoff.grade", "USD", ["is at economics.cutoff.grade=2, h=20: 9 USD."]),
+        ("economics.cutoff.grade", GRADE_TONNES, ["own cut-off", "=1, the", "is at h=20: 9"]),
+        ("zones.0.economics.mining_cost", "", ["cannot be ranked", "h=10: 5.", "h=20: 9."]),
+    ],
+)
+def test_the_best_case_is_named_among_those_that_can_be_compared(key, unit, said):
+    cases = [(1, 10, 5), (1, 20, 4), (2, 10, 7), (2, 20, 9)]
+    rows = [
+        {key: setting, "h": height, "value": 50 - net, "net_value": net, "value_unit": unit}
+        for setting, height, net in cases
+    ]
+    sentences = ranking(rows, [key, "h"]).sentences([key, "h"])
+    assert all(words in sentence for words, sentence in zip(said, sentences, strict=True))
+
+
+def test_a_sweep_draws_the_lowest_price_at_which_ground_is_mined(visit, tmp_path, monkeypatch):
+    """Three blocks of 10 m in a row pay from a price of 100 over their grade."""
+    gold = np.reshape([4.0, 0.8, 1.5], (3, 1, 1))
+    model = geostope.BlockModel.from_edges(([0, 10, 20, 30], [0, 10], [50, 60]), {"AU": gold})
+    geostope.write_model(model, tmp_path / "model.omf")
+    (tmp_path / "plan.toml").write_text("""
+        model = { path = "model.omf", density = 1 }
+        stopes = { length = 10, width = 10, height = 10, framework = "grid" }
+        report.statement = { field = "AU", classes = { "<b>Rich" = [4] } }
+        [economics]
+        currency = "USD"
+        mining_cost = 100
+        metals = [{ field = "AU", unit = "g/t", price = 1, price_unit = "g" }]
+    """)
+    monkeypatch.setattr(
+        study, "run_locally", lambda cases, on: ((at, run_case(cases[at], on)) for at in cases)
+    )
+    vary = {"economics.metals.0.price": np.array([100, 50, 200])}
+    geostope.sweep(tmp_path / "plan.toml", vary, tmp_path / "out", hold=True)
+    page = visit(tmp_path / "out" / "report.html")
+    assert page.inner_text("#ground h2").startswith("Lowest AU price (USD/g) at which")
+    for plot, heights in (("ground-long", {50, 60}), ("ground-plan", {0, 10})):
+        traces = page.evaluate(f"byId('{plot}').data")
+        drawn = [(each["name"], each["x"].count(None), {*each["x"]} - {None}) for each in traces]
+        ends = {0, 10, 20, 30}
+        assert drawn == [("200", 3, ends), ("100", 2, ends), ("50", 1, {0, 10})]
+        assert {*traces[0]["y"]} == {*heights, None}
+    assert page.locator("#cases th").all_inner_texts()[:2] == ["AU price (USD/g)", "Value (USD)"]
+    assert page.locator("#classes th").all_inner_texts()[1] == "<b>Rich (t)"
+    assert "stopes.floors" in page.inner_text("#held")
 
 
 def test_a_sweep_marks_the_cases_that_ran_out_of_time(visit, tmp_path):

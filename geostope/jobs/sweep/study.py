@@ -286,8 +286,18 @@ class Sweep:
         except InputError as error:  # The table is still right, as it comes from the summaries.
             log.warning(str(error))
             ground, warnings = None, [*warnings, str(error)]
-        more = {"titles": table.titles, "held": self.held, "ground": ground}
-        write_sweep(table.rows, self.keys, path, table.metals, self.plan, warnings, **more)
+        write_sweep(
+            table.rows,
+            self.keys,
+            path,
+            table.metals,
+            self.plan,
+            warnings,
+            titles=table.titles,
+            classes=table.classes,
+            held=self.held,
+            ground=ground,
+        )
 
     def _in_words(self, number: int) -> str:
         return ", ".join(f"{key}={value}" for key, value in self.settings[number].items())
@@ -312,9 +322,8 @@ class Sweep:
                     self._ended -= {*numbers}
                     self._reused -= {*numbers}
                 if self.unsaved:
-                    raise InputError(
-                        next(filter(None, (at.get("message") for at in found.values())))
-                    )
+                    messages = (result.get("message") for result in found.values())
+                    raise InputError(next(filter(None, messages)))
                 for number, result in found.items():
                     if result.get("stopes"):
                         zones = load_zones(self._store / result["case"])

@@ -39,6 +39,8 @@ class CaseTable(NamedTuple):
     titles: dict[str, str]
     metals: dict[str, str]
     """The titles of the columns of contained metal that all cases give in one unit."""
+    classes: list[str]
+    """The columns of the statement."""
 
 
 class _Column(NamedTuple):
@@ -51,12 +53,7 @@ def case_table(
     settings: Sequence[Mapping[str, Any]], results: Sequence[Result], *, has_access: bool
 ) -> CaseTable:
     """Return each case's varied keys, its figures and grades, its classes, and how it ended."""
-    columns = {
-        key: [
-            json.dumps(at[key]) if isinstance(at[key], list | dict) else at[key] for at in settings
-        ]
-        for key in settings[0]
-    }
+    columns = {key: [_as_cell(each[key]) for each in settings] for key in settings[0]}
     units = _Units(results)
     titles = {name: titled(title, units.value) for name, title in MONEY_TITLES.items()}
     titles |= OTHER_TITLES
@@ -74,16 +71,23 @@ def case_table(
         name = f"{grade}_grade" if grade in columns | closing else grade
         columns[name] = [each.get("grades", {}).get(grade) for each in results]
         titles[name] = titled(f"{grade} in place", units.grades[grade])
-    metals = {}
-    for wanted, title, cells in (*_delivered(results, units), *_classes(results, units)):
-        name = with_unused_name(wanted, columns | closing, "total_")
-        columns[name] = cells
-        titles[name] = title or titles.get(wanted, wanted)
-        if wanted in units.plotted_metals:
-            metals[name] = title
+
+    def add(column: _Column) -> str:
+        name = with_unused_name(column.name, columns | closing, "total_")
+        columns[name] = column.cells
+        titles[name] = column.title or titles[column.name]
+        return name
+
+    delivered = {column.name: add(column) for column in _delivered(results, units)}
+    classes = [add(column) for column in _classes(results, units)]
+    metals = {name: titles[name] for key, name in delivered.items() if key in units.plotted_metals}
     columns |= closing
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return CaseTable(rows, {name: titles[name] for name in titles if name in columns}, metals)
+    return CaseTable(rows, {at: titles[at] for at in titles if at in columns}, metals, classes)
+
+
+def _as_cell(setting: Any) -> Any:
+    return json.dumps(setting) if isinstance(setting, list | dict) else setting
 
 
 class _Units:
@@ -127,6 +131,9 @@ def _classes(results: Sequence[Result], units: _Units) -> Iterator[_Column]:
         titles[f"{grade}_metal"] = titled(f"{grade} metal", units.metal[grade])
     figures = dict.fromkeys(key for own in statements for row in own.values() for key in row)
     figures.pop("class", None)
+    for grade, unit in units.metal.items():
+        if unit == GRADE_TONNES:  # A grade of no known unit has no metal.
+            figures.pop(f"{grade}_metal", None)
     for name in dict.fromkeys(name for own in statements for name in own):
         for key in figures:
             nothing = 0.0 if key == "tonnes" or key.endswith("_metal") else None

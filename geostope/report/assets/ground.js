@@ -54,12 +54,13 @@ function drawGround(id, zones, rows, seen, [xTitle, yTitle]) {
       hoverinfo: "skip",
     };
   });
+  const title = { text: escaped(titles[ground.key]) };
   const ticks = { tickformat: ",~f" };
   draw(id, traces, {
     xaxis: axis(`${xTitle} (${ground.unit})`, ticks),
     yaxis: axis(`${yTitle} (${ground.unit})`, { ...ticks, scaleanchor: "x" }),
     showlegend: true,
-    legend: { title: { text: escaped(titles[ground.key]) }, orientation: "h", y: 1, yanchor: "bottom" },
+    legend: { title, orientation: "h", y: 1, yanchor: "bottom" },
   });
 }
 
@@ -83,7 +84,7 @@ function levelMiddles() {
 function showGround() {
   const steep = ground.zones.filter((zone) => !zone.flat);
   const others = keys.filter((key) => key !== ground.key);
-  const setting = ([row]) => others.map((key) => `${titles[key]} = ${columns[key][row]}`).join(", ");
+  const setting = ([row]) => others.map((at) => `${titles[at]} = ${columns[at][row]}`).join(", ");
   const middles = levelMiddles();
   const setMenu = groundMenu("Cases with", ground.sets.map(setting));
   const zoneMenu = groundMenu("Long section of", steep.map((zone) => zone.name));

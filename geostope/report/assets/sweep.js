@@ -1,7 +1,7 @@
 "use strict";
 // The sweep's page: value, tonnes and metal against each key, a line for each other setting.
 
-const { columns, keys, merit, titles } = data;
+const { columns, keys, merit, titles, classes } = data;
 const ROWS_PER_PAGE = 50;
 // Each plotted column, with its title and the start of its charts' ids.
 const FIGURES = new Map([
@@ -90,12 +90,13 @@ function formatOf(name, values) {
   return ["gap", "optimizer_gap"].includes(name) ? numberFormat(3, "percent") : formatFor(values);
 }
 
-function showCases() {
+function showTable(id, names) {
   const isFilled = (value) => value !== null && value !== "";
-  const shown = Object.entries(columns)
+  const shown = names
+    .map((name) => [name, columns[name]])
     .filter(([, values]) => values.some(isFilled))
     .map(([name, values]) => ({ title: titles[name], values, format: formatOf(name, values) }));
-  if (shown.length) sortableTable("cases", shown, ROWS_PER_PAGE);
+  if (shown.length) sortableTable(id, shown, ROWS_PER_PAGE);
 }
 
 if (plotted.length) {
@@ -103,4 +104,5 @@ if (plotted.length) {
     keys.forEach((key, place) => drawSensitivity(key, place, figure));
   }
 }
-showCases();
+showTable("cases", Object.keys(columns).filter((name) => !classes.includes(name)));
+if (classes.length) showTable("classes", [...keys, ...classes]);
