@@ -17,7 +17,6 @@ from geostope.cli.progress import live_progress
 from geostope.errors import log
 
 if TYPE_CHECKING:
-    from geostope.formats.csv_writing import save_study
     from geostope.jobs.compare import Entry
 
 FIGURES = {
@@ -40,6 +39,7 @@ def compare(
     no_report: ReportOption = False,
 ) -> None:
     """Run every optimizer that applies, side by side."""
+    from geostope.formats.csv_writing import save_study
     from geostope.jobs import compare as comparison
     from geostope.jobs.rehearsal import compiling_ahead
     from geostope.machine.files import check_targets

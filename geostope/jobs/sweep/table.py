@@ -62,9 +62,9 @@ def case_table(
         columns["net_value"] = [each.get("net_value", each.get("value")) for each in results]
     if has_access:
         columns |= {key: [each.get(key) for each in results] for key in ACCESS_FIGURES[1:]}
-    closing = {"value_unit": [each.get("units", {}).get("value") for each in results]}
     if any(each.get("gap") is None and "optimizer_gap" in each for each in results):
-        closing |= {key: [each.get(key) for each in results] for key in OWN_FIGURES}
+        columns |= {key: [each.get(key) for each in results] for key in OWN_FIGURES}
+    closing = {"value_unit": [each.get("units", {}).get("value") for each in results]}
     closing |= {key: [each.get(key) for each in results] for key in CLOSING_COLUMNS}
 
     for grade in units.grades:
