@@ -151,8 +151,8 @@ def main() -> None:
             return f"```sh\n{command}\n```\n\n```text\n{run(command, folder)}```"
 
         page.write_text(RUN.sub(rerun, page.read_text("utf-8")), "utf-8")
-        for results in folder.glob("*-results"):
-            draw(results.name.removesuffix("-results"), folder)
+        for name in PICTURES:
+            draw(name, folder)
 
 
 if __name__ == "__main__":

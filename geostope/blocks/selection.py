@@ -239,11 +239,12 @@ def require_ordered(low: float | None, high: float | None) -> None:
 
 def select_between(values: Floats, low: float, high: float) -> Mask:
     """Return which values lie in a range, its ends included. A blank is in no range."""
-    if low % 1 > 0:
-        low -= abs(low) * SINGLE_PRECISION
-    if high % 1 > 0:
-        high += abs(high) * SINGLE_PRECISION
-    return (values >= low) & (values <= high)
+    return (values >= least_reaching(low)) & (values <= -least_reaching(-high))
+
+
+def least_reaching(low: float) -> float:
+    """Return the least number that counts as `low`, which single precision may have moved."""
+    return low - abs(low) * SINGLE_PRECISION if low % 1 > 0 else low
 
 
 def select_among(model: BlockModel, field: str, wanted: Iterable[float | str]) -> Mask:

@@ -96,6 +96,8 @@ def _print_json(layout: "Layout") -> None:
         "warnings": layout.warnings,
         "table": records(layout.table(text=True)),
         "inventory": records(layout.inventory()),
+        "statement": summary["statement"],
+        "grade_tonnage": layout.plan.report.grade_tonnage and records(layout.grade_tonnage()),
     }
     # Encoded a second time to make it ASCII, which any pipe can hold.
     print(json.dumps(json.loads(as_json(findings)), indent=2))

@@ -1,6 +1,8 @@
 """A layout's main figures, as the tables that close `optimize` and `check`."""
 
-from collections.abc import Iterator
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from geostope.cli.console import print_table
@@ -15,6 +17,8 @@ ENDINGS = {"interrupted": ", interrupted", "time_limit": ", stopped at the time 
 """What to add to the line on the search, for each status but "done"."""
 MOST_ROWS = 25
 """A longer table is left to the files."""
+NOTE_WIDTH = 100
+"""The most characters in a line of a footnote."""
 
 
 def describe(layout: "Layout") -> list[Row]:
@@ -43,12 +47,17 @@ def warning_rows(layout: "Layout") -> list[Row]:
 def print_breakdown(layout: "Layout") -> None:
     """Print the tables that come before the headline figures, each followed by a blank line.
 
-    They are the inventory if the plan asks for groups, the zones, and the steps' sheets.
+    They are those that [report] asks for, the inventory if it names groups, the zones, and the
+    steps' sheets.
     """
     from geostope.results.inventory import sheets
+    from geostope.results.inventory.grouping import undiluted_note
 
+    if len(layout.stopes):
+        _print_published(layout)
     if "by" in layout.plan.report.model_fields_set and len(layout.stopes):
-        _print_sheet("Mining inventory, as delivered to the mill", sheets.inventory_sheet(layout))
+        title = "Mining inventory, as delivered to the mill"
+        _print_sheet(title, sheets.inventory_sheet(layout), [undiluted_note(layout)])
     if layout.by_zone:
         _print_zones(layout)
     for _, result in layout.results if len(layout.stopes) else ():
@@ -56,13 +65,30 @@ def print_breakdown(layout: "Layout") -> None:
             _print_sheet(". ".join(filter(None, [name, result.note.partition(". ")[0]])), sheet)
 
 
-def _print_sheet(title: str, sheet: "Sheet") -> None:
+def _print_published(layout: "Layout") -> None:
+    """Print the statement and the grade-tonnage table. A long one is given without its groups."""
+    from geostope.results.inventory.published import published
+
+    for place, table in enumerate(published(layout)):
+        if len(table.sheet[0].cells) > MOST_ROWS:
+            table = published(layout, grouped=False)[place]
+        notes = [f"{number}. {note}" for number, note in enumerate(table.notes, 1)]
+        _print_sheet(table.title, table.sheet, notes, most_rows=None)
+
+
+def _print_sheet(
+    title: str, sheet: "Sheet", notes: Sequence[str] = (), most_rows: int | None = MOST_ROWS
+) -> None:
     from geostope.results.inventory.sheets import as_rows
 
     rows = as_rows(sheet)
-    if len(rows) <= MOST_ROWS:
+    if most_rows is None or len(rows) <= most_rows:
         print(title)
         print_table(rows, [column.title for column in sheet])
+        width = min(shutil.get_terminal_size((NOTE_WIDTH, 0)).columns, NOTE_WIDTH)
+        for note in filter(None, notes):
+            indent = "   " if note[0].isdigit() else ""
+            print(textwrap.fill(note, width, subsequent_indent=indent, break_on_hyphens=False))
         print()
 
 

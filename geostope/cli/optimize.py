@@ -84,6 +84,7 @@ def _optimize(
 
     plugins = Plugins()
     names = result_names(plugins, report, also, list(filter(None, (blocks, cells))))
+    names += [f"{name}.csv" for name in plan.report.tables if f"{name}.csv" not in names]
     check_targets(folder, names, plan_inputs(plan, plugins))
 
     try:

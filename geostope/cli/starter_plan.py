@@ -41,6 +41,9 @@ GRADE_UNITS = {
 }
 """How a field's name or stated unit, in lower case, shows each unit of a grade."""
 
+RESERVE_CLASSES = {"Proven": r"mea(s|sured)?|prove[nd]", "Probable": r"ind(ic|icated)?|probable"}
+"""The labels, in lower case, that each class of a reserve is usually drawn from."""
+
 REMARKS = {
     "orientation": '"steep", or "flat" for panels whose floor and roof follow a reef',
     "strike": 'the azimuth that length follows; or "auto", from the blocks that pay',
@@ -141,12 +144,33 @@ def _report_table(overview: Mapping[str, Any]) -> list[str]:
     groups = ["zone"] if overview["ore"] and overview["ore"]["zones"] else []
     if overview["class_field"]:
         groups.append(overview["class_field"])
-    meaning = 'the rows of inventory.csv: fields, "level" and "zone"'
+    meaning = 'the rows of inventory.csv: fields, "level", "zone", "source" and "stope"'
     return [
         "[report]",
         _remarked(f"by = {_toml(groups or ['level'])}", meaning),
         _remarked('# fields = { FIELD = "g/t" }', "more grades to report, by their fields"),
+        *_statement_lines(overview),
+        _remarked(
+            '# grade_tonnage = { field = "FIELD", cutoffs = [1, 2, 3] }', "within the stopes"
+        ),
     ]
+
+
+def _statement_lines(overview: Mapping[str, Any]) -> list[str]:
+    """Propose a statement if the model has classes. It is a comment unless their labels tell."""
+    field = overview["class_field"]
+    if not field:
+        return []
+    labels = overview["fields"][field].get("labels", ())
+    found = {
+        name: [label for label in labels if re.fullmatch(pattern, label.strip().casefold())]
+        for name, pattern in RESERVE_CLASSES.items()
+    }
+    classes = {name: values for name, values in found.items() if values}
+    blank = {"Proven": ["MEASURED VALUES"], "Probable": ["INDICATED VALUES"]}
+    line = f"statement = {_toml({'field': field, 'classes': classes or blank})}"
+    meaning = "What is delivered in each class, with its dilution. The classes are yours to name:"
+    return [*_comment(meaning), line if classes else f"# {line}"]
 
 
 def _weight_lines(overview: Mapping[str, Any]) -> list[str]:

@@ -120,6 +120,7 @@ class Rock:
                         group_blocks(model, name)
             if report.statement and source is None:
                 with prefixed("report.statement.field"):
+                    group_blocks(model, report.statement.field)
                     fields.warnings += report.statement.classes_in(model)[1]
         self._hold(fields, tonnage, valuation)
         outlying = self.value[self.outliers(VALUE, self.value)]
@@ -259,6 +260,10 @@ class Rock:
         if not self._attitude:
             self._attitude.append(attitude_of(self.model, self.ore))
         return self._attitude[0]
+
+    def spelling(self, field: str) -> str:
+        """Return a field's name as `reported` has it."""
+        return self._fields.spelling(field)
 
     def numbers(self, field: str) -> Floats:
         """Return a field with NaN where it is missing. A simulated metal gives its mean grade."""

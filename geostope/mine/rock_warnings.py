@@ -9,6 +9,7 @@ from geostope.constraints.spans import Elevation
 from geostope.economics.rock import Rock
 from geostope.errors import listing
 from geostope.results.display import figure, whole, with_unit
+from geostope.results.inventory.statement import unlisted_ore_share
 from geostope.results.layout import Layout
 from geostope.stopes.constraint import Constraint
 
@@ -59,10 +60,23 @@ def _caps(constraint: Constraint) -> bool:
 
 
 def uncounted_warnings(layout: Layout) -> list[str]:
-    """Warn of ore that is mined as waste, and of grades that leave out rock which is milled."""
+    """Warn of ore that is mined as waste or has no class, and of grades that leave out rock."""
     if all(part.grid.rock.barren is None for part in layout.parts):
+        return _ore_of_no_class(layout)
+    return [*_ore_as_waste(layout), *_low_grades(layout), *_ore_of_no_class(layout)]
+
+
+def _ore_of_no_class(layout: Layout) -> list[str]:
+    """Warn where the statement's classes are paid for by other ore, such as Inferred."""
+    statement = layout.plan.report.statement
+    share = unlisted_ore_share(layout) if statement else 0.0
+    if statement is None or share <= NOTABLE_SHARE:
         return []
-    return [*_ore_as_waste(layout), *_low_grades(layout)]
+    return [
+        f"{share:.1%} of the ore in the statement's classes, by value, is in blocks whose "
+        f'"{statement.field}" is in none of them. To mine those at no grade, as is usual for '
+        "Inferred rock, list them in economics.as_waste. Or else add them to a class."
+    ]
 
 
 def _ore_as_waste(layout: Layout) -> list[str]:

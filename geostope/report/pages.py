@@ -22,6 +22,8 @@ from geostope.problem.search import gap_between
 from geostope.report import content, sheets
 from geostope.results import display
 from geostope.results.inventory.assumptions import assumptions
+from geostope.results.inventory.grouping import undiluted_note
+from geostope.results.inventory.published import grade_tonnage_curve, published
 from geostope.results.inventory.sheets import as_rows, own_sheets, reconciliation_sheet, table_sheet
 from geostope.results.layout import Bound, Layout, comparable_value
 
@@ -65,6 +67,7 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
     data = content.figures(best)
     data["searches"] = [content.search(layout) for layout in layouts if layout.history]
     data["best_bound"] = best_bound._asdict() if best_bound and is_comparison else None
+    data["grade_tonnage"] = grade_tonnage_curve(best) if len(best.stopes) else None
     data["cost_titles"] = list(best.costs)
     data["net_values"] = [
         (each.optimizer, each.net_value, each.value + each.development_value) for each, _ in rivals
@@ -77,7 +80,9 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
         summary=summary,
         display=display,
         columns=list(data["table"]),
+        published=published(best),
         inventory=sheets.inventory(best),
+        undiluted_note=undiluted_note(best),
         zones_sheet=sheets.zones(best) if best.by_zone else None,
         own_sheets=own_sheets,
         table_sheet=table_sheet,
@@ -174,18 +179,9 @@ def _templates() -> jinja2.Environment:
         "figure": display.figure,
         "percent": display.percent,
         "rows": as_rows,
-        "setting": _setting,
         "meters": lambda sizes: " x ".join(f"{size:.4g}" for size in sizes) + " m",
     }
     return templates
-
-
-def _setting(value: float | str) -> str:
-    """Return an assumption with its digits, but for the noise of arithmetic."""
-    if isinstance(value, str):
-        return value
-    as_given = f"{value:,.10g}"
-    return as_given if len(as_given.partition(".")[2]) <= 4 else display.figure(value)
 
 
 def _settings(node: Any, key: str = "") -> Iterator[tuple[str, str]]:

@@ -27,6 +27,12 @@ def figure(number: float | None) -> str:
     return f"{number:,.4g}" if abs(number) < LARGE_FIGURE else f"{number:,.0f}"
 
 
+def setting(number: float) -> str:
+    """Return an assumption with its digits, but for the noise of arithmetic."""
+    as_given = f"{number:,.10g}"
+    return as_given if len(as_given.partition(".")[2]) <= 4 else figure(number)
+
+
 def percent(share: float | None) -> str:
     """Return a share from 0 to 1 as a percentage."""
     if share is None:

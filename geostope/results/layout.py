@@ -22,8 +22,8 @@ from geostope.plugins.writing import RUN_FILES, write_files, write_staged, write
 from geostope.results.datasets import solid_cells
 from geostope.results.display import notebook_table
 from geostope.results.figures import LayoutFigures
-from geostope.results.inventory.grouping import inventory_table
-from geostope.results.inventory.statement import classify, statement_table
+from geostope.results.inventory.grouping import grade_tonnage_table, inventory_table
+from geostope.results.inventory.statement import statement_table
 from geostope.results.marking import mark_blocks, marked_cells
 from geostope.results.plan_files import named_files
 from geostope.results.summary import summarize
@@ -227,8 +227,37 @@ class Layout(LayoutFigures):
         InputError
             If the plan has no `report.statement`.
         """
-        layout = self.in_meters
-        return statement_table(layout, classify(layout), [by] if isinstance(by, str) else by)
+        return statement_table(self.in_meters, [by] if isinstance(by, str) else by)
+
+    def grade_tonnage(self, by: str | Sequence[str] | None = None) -> Table:
+        """Return the blocks at or above each cut-off of `report.grade_tonnage`, within the shapes.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            As for `inventory`, or an empty list for the whole mine. By default, `report.by`.
+
+        Returns
+        -------
+        dict of arrays (rows,)
+            The columns of grade_tonnage.csv: `cutoff`, a label for each group, `tonnes`, each
+            grade and each grade's metal. They are in place, in the stopes as designed.
+
+        Raises
+        ------
+        InputError
+            If the plan has no `report.grade_tonnage`.
+        """
+        if by is None:
+            by = self.plan.report.by
+        elif by:
+            by = Report.from_table({"by": by}, "grade_tonnage").by
+        return grade_tonnage_table(self.in_meters, by)
+
+    @property
+    def table_files(self) -> list[str]:
+        """The names of the CSV files that [report] and the steps add to a folder of results."""
+        return [f"{name}.csv" for name in (*self.plan.report.tables, *self.tables)]
 
     def summary(self) -> dict[str, Any]:
         """Return the totals, the search and the plan.
@@ -324,9 +353,9 @@ class Layout(LayoutFigures):
         ----------
         path : path
             Its suffix picks the format: .omf, .csv, .json, .dxf, .html, .obj, .stl, .vtu, .vtk,
-            .vtp, .xlsx, or one that a plugin adds. A name that ends in inventory.csv gets the
-            inventory, and that of a step's table gets the table. Coordinates are written in the
-            plan's `report.length_unit`.
+            .vtp, .xlsx, or one that a plugin adds. A name that ends in inventory.csv,
+            statement.csv or grade_tonnage.csv gets that table, and so does that of a step's table.
+            Coordinates are written in the plan's `report.length_unit`.
 
         Raises
         ------
@@ -376,7 +405,7 @@ class Layout(LayoutFigures):
         names = result_names(plugins, report, also, [name for name in (blocks, cells) if name])
         check_names(folder, names)
         taken = {name.casefold() for name in names}
-        names += [f"{name}.csv" for name in self.tables if f"{name}.csv".casefold() not in taken]
+        names += [name for name in self.table_files if name.casefold() not in taken]
 
         def write(make: Callable[[], object], path: Path) -> None:
             write_staged(make(), path, plugins)

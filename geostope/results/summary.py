@@ -12,7 +12,7 @@ from geostope.geometry.wall_axes import LEFT
 from geostope.options import Options
 from geostope.plugin_errors import name_of
 from geostope.results.figures import LayoutFigures, unlike_any
-from geostope.results.inventory.statement import classify, statement_table
+from geostope.results.inventory.statement import statement_table
 from geostope.results.inventory.totals import delivered, dilution_shares, mean_grades, money
 from geostope.results.plan_files import describe_files
 from geostope.results.table import records
@@ -42,7 +42,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         "absent_tonnes": layout.absent_tonnes,
         "grades": layout.grades,
         "delivered": deepcopy(layout.delivered),
-        "statement": _statement(layout),
+        "statement": records(statement_table(layout)) if layout.plan.report.statement else None,
         **money(layout.zone_stopes),
         "dilution": dilution_shares(layout.reconciliation),
         "reconciliation": deepcopy(layout.reconciliation),
@@ -117,13 +117,6 @@ def _zone(part: LayoutFigures, grades: Mapping[str, Grade]) -> dict[str, Any]:
         "details": dict(part.details),
         "numbers": part.numbers.tolist(),
     }
-
-
-def _statement(layout: LayoutFigures) -> list[dict[str, Any]] | None:
-    """Return the rows of statement.csv, if the plan asks for it."""
-    if layout.plan.report.statement is None:
-        return None
-    return records(statement_table(layout, classify(layout)))
 
 
 def _extremes(

@@ -235,11 +235,13 @@ def _require_corners(table: _Table, corners: Floats) -> None:
 
 
 class InventoryWriter(Writer):
-    """The mining inventory, for a name that ends in inventory.csv."""
+    """The inventory, the statement or the grade-tonnage table, by how a file's name ends."""
 
     name = "inventory"
-    suffixes = (INVENTORY,)
+    suffixes = (INVENTORY, "statement.csv", "grade_tonnage.csv")
 
     def write_layout(self, layout: Layout, path: Path) -> None:
-        """Write `Layout.inventory()`, which has no row of totals."""
-        write_columns(layout.tables.get(path.stem) or layout.inventory(), path)
+        """Write the table, which has no row of totals."""
+        makers = (layout.inventory, layout.statement, layout.grade_tonnage)
+        ends = [path.name.lower().endswith(suffix) for suffix in self.suffixes]
+        write_columns(layout.tables.get(path.stem) or makers[ends.index(True)](), path)

@@ -1,6 +1,7 @@
 """A workbook with the inventory, the levels, the stopes, the reconciliation and the assumptions."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,15 @@ from geostope.plugins.step import BUILT_IN_STEPS, Cell, as_title
 from geostope.results.display import costs_in_words, step_words
 from geostope.results.inventory import sheets
 from geostope.results.inventory.assumptions import assumptions
+from geostope.results.inventory.grouping import undiluted_note
+from geostope.results.inventory.published import published
 from geostope.results.layout import Layout
 
 HEADING_COLOR = "1D2A36"
 WIDEST_COLUMN = 60
 """In characters."""
+NOTE_WIDTH = 110
+"""The characters in a line of a footnote."""
 SHORT_NUMBER = "#,##0.0###"
 
 
@@ -31,7 +36,13 @@ class WorkbookWriter(Writer):
         layout = layout.in_meters
         book = Workbook(write_only=True)
         book.properties.creator = "geostope"
-        _add_table(book, "Inventory", sheets.inventory_sheet(layout))
+        for each in published(layout):
+            sheet = _add_table(book, as_title(each.name), each.sheet, each.sums)
+            sheet.append([])
+            for note in (f"{each.title}.", *each.notes):
+                for line in textwrap.wrap(note, NOTE_WIDTH):
+                    sheet.append([_cell(sheet, line)])
+        _add_table(book, "Inventory", sheets.inventory_sheet(layout), note=undiluted_note(layout))
         if layout.by_zone:
             _add_table(book, "Zones", sheets.zones_sheet(layout))
         _add_table(book, "Levels", sheets.levels_sheet(layout))
@@ -46,23 +57,30 @@ class WorkbookWriter(Writer):
         book.save(path)
 
 
-def _add_table(book: Any, title: str, columns: sheets.Sheet) -> None:
-    """Add a sheet whose last row is its total."""
+def _add_table(
+    book: Any, title: str, columns: sheets.Sheet, sums: Sequence[int] = (), note: str = ""
+) -> Any:
+    """Add a sheet whose last row is its total, and return it. The rows of `sums` are bold too."""
     from openpyxl.styles import Border, Font, Side
 
     titles = [column.title for column in columns]
     widths = [max(map(len, [column.title, *column.texts()])) for column in columns]
-    sheet = _new_sheet(book, title, titles, widths, [each.decimals is not None for each in columns])
+    numeric = [each.decimals is not None for each in columns]
+    sheet = _new_sheet(book, title, titles, widths, numeric, note)
     formats = [_number_format(column.decimals) for column in columns]
     *rows, totals = list(zip(*(column.cells for column in columns), strict=True)) or [()]
-    for row in rows:
-        sheet.append([_cell(sheet, *pair) for pair in zip(row, formats, strict=True)])
+    for place, row in enumerate(rows):
+        cells = [_cell(sheet, *pair) for pair in zip(row, formats, strict=True)]
+        for cell in cells if place in sums else ():
+            cell.font = Font(bold=True)
+        sheet.append(cells)
 
     cells = [_cell(sheet, *pair) for pair in zip(totals, formats, strict=True)]
     for cell in cells:
         cell.font = Font(bold=True)
         cell.border = Border(top=Side(style="thin"))
     sheet.append(cells)
+    return sheet
 
 
 def _add_assumptions(book: Any, layout: Layout) -> None:
@@ -81,6 +99,8 @@ def _notes(layout: Layout) -> Iterator[tuple[str, str]]:
     """Yield what a reader must know before quoting the figures."""
     yield "Block model", layout.model.name
     yield "Basis", "A mining inventory, as delivered to the mill. It is not a reserve."
+    if note := undiluted_note(layout):
+        yield "Inventory", note
     for record in layout.finishing:
         if record.figures and record.name not in BUILT_IN_STEPS:
             yield step_words(layout, record)
@@ -100,9 +120,15 @@ def _notes(layout: Layout) -> Iterator[tuple[str, str]]:
 
 
 def _new_sheet(
-    book: Any, title: str, headings: Sequence[str], widths: Iterable[int], numeric: Iterable[bool]
+    book: Any,
+    title: str,
+    headings: Sequence[str],
+    widths: Iterable[int],
+    numeric: Iterable[bool],
+    note: str = "",
 ) -> Any:
-    """Add a sheet with a row of headings that stays in view."""
+    """Add a sheet with a row of headings that stays in view. Any note is pinned to the first."""
+    from openpyxl.comments import Comment
     from openpyxl.styles import Alignment, Font, PatternFill
     from openpyxl.utils import get_column_letter
 
@@ -115,6 +141,8 @@ def _new_sheet(
         cell.font = Font(bold=True, color="FFFFFF")
         cell.fill = PatternFill("solid", start_color=HEADING_COLOR)
         cell.alignment = Alignment(horizontal="right" if is_numeric else "left")
+    if note:  # In a cell it would be taken for a row or a column of the table.
+        cells[0].comment = Comment(_cell(sheet, note).value, "geostope", height=120, width=320)
     sheet.append(cells)
     return sheet
 

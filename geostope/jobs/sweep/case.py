@@ -79,6 +79,8 @@ class Case:
             for key, (_, content) in self.attachments.items()
         }
         inputs = [table, contents, self.versions, model.checksum, model.block_size.tolist()]
+        if statement := table.get("report", {}).get("statement"):
+            inputs.append(list(statement["classes"]))  # Their order counts, and is sorted away.
         text = json.dumps(inputs, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:NAME_LENGTH]
 
@@ -113,7 +115,7 @@ def _optimize(case: Case, model: BlockModel, scratch: Path) -> dict[str, bytes]:
 
     # The stored plan must name the user's files, not the copies in the scratch folder.
     layout = _with_paths(layout, {copies[key]: at for key, (at, _) in case.attachments.items()})
-    names = [*RUN_FILES, *(f"{name}.csv" for name in layout.tables)]
+    names = [*RUN_FILES, *layout.table_files]
     folder = scratch / "results"
     write_files(folder, [(name, layout.for_writers) for name in names], [], plugins)
     return {name: (folder / name).read_bytes() for name in names}

@@ -32,10 +32,27 @@ function drawGradeTonnage() {
     };
     return [curve("tonnes", tonnes, "y", COLORS[0]), curve("grade", grades, "y2", COLORS[1])];
   });
-  draw("curve", traces, {
-    xaxis: axis(`Cut-off, ${richness.title}`, { hoverformat: ",.3r" }),
+  drawCurves("curve", traces, `Cut-off, ${richness.title}`, richness.title);
+}
+
+// The curve of report.grade_tonnage, with a mark at each cut-off of its table.
+function drawWithinShapes({ cutoffs, is_listed, tonnes, below, grades, cutoff_title, grade_title }) {
+  const marker = { size: is_listed.map((isListed) => (isListed ? 8 : 0)), opacity: 1 };
+  const curve = { mode: "lines+markers", x: cutoffs, marker };
+  const traces = [
+    { ...curve, name: "Tonnes at or above", y: tonnes, line: { color: COLORS[0] } },
+    { ...curve, name: "Their grade", y: grades, yaxis: "y2", line: { color: COLORS[1] } },
+    { ...curve, name: "Tonnes below", y: below, line: { color: QUIET, dash: "dot" } },
+  ];
+  drawCurves("within-shapes", traces, cutoff_title, grade_title);
+}
+
+// Draws tonnes against the left axis, and grades against the right one.
+function drawCurves(id, traces, cutoffTitle, gradeTitle) {
+  draw(id, traces, {
+    xaxis: axis(cutoffTitle, { hoverformat: ",.3r" }),
     yaxis: axis("Tonnes", { rangemode: "tozero", hoverformat: ",.0f" }),
-    yaxis2: axis(`Mean, ${richness.title}`, {
+    yaxis2: axis(`Mean, ${gradeTitle}`, {
       overlaying: "y",
       side: "right",
       showgrid: false,

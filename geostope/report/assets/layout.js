@@ -49,6 +49,7 @@ offerColors();
 setUpPickedBar();
 setUpSections();
 drawGradeTonnage();
+if (data.grade_tonnage) drawWithinShapes(data.grade_tonnage);
 if (data.searches.length) drawConvergence();
 if (stopes.length) {
   drawLevels();

@@ -1,12 +1,12 @@
 """The prices, costs and modifying factors that an inventory rests on, as a report states them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from geostope.economics.rock import Rock
 from geostope.plan.economics_table import Economics, Metal
+from geostope.results.display import setting, titled, with_unit
 from geostope.results.figures import LayoutFigures
-from geostope.stopes.stopes import Stopes
 
 COST_TITLES = {
     "economics.mining_cost": "Mining cost",
@@ -22,11 +22,42 @@ class Assumption(NamedTuple):
     value: float | str
     unit: str = ""
 
+    @property
+    def in_words(self) -> str:
+        """The value with its unit."""
+        if isinstance(self.value, str):
+            return titled(self.value, self.unit)
+        return with_unit(setting(self.value), self.unit)
+
 
 def assumptions(layout: LayoutFigures) -> list[Assumption]:
     """Return what all zones assume alike, what each assumes for itself, and what steps do."""
+    return [*_of_zones(layout, lambda zone: [*_money(zone), *_factors(zone)]), *_of_steps(layout)]
+
+
+def footnotes(layout: LayoutFigures) -> list[str]:
+    """Return the same as sentences, with the least widths, to go below a table."""
+    topics = {
+        "Prices, costs and cut-offs": _of_zones(layout, _money),
+        "Mining": _of_zones(layout, lambda zone: [_least_width(zone), *_factors(zone)]),
+        "Development and other steps": _of_steps(layout),
+    }
+    return [
+        f"{topic}. {'; '.join(f'{line.title} {line.in_words}' for line in lines)}."
+        for topic, lines in topics.items()
+        if lines
+    ]
+
+
+def _of_steps(layout: LayoutFigures) -> list[Assumption]:
+    return [Assumption(*at) for _, each in layout.results for at in each.assumptions]
+
+
+def _of_zones(
+    layout: LayoutFigures, lines_of: Callable[[LayoutFigures], Iterable[Assumption]]
+) -> list[Assumption]:
     zones = layout.parts
-    each_zones = [list(_of_stopes(zone.stopes)) for zone in zones]
+    each_zones = [list(lines_of(zone)) for zone in zones]
     shared = [line for line in each_zones[0] if all(line in lines for lines in each_zones)]
     own = [
         line._replace(title=f"{zone.zone}: {line.title}")
@@ -34,15 +65,11 @@ def assumptions(layout: LayoutFigures) -> list[Assumption]:
         for line in lines
         if line not in shared
     ]
-    return [
-        *shared,
-        *own,
-        *(Assumption(*at) for _, each in layout.results for at in each.assumptions),
-    ]
+    return [*shared, *own]
 
 
-def _of_stopes(stopes: Stopes) -> Iterator[Assumption]:
-    rock = stopes.rock
+def _money(zone: LayoutFigures) -> Iterator[Assumption]:
+    rock = zone.stopes.rock
     economics = rock.economics
     for name, grade in rock.reported.items():
         if grade.sold:
@@ -56,7 +83,18 @@ def _of_stopes(stopes: Stopes) -> Iterator[Assumption]:
     yield from _costs(rock)
     yield from _break_even(rock)
 
-    shape = stopes.stope_shape
+
+def _least_width(zone: LayoutFigures) -> Assumption:
+    """Return the least size between the two walls, before their overbreak."""
+    shape = zone.stopes.stope_shape
+    size = "height" if shape.flat else "width"
+    title = f"Least {'true thickness' if shape.true_thickness else size} as designed"
+    return Assumption(title, getattr(zone.plan.stopes, size)[0], "m")
+
+
+def _factors(zone: LayoutFigures) -> Iterator[Assumption]:
+    rock, shape = zone.stopes.rock, zone.stopes.stope_shape
+    economics = rock.economics
     yield Assumption("Hangingwall overbreak", shape.hangingwall_dilution, "m")
     yield Assumption("Footwall overbreak", shape.footwall_dilution, "m")
     yield Assumption("Added dilution", 100 * economics.dilution, "%")

@@ -1,4 +1,7 @@
-"""The inventory's rows: delivered tonnes, metal and value, by zone, level and any fields."""
+"""The inventory's rows: delivered tonnes, metal and value, by zone, level and any fields.
+
+The grade-tonnage table has the same groups.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -6,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.blocks.selection import group_blocks
+from geostope.blocks.selection import group_blocks, least_reaching
 from geostope.economics.grades import Grade
 from geostope.economics.quantities import ABSENT, ADDED_VALUE, TONNES, VALUE
+from geostope.errors import InputError
 from geostope.plan.report_table import SOURCE, STOPE, names_a_field
 from geostope.plugins.development import ZoneDevelopment
 from geostope.plugins.step import Table
@@ -62,14 +66,84 @@ def inventory_table(layout: LayoutFigures, by: Sequence[str]) -> Table:
     figures = rock_figures(grades, tonnes, metals)
     figures["value"] = to_digits(value, TOTAL_DIGITS)
 
-    labels: Table = {}
-    for group, own in zip(groups, codes, strict=True):
-        column = with_unused_name(group.name, figures | labels, "by_")
-        labels[column] = np.array([*group.labels, *OTHER_ROCK])[own]
+    labels = _label_columns(groups, codes, figures)
     if not has_field:
         *_, last, rock = labels
         labels[last] = np.char.strip(np.char.add(np.char.add(labels[last], " "), labels.pop(rock)))
     return labels | figures
+
+
+def grade_tonnage_table(
+    layout: LayoutFigures, by: Sequence[str], cutoffs: Sequence[float] = ()
+) -> Table:
+    """Return the columns of grade_tonnage.csv, at the plan's cut-offs or at some other rising ones.
+
+    A group that has nothing at a cut-off has no row there.
+    """
+    asked = layout.plan.report.grade_tonnage
+    if asked is None:
+        raise InputError(
+            "The plan asks for no grade-tonnage table. Add one under [report], as in "
+            'grade_tonnage = { field = "AU", cutoffs = [1, 2, 3] }.'
+        )
+    cutoffs = cutoffs or asked.cutoffs
+    groups = [_group(layout, name) for name in by]
+    parts = []
+    for shapes, own_codes in zip(_shapes(layout), _own_codes(layout), strict=False):
+        reached = _cutoffs_reached(shapes, asked.field, cutoffs)
+        amounts = [block_tonnes(shapes), *map(shapes.metal_pieces, layout.reported)]
+        parts.append(_summed(_Rows([reached, *_piece_codes(shapes, own_codes, groups)], amounts)))
+    (reached, *codes), amounts = _without_slivers(_summed(_joined(parts)))
+
+    each_cutoffs = []
+    for place in range(len(cutoffs)):
+        above = np.flatnonzero(reached > place)
+        own = [np.full(len(above), place), *(each[above] for each in codes)]
+        each_cutoffs.append(_summed(_Rows(own, [each[above] for each in amounts])))
+    (places, *codes), (tonnes, *metals) = _joined(each_cutoffs)
+    first: Table = {"cutoff": np.array(cutoffs, dtype=float)[places]}
+    figures = rock_figures(layout.reported, tonnes, metals, taken=list(first))
+    return first | _label_columns(groups, codes, first | figures) | figures
+
+
+def whole_shapes(layout: LayoutFigures) -> Floats:
+    """Return the tonnes, and then each grade's metal, of all rock in the stopes as designed."""
+    shapes = _shapes(layout)
+    metals = [
+        sum(each.metal_pieces(name).sum() for each in shapes) * grade.metal_per_grade
+        for name, grade in layout.reported.items()
+    ]
+    return np.array([sum(each.tonnes.sum() for each in shapes), *metals])
+
+
+def _shapes(layout: LayoutFigures) -> list[Solids]:
+    """Return each zone's stopes as designed. A drive changes no shape, so its rock is in them."""
+    return [stopes.intact.undiluted for stopes in layout.zone_stopes]
+
+
+def _cutoffs_reached(shapes: Solids, field: str, cutoffs: Sequence[float]) -> Integers:
+    """Return how many of some rising cut-offs each piece reaches. Blanks and waste reach none."""
+    rock, block = shapes.rock, shapes.block_overlaps.block
+    grades = rock.numbers(field)[block]
+    reached = np.searchsorted(list(map(least_reaching, cutoffs)), grades, side="right")
+    reached[np.isnan(grades)] = 0
+    if rock.barren is not None:
+        reached[rock.barren[block]] = 0
+    return reached
+
+
+def block_tonnes(solids: Solids) -> Floats:
+    """Return the tonnes in place of each piece of a block, which have its class and its grade."""
+    return solids.pieces(TONNES)
+
+
+def _label_columns(groups: list[_Group], codes: list[Integers], others: Table) -> Table:
+    """Return a column of labels for each group, under a name that no other column has."""
+    labels: Table = {}
+    for group, own in zip(groups, codes, strict=True):
+        column = with_unused_name(group.name, others | labels, "by_")
+        labels[column] = np.array([*group.labels, *OTHER_ROCK])[own]
+    return labels
 
 
 def rock_figures(
@@ -87,6 +161,21 @@ def rock_figures(
         column = with_unused_name(f"{name}_metal", figures, "contained_")
         figures[column] = to_digits(metal * grade.metal_per_grade, TOTAL_DIGITS)
     return figures
+
+
+def undiluted_note(layout: LayoutFigures) -> str:
+    """Return what to say beside an inventory that is grouped by a field, or else nothing."""
+    by = layout.plan.report.by
+    fields = [name for name in by if names_a_field(name, layout.model)]
+    if layout.development and SOURCE in fields:
+        fields.remove(SOURCE)
+    if not fields:
+        return ""
+    advice = "Quote the statement" if layout.plan.report.statement else "Set report.statement"
+    return (
+        f"The grades by {' and '.join(fields)} are undiluted, as other rock has rows of its own. "
+        f"{advice} for diluted classes."
+    )
 
 
 def _group(layout: LayoutFigures, name: str) -> _Group:
@@ -150,6 +239,15 @@ def _labeled(label: str, own_codes: _Codes, groups: list[_Group]) -> list[Intege
     ]
 
 
+def _piece_codes(solids: Solids, own_codes: _Codes, groups: list[_Group]) -> list[Integers]:
+    """Return the codes of one row for each piece of a block."""
+    solid, block, _ = solids.source_overlaps
+    return [
+        own_codes[group.name][solid] if group.block_codes is None else group.block_codes[block]
+        for group in groups
+    ]
+
+
 def _waste_rows(
     dug: ZoneDevelopment, own_codes: _Codes, groups: list[_Group], fields: list[str]
 ) -> _Rows:
@@ -162,11 +260,8 @@ def _zone_rows(
     stopes: Solids, fixed_cost: Floats, own_codes: _Codes, groups: list[_Group], fields: list[str]
 ) -> list[_Rows]:
     """Return a row for each piece of a block, and for each solid's absent rock and dilution."""
-    stope, block, _ = stopes.source_overlaps
-    in_blocks = [
-        own_codes[group.name][stope] if group.block_codes is None else group.block_codes[block]
-        for group in groups
-    ]
+    stope = stopes.block_overlaps.solid
+    in_blocks = _piece_codes(stopes, own_codes, groups)
     rows = [
         _Rows(in_blocks, _block_amounts(stopes, fields)),
         _Rows(_labeled(ABSENT_ROCK, own_codes, groups), _absent_amounts(stopes, fields)),

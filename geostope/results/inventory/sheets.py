@@ -10,6 +10,7 @@ from geostope.arrays import Floats, Integers
 from geostope.economics.grades import Grade
 from geostope.plugins.step import Cell, Column, StepResult, Table, as_title
 from geostope.results.display import titled
+from geostope.results.inventory.statement import class_shares
 from geostope.results.inventory.totals import STEPS, has_royalty, royalties
 from geostope.results.layout import Layout
 from geostope.results.table import is_text
@@ -31,13 +32,18 @@ def inventory_sheet(layout: Layout) -> Sheet:
     by = layout.plan.report.by
     columns: list[Any] = list(layout.inventory().values())
     labels = [
-        text_column(name.capitalize() if name.islower() else name, column.tolist(), not place)
+        text_column(group_title(name), column.tolist(), not place)
         for place, (name, column) in enumerate(zip(by, columns, strict=False))
     ]
     tonnes, *rest, value = columns[len(by) :]
     metals = rest[len(layout.reported) :]
     money = money_column(layout, value_title(layout), value)
     return [*labels, *_rock_columns(layout, tonnes, metals), money]
+
+
+def group_title(name: str) -> str:
+    """Return the heading of an entry of report.by."""
+    return name.capitalize() if name.islower() else name
 
 
 def levels_sheet(layout: Layout) -> Sheet:
@@ -91,6 +97,10 @@ def stopes_sheet(layout: Layout) -> Sheet:
         summed("Tonnes in place", np.asarray(table["tonnes"], dtype=float), 0),
         summed("Volume (m3)", np.asarray(table["volume"], dtype=float), 0),
         *sizes,
+        *(
+            Column(f"{name} share", [*shares.tolist(), None], 3)
+            for name, shares in class_shares(layout).items()
+        ),
         *table_sheet(layout.columns),
     ]
 
@@ -172,19 +182,24 @@ def _delivered_columns(
 
 def _rock_columns(layout: Layout, tonnes: Floats, metals: Sequence[Floats]) -> Sheet:
     """Return the tonnes, each grade, and the metal of each grade whose unit is known."""
+    all_tonnes, *all_metals = (np.append(each, each.sum()) for each in (tonnes, *metals))
+    return rock_rows(layout, all_tonnes, all_metals)
+
+
+def rock_rows(layout: Layout, all_tonnes: Floats, metals: Sequence[Floats]) -> Sheet:
+    """Return the same columns for amounts whose last row is their total already."""
     reported: Mapping[str, Grade] = layout.reported
-    all_tonnes = np.append(tonnes, tonnes.sum())
     grades = []
     contained = []
     for (name, grade), metal in zip(reported.items(), metals, strict=True):
-        grade_tonnes = np.append(metal, metal.sum()) / grade.metal_per_grade
+        grade_tonnes = metal / grade.metal_per_grade
         means = per_tonne(grade_tonnes * np.sign(all_tonnes), np.abs(all_tonnes))
         cells: list[Cell] = np.where(all_tonnes != 0, means + 0.0, np.array(None)).tolist()
         grades.append(Column(titled(name, grade.unit), cells, _decimals(means[-1], GRADE_DIGITS)))
         if grade.has_metal:
             title = titled(f"{name} metal", grade.metal_unit)
-            contained.append(summed(title, metal, _decimals(metal.sum(), METAL_DIGITS)))
-    return [summed("Tonnes", tonnes, 0), *grades, *contained]
+            contained.append(Column(title, metal.tolist(), _decimals(metal[-1], METAL_DIGITS)))
+    return [Column("Tonnes", all_tonnes.tolist(), 0), *grades, *contained]
 
 
 def money_column(layout: Layout, title: str, amounts: Floats) -> Column:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geostope.arrays import Floats, Integers
-from geostope.economics.quantities import TONNES
+from geostope.blocks.selection import group_blocks
+from geostope.economics.quantities import VALUE
 from geostope.errors import InputError
 from geostope.plan.report_table import SOURCE, UNCLASSIFIED, Statement
 from geostope.plugins.step import Table
 from geostope.results.figures import LayoutFigures
-from geostope.results.inventory.grouping import rock_figures
+from geostope.results.inventory.grouping import block_tonnes, rock_figures
 from geostope.stopes.solids import SHARE_DECIMALS, Solids, per_tonne
 
 GROUPS = ("zone", SOURCE)
@@ -42,14 +43,17 @@ def asked_statement(layout: LayoutFigures) -> Statement:
 
 
 def classify(layout: LayoutFigures) -> list[Classified]:
-    """Give all of `layout.milled` to the classes, in its order."""
+    """Give all of `layout.milled` to the classes, in its order. It is kept, as all tables ask."""
     statement = asked_statement(layout)
+    if known := vars(layout).get("_classified"):
+        return list(known)
     origins = [(part.zone, "stopes") for part in layout.parts]
     origins += [(dug.zone, dug.source) for dug in layout.zone_development]
-    return [
+    parts = vars(layout)["_classified"] = [
         Classified(*origin, *_divided(solids, layout.block_classes, statement, [*layout.reported]))
         for origin, solids in zip(origins, layout.milled, strict=True)
     ]
+    return parts
 
 
 def _divided(
@@ -64,7 +68,7 @@ def _divided(
         sums = np.bincount(places, pieces, len(solids) * (count + 1)).astype(float)
         return sums.reshape(len(solids), count + 1)
 
-    tonnes = in_classes(solids.pieces(TONNES))
+    tonnes = in_classes(block_tonnes(solids))
     held = tonnes > LEAST_SHARE * solids.tonnes[:, None]
     held[:, count] = False
     shares = per_tonne(tonnes * held, (tonnes * held).sum(axis=1, keepdims=True))
@@ -83,9 +87,7 @@ def _divided(
     return shares, np.column_stack(amounts)
 
 
-def statement_table(
-    layout: LayoutFigures, parts: Sequence[Classified], by: Sequence[str] = ()
-) -> Table:
+def statement_table(layout: LayoutFigures, by: Sequence[str] = ()) -> Table:
     """Return the columns of statement.csv, after one for each of `by`.
 
     Every group has a row for each of the plan's classes, and one of `UNCLASSIFIED` if it has any.
@@ -97,7 +99,7 @@ def statement_table(
         )
     names = [*asked_statement(layout).classes, UNCLASSIFIED]
     groups: dict[tuple[str, ...], Floats] = {}
-    for part in parts:
+    for part in classify(layout):
         labels = tuple(getattr(part, name) for name in by)
         groups[labels] = groups.get(labels, 0.0) + part.amounts
     # Each label ranks where it first comes, which keeps a zone's sources together.
@@ -120,3 +122,53 @@ def class_shares(layout: LayoutFigures) -> dict[str, Floats]:
     of_stopes = classify(layout)[: len(layout.parts)]
     shares = np.concatenate([part.shares for part in of_stopes]).round(SHARE_DECIMALS)
     return dict(zip(layout.plan.report.statement.classes, shares.T, strict=False))
+
+
+def other_rock(layout: LayoutFigures) -> dict[str, Floats]:
+    """Return the kinds of rock in a statement that are of no class, or that count as waste.
+
+    Each has its delivered tonnes, and then those times each grade.
+    """
+    statement = asked_statement(layout)
+    codes, labels = group_blocks(layout.grid.rock.source.model, statement.field)
+    has_no_class = layout.block_classes == len(statement.classes)
+    in_blocks = np.zeros((1 + len(layout.reported), len(labels)))
+    absent, dilution = np.zeros((2, len(in_blocks)))
+    for solids in layout.milled:
+        rock, block = solids.rock, solids.source_overlaps.block
+        is_other = has_no_class[block]
+        if rock.barren is not None:
+            is_other |= rock.barren[solids.block_overlaps.block]
+        kept = 1 - rock.economics.loss
+        pieces = [block_tonnes(solids), *map(solids.metal_pieces, layout.reported)]
+        own_codes = codes[block[is_other]]
+        in_blocks += [kept * np.bincount(own_codes, each[is_other], len(labels)) for each in pieces]
+        absent[0] += kept * (solids.tonnes.sum() - pieces[0].sum())
+        added = kept * solids.tonnes.sum() * rock.economics.dilution
+        dilution += added * np.array([1, *map(rock.dilution_grade, layout.reported)])
+
+    kinds = {
+        _kind_of_blocks(statement.field, label): amounts
+        for label, amounts in zip(labels, in_blocks.T, strict=True)
+    }
+    kinds |= {"rock in no block": absent, "added dilution": dilution}
+    least = LEAST_SHARE * layout.delivered["tonnes"]
+    return {kind: amounts for kind, amounts in kinds.items() if amounts[0] > least}
+
+
+def _kind_of_blocks(field: str, label: str) -> str:
+    """Return words such as "Inferred rock", or "rock of CLASS 3" where classes are numbers."""
+    if not label:
+        return f"rock with a blank {field}"
+    return f"{label} rock" if label[0].isalpha() else f"rock of {field} {label}"
+
+
+def unlisted_ore_share(layout: LayoutFigures) -> float:
+    """Return the share of the classes' ore, by its value, that is in blocks of no class."""
+    unlisted = everything = 0.0
+    for solids, part in zip(layout.milled, classify(layout), strict=True):
+        solid, block, _ = solids.source_overlaps
+        ore = solids.pieces(VALUE).clip(0) * (part.shares[:, -1] == 0)[solid]
+        everything += ore.sum()
+        unlisted += ore[layout.block_classes[block] == part.shares.shape[1] - 1].sum()
+    return unlisted / everything if everything else 0.0
