@@ -1,4 +1,4 @@
-"""Time the mining inventory of 10,000 stopes: `python benchmarks/inventory.py`.
+"""Time the tables of [report] for 10,000 stopes: `python benchmarks/inventory.py`.
 
 The stopes have inclined walls with overbreak, and lie in a model of 1.6 million blocks. Finding
 the blocks in each stope is not counted, since the layout's value needs that anyway.
@@ -13,6 +13,8 @@ import geostope
 from geostope.geometry.hexahedra import box_corners
 from geostope.jobs.optimize import prepare
 from geostope.results.inventory import sheets
+from geostope.results.inventory.published import grade_tonnage_curve
+from geostope.results.inventory.statement import other_rock, unlisted_ore_share
 from geostope.testing.samples import inclined
 
 SECTIONS = 200
@@ -37,7 +39,12 @@ PLAN = geostope.Plan(
     },
     stopes={"length": 20, "width": [4, 10], "height": 20},
     walls={"dip": [60, 90], "hangingwall_dilution": 0.5},
-    report={"fields": {"AG": "g/t"}, "by": ["zone", "level", "CLASS"]},
+    report={
+        "fields": {"AG": "g/t"},
+        "by": ["zone", "level", "CLASS"],
+        "statement": {"field": "CLASS", "classes": {"Proven": "Measured", "Probable": "Indicated"}},
+        "grade_tonnage": {"field": "AU", "cutoffs": list(range(1, 11))},
+    },
 )
 
 
@@ -74,6 +81,10 @@ def main() -> None:
         "reconciliation": lambda: layout.reconciliation,
         "names": lambda: layout.names,
         "revenue and metal by level": lambda: sheets.levels_sheet(layout),
+        "statement.csv": layout.statement,
+        "its footnote and warning": lambda: (other_rock(layout), unlisted_ore_share(layout)),
+        "grade_tonnage.csv": layout.grade_tonnage,
+        "its curve": lambda: grade_tonnage_curve(layout),
     }
     total = 0.0
     for title, work in parts.items():

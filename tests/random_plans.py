@@ -106,7 +106,17 @@ def random_plan(dice, model, folder):
     if "cutoff" not in economics and "orientation" not in stopes:
         tables |= random_drives(Dice(int(1e6 * model.fields["DENSITY"][1])))  # Seeds keep the rest.
     add_ground(tables, model, folder)
+    tables["report"] |= random_tables(Dice(int(1e6 * model.fields["DENSITY"][-1])))
     return tables
+
+
+def random_tables(dice):
+    classes = dice.pick({"Proven": ["Measured"], "Probable": "Indicated"}, {"Proven": "Indicated"})
+    statement = {"field": "CLASS", "classes": classes, **dice.some(0.5, method="majority")}
+    grade_tonnage = {"field": dice.pick("AU", "AG", "NSR"), "cutoffs": [2, 5, 20]}
+    return dice.some(0.7, statement=statement, grade_tonnage=grade_tonnage) | dice.some(
+        0.15, by=["stope", "CLASS"]
+    )
 
 
 def random_drives(dice):

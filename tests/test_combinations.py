@@ -53,6 +53,18 @@ def assert_sound(layout, plan, model, path):
             assert inventory[f"{name}_metal"].sum() == near(metal)
             assert sum(step["metal"][name] for step in steps.values()) == near(metal)
     assert sum(step["tonnes"] for step in steps.values()) == near(delivered["tonnes"])
+    if plan.report.statement:
+        for statement in (layout.statement(), layout.statement(["zone", "source"])):
+            assert statement["tonnes"].sum() == near(delivered["tonnes"])
+            for name, metal in delivered["metal"].items():
+                assert statement[f"{name}_metal"].sum() == near(metal)
+        of_stopes, table = layout.statement("source"), layout.table()
+        assert of_stopes["tonnes"][0] == near(table["Proven_share"] @ table["delivered_tonnes"])
+    if plan.report.grade_tonnage:
+        grouped, above = layout.grade_tonnage(), layout.grade_tonnage([])
+        assert grouped["tonnes"].sum() == near(above["tonnes"].sum())
+        assert (np.diff([whole.undiluted.tonnes.sum() + 1e-3, *above["tonnes"]]) <= 1e-6).all()
+        assert (above[plan.report.grade_tonnage.field] >= above["cutoff"]).all()
     assert steps["left_unmined"]["tonnes"] <= 0 <= steps["planned_waste"]["tonnes"]
     assert layout.summary()["model"]["positive_value"] >= layout.value * (1 - 1e-9)
 

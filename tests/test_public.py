@@ -36,7 +36,7 @@ MEMBERS = {
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
     "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes "
-    "development development_value",
+    "development development_value statement grade_tonnage",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",

@@ -69,9 +69,7 @@ def _print_published(layout: "Layout") -> None:
     """Print the statement and the grade-tonnage table. A long one is given without its groups."""
     from geostope.results.inventory.published import published
 
-    for place, table in enumerate(published(layout)):
-        if len(table.sheet[0].cells) > MOST_ROWS:
-            table = published(layout, grouped=False)[place]
+    for table in published(layout, MOST_ROWS):
         notes = [f"{number}. {note}" for number, note in enumerate(table.notes, 1)]
         _print_sheet(table.title, table.sheet, notes, most_rows=None)
 

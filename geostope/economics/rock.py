@@ -121,7 +121,6 @@ class Rock:
             if report.statement and source is None:
                 with prefixed("report.statement.field"):
                     group_blocks(model, report.statement.field)
-                    fields.warnings += report.statement.classes_in(model)[1]
         self._hold(fields, tonnage, valuation)
         outlying = self.value[self.outliers(VALUE, self.value)]
         self.outlying_losses: Floats = outlying[outlying < 0]

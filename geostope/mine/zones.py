@@ -102,6 +102,8 @@ class Mine:
         empty, rock = self.empty, self.empty.grid.rock
         of_zones = [[*zone.grid.rock.warnings, *zone.warnings] for zone in empty.parts]
         found = [*rock.model.warnings, *labeled(empty, of_zones)]
+        if statement := empty.plan.report.statement:
+            found += statement.classes_in(rock.model)[1]
         left_out = (rock.value > 0) & empty.unzoned_blocks
         if left_out.any():
             value = rock.value[left_out].sum()

@@ -80,7 +80,7 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
         summary=summary,
         display=display,
         columns=list(data["table"]),
-        published=published(best),
+        published=published(best, MOST_INVENTORY_ROWS),
         inventory=sheets.inventory(best),
         undiluted_note=undiluted_note(best),
         zones_sheet=sheets.zones(best) if best.by_zone else None,

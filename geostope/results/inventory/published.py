@@ -48,10 +48,16 @@ class _Row(NamedTuple):
     is_sum: bool = False
 
 
-def published(layout: Layout, *, grouped: bool = True) -> list[Published]:
-    """Return the tables that the plan asks for. Unless `grouped`, they are of the whole mine."""
+def published(layout: Layout, most_rows: float = math.inf) -> list[Published]:
+    """Return the tables that the plan asks for. One of too many rows comes without its groups."""
     makers = {"statement": _statement, "grade_tonnage": _grade_tonnage}
-    return [makers[name](layout, grouped) for name in layout.plan.report.tables]
+    tables = []
+    for name in layout.plan.report.tables:
+        table = makers[name](layout, grouped=True)
+        if len(table.sheet[0].cells) > most_rows:
+            table = makers[name](layout, grouped=False)
+        tables.append(table)
+    return tables
 
 
 def _amounts(layout: Layout, table: Table) -> Floats:
@@ -229,7 +235,8 @@ def _resource_notes(layout: Layout) -> Iterator[str]:
     shapes = [stopes.intact for stopes in layout.zone_stopes]
     if any(len(each) and each.stope_shape.diluted and each.undiluted is each for each in shapes):
         yield "Overbreak cannot be told from the design in some solids, so those count whole."
-    yield from assumptions.footnotes(layout)
+    of_money, of_mining, *_ = assumptions.footnotes(layout)
+    yield f"The shapes, and not these figures, rest on the plan's factors. {of_money} {of_mining}"
     yield from _broken_rules(layout)
 
 

@@ -147,9 +147,10 @@ def other_rock(layout: LayoutFigures) -> dict[str, Floats]:
         added = kept * solids.tonnes.sum() * rock.economics.dilution
         dilution += added * np.array([1, *map(rock.dilution_grade, layout.reported)])
 
+    is_listed = np.bincount(codes[~has_no_class], minlength=len(labels)) > 0
     kinds = {
-        _kind_of_blocks(statement.field, label): amounts
-        for label, amounts in zip(labels, in_blocks.T, strict=True)
+        _kind_of_blocks(statement.field, label) + " mined as waste" * bool(listed): amounts
+        for label, listed, amounts in zip(labels, is_listed, in_blocks.T, strict=True)
     }
     kinds |= {"rock in no block": absent, "added dilution": dilution}
     least = LEAST_SHARE * layout.delivered["tonnes"]
