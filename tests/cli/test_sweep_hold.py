@@ -137,6 +137,19 @@ def test_with_no_stopes_in_the_first_case_the_next_is_held_to(ran):
     assert len(ran) == 2
 
 
+def test_a_first_case_that_fails_is_passed_over(ran):
+    write_pods()
+    rows = swept([100, 1000], vary={"stopes.width": [500, 5]})
+    assert [row["stopes"] for row in rows] == [None, 1, None, 15]
+
+
+def test_the_lowest_floor_is_the_last_whose_stopes_or_halves_may_be_mined(ran):
+    write_pods()
+    vary = {"stopes.outside": ["waste", "forbid"], "stopes.partial": [False, True]}
+    rows = swept([100], vary=vary)
+    assert [plan_of(row)["stopes"]["floors"][0] for row in rows] == [-5, -5, 5, -5]
+
+
 def test_each_zone_is_held_to_the_first_case_that_mines_it(ran):
     write_pods()
     zones = [{"name": name, "field": "ROCK", "values": [at]} for at, name in ((1, "A"), (2, "B"))]

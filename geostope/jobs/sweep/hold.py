@@ -18,6 +18,7 @@ from geostope.geometry.steps import divides, steps_to_cover
 from geostope.geometry.tolerances import RULE_SLACK, SAME_DIRECTION
 from geostope.jobs.sweep.store import ZoneResult
 from geostope.plan.schema import Plan
+from geostope.plan.stope_tables import StopeRules
 
 DECIMALS = 9
 """Held lengths lose the noise of arithmetic, and stay whole steps apart."""
@@ -39,15 +40,14 @@ class Levels(NamedTuple):
     least_height: float
     pillar: float
 
-    def floors(self, bottom: float, top: float, *, confined: bool) -> list[float]:
-        """Return their floors, with more below, between and above them, from `bottom` to `top`.
-
-        A stope may reach out of the bottom, unless it is `confined`.
-        """
+    def floors(self, bottom: float, top: float, rules: StopeRules) -> list[float]:
+        """Return their floors, with more below, between and above them, from `bottom` to `top`."""
         pitch = self.height + self.pillar
-        lowest = bottom - RULE_SLACK if confined else bottom - self.height + RULE_SLACK
         mined, roofs = self.spans.T
-        floors = [mined, np.arange(mined[0] - pitch, lowest, -pitch)]
+        lowest = min(bottom - self.height + RULE_SLACK, mined[0] - RULE_SLACK)
+        if rules.outside == "forbid":  # Only an upper half may then have its floor below the model.
+            lowest = bottom - self.height / 2 * rules.searches_halves - RULE_SLACK
+        floors = [mined[mined > lowest], np.arange(mined[0] - pitch, lowest, -pitch)]
         # A level in a gap must leave room for the next one that was mined.
         ends = [*(mined[1:] - self.least_height - self.pillar + RULE_SLACK), top - RULE_SLACK]
         for roof, end in zip(roofs, ends, strict=True):
@@ -91,8 +91,7 @@ class HeldZone:
             return self.keys
         low, high = extent_in(model, frame)
         bottom, top = frame.origin[2] + low[2], frame.origin[2] + high[2]
-        floors = self.levels.floors(bottom, top, confined=plan.stopes.outside == "forbid")
-        return self.keys | {"stopes.floors": floors}
+        return self.keys | {"stopes.floors": self.levels.floors(bottom, top, plan.stopes)}
 
 
 class Hold:
