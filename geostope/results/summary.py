@@ -12,8 +12,10 @@ from geostope.geometry.wall_axes import LEFT
 from geostope.options import Options
 from geostope.plugin_errors import name_of
 from geostope.results.figures import LayoutFigures, unlike_any
+from geostope.results.inventory.statement import statement_table
 from geostope.results.inventory.totals import delivered, dilution_shares, mean_grades, money
 from geostope.results.plan_files import describe_files
+from geostope.results.table import records
 from geostope.stopes.own_ground import OwnGround
 
 FORMAT_VERSION = 1
@@ -40,6 +42,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         "absent_tonnes": layout.absent_tonnes,
         "grades": layout.grades,
         "delivered": deepcopy(layout.delivered),
+        "statement": records(statement_table(layout)) if layout.plan.report.statement else None,
         **money(layout.zone_stopes),
         "dilution": dilution_shares(layout.reconciliation),
         "reconciliation": deepcopy(layout.reconciliation),
