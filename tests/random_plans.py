@@ -106,6 +106,8 @@ def random_plan(dice, model, folder):
     if "cutoff" not in economics and "orientation" not in stopes:
         tables |= random_drives(Dice(int(1e6 * model.fields["DENSITY"][1])))  # Seeds keep the rest.
     add_ground(tables, model, folder)
+    if "cutoff" not in economics and model.fields["DENSITY"][2] > 2.8:  # With no dice, again.
+        economics["cutoff"] = {"field": "AU", "grade": 3}
     return tables
 
 

@@ -65,7 +65,7 @@ def assert_sound(layout, plan, model, path):
     read = geostope.read_layout(path, plan, model, plugins=PLUGINS)
     assert (read.violations, read.names) == ([], layout.names)
     assert figures(read) == pytest.approx(figures(layout), rel=1e-5, abs=0.1)
-    assert read.upper_bound == layout.upper_bound
+    assert (read.upper_bound, read.design) == (layout.upper_bound, layout.design)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -91,7 +91,7 @@ def _print_json(layout: "Layout") -> None:
             key: summary[key]
             for key in ("net_value", "delivered", "revenue", "cost", "royalty", "dilution", "units")
         },
-        **{key: summary[key] for key in ("zones", "access", "drives", "finishing")},
+        **{key: summary[key] for key in ("zones", "access", "drives", "finishing", "design")},
         "stored": layout.details.get("stored"),
         "warnings": layout.warnings,
         "table": records(layout.table(text=True)),

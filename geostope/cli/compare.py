@@ -28,6 +28,8 @@ FIGURES = {
     "seconds": ("Seconds", ".2f"),
     "best_bound": ("Best bound", "z,.0f"),
     "gap": ("Gap", ".3%"),
+    "design_value": ("Design value", "z,.0f"),
+    "design_gap": ("Design gap", ".3%"),
     "dropped": ("Dropped", ","),
 }
 """The columns of compare.csv that are printed, where it has them: their headings and formats."""
@@ -47,6 +49,7 @@ def compare(
     from geostope.plugins.registry import Plugins
     from geostope.plugins.writing import plan_inputs
     from geostope.report.writer import write_comparison
+    from geostope.results.figures import DESIGN_UNIT
 
     plan = read_plan(plan_file, settings)
     plugins = Plugins()
@@ -65,7 +68,7 @@ def compare(
     save_study(folder, names, [entry.row() for entry in entries], report, best.inputs)
 
     columns = [key for key in FIGURES if key in entries[0].row()]
-    if not any(entry.best_bound for entry in entries) and best.costs:
+    if not any(entry.best_bound for entry in entries) and (best.costs or best.design):
         columns = [key for key in columns if key not in ("best_bound", "gap")]
     headings = [FIGURES[key][0] for key in columns]
     print_table(
@@ -73,6 +76,8 @@ def compare(
     )
     print()
     notes = [(entry.optimizer, entry.note) for entry in entries if entry.note]
+    if best.design:
+        notes.append(("Design value", f"is what the optimizers maximize: {DESIGN_UNIT}"))
     print_table([*notes, ("Written", f"{folder}: {', '.join(names)}")])
 
 

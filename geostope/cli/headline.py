@@ -29,6 +29,7 @@ def describe(layout: "Layout") -> list[Row]:
         *_in_place_rows(layout, summary),
         ("Absent rock mined", f"{layout.absent_tonnes:,.0f} t in place"),
         *_break_even_rows(layout, summary),
+        *_design_rows(layout),
         *_finishing_rows(layout),
         *_search_rows(layout),
         *_constraint_rows(layout),
@@ -68,12 +69,12 @@ def _print_sheet(title: str, sheet: "Sheet") -> None:
 
 def _print_zones(layout: "Layout") -> None:
     """Print each zone's figures. Its gap is the last that was known, before any finishing."""
-    from geostope.results.display import before_finishing
+    from geostope.results.display import of_the_search, searched
     from geostope.results.inventory.sheets import value_title
 
     rows = []
     for name, part in layout.by_zone.items():
-        gap = part.finishing[0].gap if part.finishing else part.gap
+        gap = searched(part).gap
         figures = (len(part.stopes), part.delivered["tonnes"], part.net_value)
         rows.append(
             [
@@ -84,7 +85,7 @@ def _print_zones(layout: "Layout") -> None:
                 "-" if gap is None else f"{gap:.3%}",
             ]
         )
-    gap_title = f"Gap {before_finishing(layout)}" if layout.finishing else "Gap"
+    gap_title = of_the_search(layout, "Gap")
     titles = ("Zone", "Strike", "Stopes", "Tonnes delivered", value_title(layout), "Optimizer")
     print_table(rows, (*titles, gap_title))
     print()
@@ -105,6 +106,7 @@ def _delivered_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
 def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
     """Give the revenue, the cost, the value, and its spread over any realizations."""
     from geostope.results.display import whole, with_unit
+    from geostope.results.figures import DESIGN_UNIT
 
     whose = " of stopes" * bool(layout.development)
     if summary["revenue"] is not None:
@@ -112,7 +114,7 @@ def _money_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]:
         cost = with_unit(whole(summary["cost"]), layout.value_unit)
         royalty = summary["royalty"]
         yield f"Cost{whose}", f"{cost}, of which {whole(royalty)} is royalty" if royalty else cost
-    unit = "(grade above cut-off x tonnes)" if layout.plan.economics.cutoff else layout.value_unit
+    unit = f"({DESIGN_UNIT})" if layout.plan.economics.lone_cutoff else layout.value_unit
     yield f"Value{whose}", with_unit(whole(layout.value), unit)
 
     risk = summary["risk"]
@@ -199,13 +201,30 @@ def _break_even_rows(layout: "Layout", summary: dict[str, Any]) -> Iterator[Row]
         yield "Break-even", f"{', or '.join(texts)} in place"
 
 
+def _design_rows(layout: "Layout") -> Iterator[Row]:
+    """Give any cut-off beside the money, and what the search on it found and proved."""
+    from geostope.results.display import cutoff_in_words
+    from geostope.results.figures import DESIGN_UNIT
+
+    if layout.has_design:
+        yield "Design cut-off", cutoff_in_words(layout)
+    if design := layout.design:
+        when = ", before any step" if layout.finishing else ""
+        yield "Design value", f"{design.value:z,.0f} ({DESIGN_UNIT}){when}"
+        if design.gap is None:
+            yield "Design gap", "no bound was proved"
+        else:
+            proof = f"no design value passes {design.upper_bound:,.0f}"
+            yield "Design gap", f"{design.gap:.3%} ({proof})"
+
+
 def _search_rows(layout: "Layout") -> Iterator[Row]:
     """Give the gap and how the search ran. A layout that was read from a file has neither."""
     if not layout.optimizer:
         return
     if layout.gap is not None:
         yield "Gap", f"{layout.gap:.3%} (no layout passes {layout.upper_bound:,.0f})"
-    elif not any(step.gap is not None for step in layout.finishing):
+    elif not layout.design and not any(step.gap is not None for step in layout.finishing):
         yield "Gap", "no bound was proved"
 
     duration = f"{layout.seconds:.1f} s{ENDINGS.get(layout.status, '')}"

@@ -51,10 +51,11 @@ class MaxWaste(RockConstraint):
     """Limit the share of each stope's tonnes that does not pay."""
 
     name = "max_waste"
+    reads_money = False
     max: Share = Field(description="a share of the stope's tonnes, from 0 to 1")
 
     def allows(self, stopes: Stopes) -> Mask:
-        """Compare the share in blocks that lose money and in absent rock."""
+        """Compare the share in absent rock, and in blocks that miss the cut-off or their costs."""
         return share_at_most(stopes.waste_share, self.max)
 
     def rock_rules(self, stopes: Stopes) -> list[RockRule]:

@@ -75,6 +75,12 @@ class Fields:
         fields._find_barren(outside_zone)
         return fields
 
+    def without_money(self) -> "Fields":
+        """Return the same fields as a cut-off alone reads them, to which none is money."""
+        fields = copy(self)
+        fields._money = []
+        return fields
+
     def spelling(self, field: str) -> str:
         """Return the model's own spelling of a field, or the plan's of a simulated metal."""
         return self._simulated_names.get(folded(field)) or self.model.field_name(field)

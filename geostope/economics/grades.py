@@ -46,7 +46,7 @@ def reported_grades(
         grades[name] = Grade(name, fields.model.units.get(name, unit))
     if economics.cutoff:
         name = fields.spelling(economics.cutoff.field)
-        grades[name] = _unpriced(name, fields.model.units.get(name, ""))
+        grades.setdefault(name, _unpriced(name, fields.model.units.get(name, "")))
 
     for field, unit in more.items():
         with prefixed("report.fields"):

@@ -23,7 +23,7 @@ class Quantity(NamedTuple):
     received   As `delivered`, but blocks outside the zone keep their grade.
     weighted   The tonnes of whole blocks times `field`, in barren blocks too.
     known      The tonnes of whole blocks where `field` is not missing.
-    waste      Tonnes that lose money.
+    waste      Tonnes that lose money, or are below any economics.cutoff.
     own        Tonnes of the zone's own blocks.
     zoned      To a class of ground, the tonnes of all zones' blocks. Else as `own`.
     absent     Cubic meters that no block describes.

@@ -210,6 +210,18 @@ class Rock:
         rock._hold(self._fields, self._tonnage, valuation)
         return rock
 
+    def in_design(self) -> "Rock":
+        """Return the same blocks as optimizers see them: under the cut-off alone, if it has one."""
+        design = self._valuation.design
+        if design is None:
+            return self
+        rock = copy(self)
+        vars(rock).pop("positive_value", None)
+        rock.economics = design.economics
+        rock._hold(self._fields.without_money(), self._tonnage, design)
+        rock.warnings = self.warnings
+        return rock
+
     def is_like(self, other: "Rock") -> bool:
         """Whether another rock is this one, or this one with other blocks."""
         return other is self
@@ -220,9 +232,15 @@ class Rock:
         return np.ones(len(self.model), dtype=bool)
 
     @property
+    def design_value(self) -> Floats:
+        """(blocks,) what tells ore from waste: the value, or that under a cut-off beside it."""
+        design = self._valuation.design
+        return self.value if design is None else design.value
+
+    @property
     def ore(self) -> Mask:
-        """(blocks,) those that pay, but for any that a class of ground has from its neighbors."""
-        pays = self.value > 0
+        """(blocks,) those of a `design_value` above zero, but for a class of ground's neighbors."""
+        pays = self.design_value > 0
         return pays if self.zoned is None else pays & self.own
 
     @property
@@ -334,7 +352,7 @@ class Rock:
             case "known":
                 return np.where(np.isnan(self.numbers(field)), 0.0, self._whole_tonnes)
             case "waste":
-                return np.where(self.value < 0, self.tonnes, 0.0)
+                return np.where(self.design_value < 0, self.tonnes, 0.0)
             case "zoned" if self.zoned is not None:
                 return self.tonnes * self.zoned[self.blocks]
             case "own" | "zoned":

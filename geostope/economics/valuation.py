@@ -120,6 +120,8 @@ class Valuation:
         given at the lowest and at the highest costs of any block of the whole model.
     paying_waste : array of int
         The blocks of the whole model that would pay with no grade, by their dilution alone.
+    design : Valuation or None
+        That of the same blocks under the cut-off alone, if there is one beside the money.
     warnings : list of str
         Those on the blocks that pay, which differ from zone to zone.
     """
@@ -130,7 +132,8 @@ class Valuation:
         self._fields = fields
         self._tonnage = tonnage
         self._economics = economics
-        self._revenue_field = economics.cutoff.field if economics.cutoff else economics.nsr
+        cutoff = economics.lone_cutoff
+        self._revenue_field = cutoff.field if cutoff else economics.nsr
         """The field that is itself the revenue per tonne, if there is one."""
         self._refund: tuple[CostKeys, float] | None = None
         """In development, the mining cost that a block value holds, and that of blanks."""
@@ -160,6 +163,11 @@ class Valuation:
             self.absent_value = self._worst_given_rate(economics.block_value, confined)
         self.break_even = self._break_even()
         self.paying_waste = self._paying_waste()
+        self.design: Valuation | None = None
+        if economics.design_cutoff:
+            alone = economics.without_money()
+            self.design = Valuation(fields.without_money(), tonnage, alone, confined=confined)
+            fields.warnings[:] = dict.fromkeys(fields.warnings)  # Both may have read one field.
 
     def on(self, fields: Fields, tonnage: Tonnage) -> "Valuation":
         """Return the value of any part of the model to a zone. Absent rock stays as it is."""
@@ -170,6 +178,8 @@ class Valuation:
         valuation._tonnage = tonnage
         valuation._costs = valuation._all_costs()
         valuation._value_blocks()
+        if self.design:
+            valuation.design = self.design.on(fields.without_money(), tonnage)
         return valuation
 
     def in_development(self) -> "Valuation":
@@ -311,12 +321,12 @@ class Valuation:
         """Read the fields that give the revenue once, for their errors and warnings."""
         economics = self._economics
         fields = self._fields
-        if economics.cutoff:
+        if cutoff := economics.lone_cutoff:
             if economics.mining_cost or economics.processing_cost:
                 fields.warnings.append(
                     "economics.cutoff stands for all costs per tonne, so those given are not used."
                 )
-            fields.read("economics.cutoff.field", economics.cutoff.field, IF_MISSING)
+            fields.read("economics.cutoff.field", cutoff.field, IF_MISSING)
             return
         if economics.processing_cost is None:
             fields.warnings.append("economics.processing_cost is not given, so processing is free.")

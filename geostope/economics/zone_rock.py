@@ -124,6 +124,13 @@ class ZoneRock(Rock):
         vars(rock).update(_wider=None, _family=object())
         return rock
 
+    def in_design(self) -> Rock:
+        """Return the same blocks as optimizers see them. They widen with that value too."""
+        rock = super().in_design()
+        if rock is not self:
+            vars(rock).update(_wider=None, _family=object())
+        return rock
+
     def is_like(self, other: Rock) -> bool:
         """Whether another rock is this one, or this one with other blocks."""
         return isinstance(other, ZoneRock) and other._family is self._family

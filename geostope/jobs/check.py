@@ -23,7 +23,7 @@ from geostope.jobs.stored_run import (
 )
 from geostope.mine.placing import placed_in_zones
 from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
-from geostope.mine.searching import ground_warnings
+from geostope.mine.searching import ground_warnings, loss_warnings
 from geostope.mine.zones import prepare_mine
 from geostope.plan.loading import load_plan
 from geostope.plan.schema import Plan
@@ -147,6 +147,7 @@ def read_layout(
         *warnings,
         *of_ground,
         *_layout_warnings(layout),
+        *loss_warnings(layout),
         *air_warnings(layout),
         *uncounted_warnings(layout),
         *_file_warnings(layout, stored, path),

@@ -60,6 +60,10 @@ class Entry:
         }
         if layout and layout.costs:
             row["net_value"] = layout.net_value
+        if layout and layout.design:
+            design = layout.design
+            row |= {"design_value": design.value, "design_bound": design.upper_bound}
+            row["design_gap"] = design.gap
         if access:
             row["net_bound"] = access.net_bound
             row |= {"access_cost": access.cost, "dropped": len(access.dropped)}

@@ -10,6 +10,7 @@ from geostope.formats.layouts.stored import SearchRecord, Summary
 from geostope.plan.schema import Plan
 from geostope.plugins.step import FinishingStep
 from geostope.problem.strike import fit_to_ore
+from geostope.results.figures import Design
 from geostope.results.layout import Layout
 
 SAME_TOTAL = 1e-7
@@ -29,8 +30,9 @@ def with_stored_run(layout: Layout, summary: Summary) -> Layout:
 
 def _with_search(layout: Layout, summary: SearchRecord) -> Layout:
     """Give a layout back what its search proved, and how that went."""
-    bound = summary.upper_bound
-    if bound is not None and bound < summary.value - SAME_TOTAL * abs(summary.value):
+    searched = summary.design or summary
+    bound = searched.upper_bound
+    if bound is not None and bound < searched.value - SAME_TOTAL * abs(searched.value):
         bound = None  # Only damage puts a bound below its own layout's value.
     warnings = list(layout.warnings)
     step = layout.grid.step
@@ -44,7 +46,8 @@ def _with_search(layout: Layout, summary: SearchRecord) -> Layout:
         layout,
         optimizer=summary.optimizer,
         status=summary.status,
-        upper_bound=bound,
+        upper_bound=None if summary.design else bound,
+        design=Design(searched.value, bound, searched.history) if summary.design else None,
         seconds=summary.seconds,
         history=summary.history,
         finishing=[FinishingStep.from_table(step.model_dump()) for step in summary.finishing],

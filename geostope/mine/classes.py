@@ -20,6 +20,7 @@ from geostope.problem.problem import Problem
 from geostope.results.layout import Layout
 from geostope.stopes.cuts import panel_rules
 from geostope.stopes.own_ground import OwnGround, class_rules
+from geostope.stopes.stand_ins import InMoney
 from geostope.stopes.stopes import Stopes
 
 
@@ -76,7 +77,8 @@ def _as_one(classes: Sequence[Layout]) -> Problem:
     for each in reversed(rocks):
         values[each.members] = each.value[each.own]
     rock.value = np.where(rock.own, values[rock.blocks], rock.value)
-    constraints = [each for each in first.constraints if not isinstance(each, OwnGround)]
+    # Money differs from class to class, so its rules are left until the stopes are shared out.
+    constraints = [at for at in first.constraints if not isinstance(at, OwnGround | InMoney)]
     grid = EconomicGrid(rock, cells, first.plan)
     return Problem(grid, [*constraints, *class_rules(rock), *panel_rules(grid)])
 

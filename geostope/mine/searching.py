@@ -164,6 +164,22 @@ def ground_warnings(layout: Layout) -> list[str]:
     return found
 
 
+def loss_warnings(layout: Layout) -> list[str]:
+    """Warn of stopes that lose money under a cut-off, which takes no heed of that."""
+    if not layout.has_design:
+        return []
+    wholes = layout.whole_stopes
+    loses = (np.bincount(wholes, layout.stopes.value).round() < 0)[wholes]
+    if not loses.any():
+        return []
+    return [
+        f"{loses.sum():,} of {len(loses):,} stopes ({listing(layout.numbers[loses])}) lose money, "
+        f"{-layout.stopes.value[loses].sum():,.0f} in all, as economics.cutoff does not look at "
+        "prices or costs. To leave such stopes out, raise it, or add the constraint min_value "
+        "with min = 0."
+    ]
+
+
 def candidate_warnings(candidates: Candidates | None) -> list[str]:
     """Warn if the optimizer saw only some of the candidates."""
     if candidates is None or candidates.complete:

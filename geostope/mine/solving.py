@@ -13,7 +13,7 @@ from geostope.geometry.tolerances import TINY
 from geostope.mine.limits import share_limits
 from geostope.mine.rock_warnings import air_warnings, uncounted_warnings
 from geostope.mine.rounds import Solver, ZonesApart
-from geostope.mine.searching import empty_warnings, outcome_warnings, require_able
+from geostope.mine.searching import empty_warnings, loss_warnings, outcome_warnings, require_able
 from geostope.mine.zones import Mine
 from geostope.plan.schema import Plan
 from geostope.plugin_errors import name_of
@@ -21,12 +21,15 @@ from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.search import (
     Listener,
+    Progress,
     Search,
     gap_between,
     in_stage,
     interrupts_end,
     status_warnings,
 )
+from geostope.results.design import at_money_value
+from geostope.results.figures import DESIGN_UNIT
 from geostope.results.layout import Layout
 from geostope.results.selecting import best_within_limits, labeled, with_parts
 from geostope.steps.runner import run_steps
@@ -68,11 +71,14 @@ def solve_mine(
     If a step fails, its error has what the search found as `layout`.
     """
     time_limit = max(optimizer.time_limit for optimizer in optimizers)
+    listener = _in_grade_tonnes(progress) if progress and mine.design else progress
     search = Search(
-        time_limit, in_stage(progress, "all zones") if mine.empty.by_zone else None, stop
+        time_limit, in_stage(listener, "all zones") if mine.empty.by_zone else None, stop
     )
     with interrupts_end(search):
-        found = _searched(Solver(mine, optimizers, search, progress))
+        found = _searched(Solver(mine.design or mine, optimizers, search, listener))
+    if mine.design:
+        found = at_money_value(found, mine.empty)
     for problem in mine.problems:
         problem.unfinished = None  # Another run on this mine must start afresh, to be timed alike.
     try:
@@ -84,11 +90,21 @@ def solve_mine(
         raise
 
     late_warnings = labeled(layout, [outcome_warnings(part) for part in layout.parts])
+    late_warnings += loss_warnings(layout)
     late_warnings += [*air_warnings(layout), *uncounted_warnings(layout), *layout.warnings]
     log_warnings(late_warnings)
     failures = layout.plugins.failures if layout.plugins else []
     warnings = [*failures, *mine.warnings(), *late_warnings]
     return replace(layout, seconds=search.seconds, warnings=warnings)
+
+
+def _in_grade_tonnes(progress: Listener) -> Listener:
+    """Return a listener whose stages say that their values and bounds are no money."""
+
+    def pass_on(point: Progress) -> None:
+        in_stage(progress, f"{getattr(point, 'stage', '')}, in {DESIGN_UNIT}")(point)
+
+    return pass_on
 
 
 def _searched(solver: Solver) -> Layout:

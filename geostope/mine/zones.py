@@ -38,6 +38,7 @@ from geostope.plugins.registry import Plugins
 from geostope.plugins.step import Step
 from geostope.problem.problem import Problem
 from geostope.problem.strike import fit_to_ore
+from geostope.results.design import in_design
 from geostope.results.layout import Layout
 from geostope.results.selecting import labeled, with_parts
 from geostope.steps.runner import steps_for
@@ -74,8 +75,16 @@ class Mine:
     step_warnings: list[str]
 
     @cached_property
+    def design(self) -> "Mine | None":
+        """The mine that is searched in place of this one, under a cut-off beside the money."""
+        empty = in_design(self.empty)
+        return None if empty is self.empty else Mine(empty, [])
+
+    @cached_property
     def problems(self) -> list[Problem]:
         """What each zone's optimizer is given."""
+        if self.design:
+            return self.design.problems
         return [
             Problem(zone.grid, [*zone.constraints, *panel_rules(zone.grid)])
             for zone in self.empty.parts
@@ -146,7 +155,7 @@ def prepare_mine(
     warnings: list[str] = []
     if plan.stopes.strike == "auto" or not zones:
         plan, warnings = fit_to_ore(plan, rock)
-    cells = choose_cells(model, plan, rock.value > 0)
+    cells = choose_cells(model, plan, rock.ore)
     empty = _empty(EconomicGrid(rock, cells, plan), shared, plugins, steps=steps)
     if zones:
         by_zone = {zone.zone: zone for zone in zones}
@@ -181,7 +190,7 @@ class _ZoneRocks:
         self.files = files
         self.blocks = {table.name: _blocks_of(table, plan, source, files) for table in plan.zones}
         """Each zone's blocks, and the warnings on them."""
-        self.paying_volume = float(source.model.volumes.sum(where=source.value > 0))
+        self.paying_volume = float(source.model.volumes.sum(where=source.ore))
         self._metals = metals
         self._alike = {self._key(source.economics): source}
 
@@ -230,7 +239,7 @@ def _zone(
     own_ore = model.volumes.sum(where=pays)
     share = max(own_ore / max(rocks.paying_volume, own_ore, TINY), 1 / len(plan.zones))
     if table.earns == "all":  # Classes of the same rules need the same step, for stopes to meet.
-        cells, of_cells = zone_cells(model, fitted, pays | (rocks.source.value > 0), reached, None)
+        cells, of_cells = zone_cells(model, fitted, pays | rocks.source.ore, reached, None)
     else:
         cells, of_cells = zone_cells(model, fitted, pays, reached, share)
     warnings = [*of_blocks, *_lost_settings(table, plan, rock, rocks.files), *misfits, *of_cells]
@@ -254,7 +263,7 @@ def _ore_in_reach(rock: ZoneRock, plan: Plan) -> Mask:
     region = Region.around(frame, np.array(corners)).grown(stope_reach(plan.stope_shape(frame)))
     # It is a rock apart, as those that the zone keeps are widened in the frame of its cells.
     near = ZoneRock(rock, rock.members, rock.where, region, rock.zoned)
-    return mask_of(near.in_source(np.flatnonzero(near.value > 0)), len(model))
+    return mask_of(near.in_source(np.flatnonzero(near.design_value > 0)), len(model))
 
 
 def searched_region(cells: Cells, plan: Plan, *, all_across: bool) -> Region:
@@ -311,7 +320,8 @@ def _lost_settings(table: ZoneTable, plan: Plan, rock: Rock, files: GroundFiles)
             "is won."
         )
     stated = dict(leaves(table.economics, "economics"))
-    for key, _, default_key, default in own.cost_keys:
+    of_design = own.without_money().cost_keys if own.design_cutoff else []
+    for key, _, default_key, default in (*own.cost_keys, *of_design):
         if default is not None and key in stated and default_key not in stated:
             found.append(
                 f"It has its own {key}, but its absent rock and blanks take the plan's "

@@ -39,10 +39,10 @@ def refusal(stopes: StopeRules, economics: Economics) -> str | None:
             '[drives] run along the floors of steep stopes, and stopes.orientation is "flat". '
             "Remove [drives], or give flat stopes a plan of their own"
         )
-    if not (economics.metals or economics.nsr or economics.block_value):
+    if not economics.has_money:
         return (
-            "[drives] cost money, and under economics.cutoff a stope's value is none. Give the "
-            "value with metals, nsr or block_value"
+            "[drives] cost money, and under economics.cutoff alone a stope's value is none. Add "
+            "metals, nsr or block_value beside it"
         )
     if economics.mining_cost is None:
         return (

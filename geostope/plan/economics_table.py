@@ -29,8 +29,8 @@ SHARES_ROUNDING = 1e-6
 """How far from 1 a basket's shares may sum."""
 MOST_DILUTION = 2
 """A larger economics.dilution is a percentage that was not divided by 100."""
-SOURCES_OF_VALUE = ("metals", "nsr", "block_value", "cutoff")
-"""The keys of which a plan gives exactly one."""
+SOURCES_OF_MONEY = ("metals", "nsr", "block_value")
+"""The keys of which a plan gives exactly one, unless it has a cut-off alone."""
 
 FieldName = Annotated[str, Field(min_length=1)]
 Cost = Annotated[NotNegative | FieldName | None, Field(union_mode="left_to_right"), OR_FIELD]
@@ -118,7 +118,7 @@ class Metal(Options):
 
 
 class Cutoff(Options):
-    """economics.cutoff: in place of money, rock is worth its grade less this one."""
+    """economics.cutoff: to the optimizer, rock is worth its grade less this one."""
 
     field: str = Field(description="the field that holds the grade")
     grade: Positive | FieldName = Field(
@@ -140,7 +140,7 @@ class Waste(BlockSelection):
 
 
 class Economics(Options):
-    """[economics]: the costs, and one source of value."""
+    """[economics]: the costs and one source of money, or a cut-off, or both."""
 
     currency: str | None = Field(None, description='a label for money, such as "USD"')
     mining_cost: Cost = Field(None, description="money per tonne: a number or a field")
@@ -171,10 +171,10 @@ class Economics(Options):
 
     @model_validator(mode="after")
     def _require_one_source_of_value(self) -> Self:
-        given = [key for key in SOURCES_OF_VALUE if getattr(self, key)]
-        if len(given) != 1:
-            found = f"; found {' and '.join(given)}" if given else ""
-            raise ValueError(f"give exactly one of metals, nsr, block_value and cutoff{found}")
+        given = [key for key in SOURCES_OF_MONEY if getattr(self, key)]
+        if len(given) > 1 or not (given or self.cutoff):
+            found = f"; found {' and '.join(given)}" if given else ", or a cutoff, or both"
+            raise ValueError(f"give exactly one of metals, nsr and block_value{found}")
         if self.mining_cost is None and (self.metals or self.nsr):
             raise ValueError('the key "mining_cost" is missing. Add it, in money per tonne')
         names = [metal.key for metal in self.metals]
@@ -208,14 +208,35 @@ class Economics(Options):
         return self
 
     @property
+    def has_money(self) -> bool:
+        """Whether the value is money. Under a cut-off alone, it is grade times tonnes."""
+        return any(getattr(self, key) for key in SOURCES_OF_MONEY)
+
+    @property
+    def lone_cutoff(self) -> Cutoff | None:
+        """The cut-off, if there is no money and so it gives the value."""
+        return None if self.has_money else self.cutoff
+
+    @property
+    def design_cutoff(self) -> Cutoff | None:
+        """The cut-off, if it only chooses the stopes and money values them."""
+        return self.cutoff if self.has_money else None
+
+    def without_money(self) -> "Economics":
+        """Return the economics of the cut-off alone, with the same dilution, loss and waste."""
+        return Economics(
+            cutoff=self.cutoff, dilution=self.dilution, loss=self.loss, as_waste=self.as_waste
+        )
+
+    @property
     def cost(self) -> float:
         """What a barren tonne costs, in the unit of value. NaN if a cost is a field."""
         return sum(math.nan if isinstance(at.given, str) else at.given for at in self.cost_keys)
 
     @property
     def cost_keys(self) -> list[CostKeys]:
-        """The costs per tonne that count: the cut-off, or else those of mining and processing."""
-        if self.cutoff:
+        """The costs per tonne that count: a lone cut-off, or those of mining and processing."""
+        if self.cutoff and not self.has_money:
             keys = ("economics.cutoff.grade", "economics.cutoff.default_grade")
             return [CostKeys(keys[0], self.cutoff.grade, keys[1], self.cutoff.default_grade)]
         costs = {
@@ -230,8 +251,8 @@ class Economics(Options):
 
     @property
     def unit_of_value(self) -> tuple[str | None, str | None]:
-        """The currency, and the field of any cut-off. Only values alike in both can be added."""
-        return self.currency, folded(self.cutoff.field) if self.cutoff else None
+        """The currency, and the field of a lone cut-off. Only values alike in both can be added."""
+        return self.currency, folded(self.lone_cutoff.field) if self.lone_cutoff else None
 
     def unit_after(self, grade: str) -> str:
         """Return a space and the unit of the grade with this name, or nothing if it has none."""

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
+from geostope.blocks.model import folded
 from geostope.errors import InputError
 from geostope.geometry.frame import Frame
 from geostope.geometry.stope_shape import StopeShape
@@ -60,7 +61,7 @@ class Plan(Options):
     model : dict
         The block model's file, how to read it, and its density.
     economics : dict
-        The costs, and one of `metals`, `nsr`, `block_value` and `cutoff`.
+        The costs and one of `metals`, `nsr` and `block_value`, or a `cutoff`, or both.
     stopes : dict
         The `length`, `width` and `height`, each a number or [min, max], and how stopes are
         arranged.
@@ -134,10 +135,10 @@ class Plan(Options):
     @model_validator(mode="after")
     def _require_tables_to_agree(self) -> Self:
         require_walls_to_fit(self.stopes, self.walls)
-        if self.access and self.economics.cutoff:
+        if self.access and self.economics.lone_cutoff:
             raise ValueError(
-                "[access] costs money, and under economics.cutoff a stope's value is none. Give "
-                "the value with metals, nsr or block_value"
+                "[access] costs money, and under economics.cutoff alone a stope's value is none. "
+                "Add metals, nsr or block_value beside it"
             )
         return self
 
@@ -172,6 +173,23 @@ class Plan(Options):
                 raise ValueError(
                     "block_value does not say what the rock outside a zone costs to mine. Add "
                     "economics.mining_cost and economics.processing_cost"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _require_one_design(self) -> Self:
+        """Zones are searched together, so what their optimizers maximize must add up."""
+        cutoffs = [plan.economics.design_cutoff for plan in self.zone_plans]
+        fields = [folded(each.field) if each else None for each in cutoffs]
+        ways = [f'a cutoff on "{each.field}"' if each else "money" for each in cutoffs]
+        for number, zone in enumerate(self.zones):
+            if fields[number] != fields[0]:
+                raise OptionError(
+                    f'the zone "{zone.name}" is designed by {ways[number]}, and the zone '
+                    f'"{self.zones[0].name}" by {ways[0]}. Each is in another unit, so the two '
+                    "cannot be added. Give all zones a cutoff on one field, such as an NSR or an "
+                    "equivalent grade, or give none a cutoff",
+                    f"zones.{number}.economics",
                 )
         return self
 

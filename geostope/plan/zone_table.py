@@ -16,7 +16,7 @@ from pydantic import (
 
 from geostope.blocks.selection import BlockSelection
 from geostope.options import Options, path_from
-from geostope.plan.economics_table import SOURCES_OF_VALUE, Economics
+from geostope.plan.economics_table import SOURCES_OF_MONEY, Economics
 from geostope.plan.ranges import LONGEST_NAME
 from geostope.plan.stope_tables import DIP_KEYS, StopeRules, Walls
 
@@ -110,9 +110,9 @@ class ZoneTable(BlockSelection):
             yield from [(name, key) for name, keys in KEYS_OF_ORIENTATION.items() for key in keys]
         if "dip" in self.walls:
             yield from [("walls", key) for key in DIP_KEYS]
-        sources = [key for key in SOURCES_OF_VALUE if self.economics.get(key)]
+        sources = [key for key in SOURCES_OF_MONEY if self.economics.get(key)]
         if sources:
-            yield from [("economics", key) for key in SOURCES_OF_VALUE if key not in sources]
+            yield from [("economics", key) for key in SOURCES_OF_MONEY if key not in sources]
 
 
 def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -299,6 +299,9 @@ class Step(Options):
     keeps_bound : bool
         Set it to True if the optimizer's bound, and the gap to it, still mean the same once the
         step has changed the stopes.
+    by_design : bool
+        Set it to True in a step that only shapes stopes, as the optimizer would. Under a cut-off
+        beside the money, `run` then gets a layout whose value is grade above cut-off times tonnes.
 
     Examples
     --------
@@ -320,6 +323,7 @@ class Step(Options):
     name: ClassVar[str]
     after_access: ClassVar[bool] = False
     keeps_bound: ClassVar[bool] = False
+    by_design: ClassVar[bool] = False
 
     def prepare(self, layout: "Layout") -> Sequence[str]:
         """Read files and refuse bad input before the search, so that none is wasted.

@@ -10,9 +10,9 @@ from geostope.arrays import Floats, Integers
 from geostope.blocks.conversion import METERS
 from geostope.geometry.box_search import overlapping_pairs
 from geostope.geometry.shells import Mesh
-from geostope.plugins.step import FinishingStep, Shapes, Table
+from geostope.plugins.step import Shapes, Table
 from geostope.report.cells import shaded_cells
-from geostope.results.display import titled
+from geostope.results.display import searched, titled
 from geostope.results.layout import Layout
 from geostope.results.names import SAME_FLOOR, ruler_along
 from geostope.stopes.solids import per_tonne
@@ -81,15 +81,11 @@ def figures(layout: Layout) -> dict[str, Any]:
     }
 
 
-def searched(layout: Layout) -> Layout | FinishingStep:
-    """Return what has the `value`, `upper_bound` and `gap` of a layout before any finishing."""
-    return layout.finishing[0] if layout.finishing else layout
-
-
 def search(layout: Layout) -> dict[str, Any]:
     """Return a layout's convergence curve, which ends at its optimizer's value and own bound."""
-    places = np.linspace(0, len(layout.history) - 1, MOST_HISTORY).astype(int)
-    kept = [layout.history[place] for place in np.unique(places)]
+    history = (layout.design or layout).history
+    places = np.linspace(0, len(history) - 1, MOST_HISTORY).astype(int)
+    kept = [history[place] for place in np.unique(places)]
     found = searched(layout)
     end = (max(layout.seconds, kept[-1].seconds), found.value, found.upper_bound)
     seconds, values, bounds = zip(*kept, end, strict=True)

@@ -21,6 +21,7 @@ from geostope.plugins.step import as_title
 from geostope.problem.search import gap_between
 from geostope.report import content, sheets
 from geostope.results import display
+from geostope.results.figures import DESIGN_UNIT
 from geostope.results.inventory.assumptions import assumptions
 from geostope.results.inventory.sheets import as_rows, own_sheets, reconciliation_sheet, table_sheet
 from geostope.results.layout import Bound, Layout, comparable_value
@@ -63,7 +64,8 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
 
     summary = best.summary()
     data = content.figures(best)
-    data["searches"] = [content.search(layout) for layout in layouts if layout.history]
+    data["searches"] = [content.search(at) for at in layouts if (at.design or at).history]
+    data["search_title"] = as_title(DESIGN_UNIT) if best.design else "Value"
     data["best_bound"] = best_bound._asdict() if best_bound and is_comparison else None
     data["cost_titles"] = list(best.costs)
     data["net_values"] = [

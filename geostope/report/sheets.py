@@ -1,8 +1,9 @@
 """The inventory's sheets as the report shows them."""
 
+from geostope.economics.grades import GRADE_TONNES
 from geostope.plugins.step import Cell, Column
-from geostope.report.content import level_floors, searched
-from geostope.results.display import before_finishing, percent, whole
+from geostope.report.content import level_floors
+from geostope.results.display import of_the_search, percent, searched, titled, whole
 from geostope.results.inventory import sheets
 from geostope.results.inventory.sheets import Sheet
 from geostope.results.layout import Layout
@@ -22,14 +23,14 @@ def zones(layout: Layout) -> Sheet:
     searches = [searched(each) for each in (*layout.parts, layout)]
     strikes: list[Cell] = [round(part.strike, 1) % 360 for part in layout.parts]
     name, *delivered = sheets.zones_sheet(layout)
-    before = f" {before_finishing(layout)}" if layout.finishing else ""
+    bound = titled(of_the_search(layout, "Bound"), GRADE_TONNES if layout.design else "")
     return [
         name,
         Column("Strike", [*strikes, None], 1),
         *delivered,
         Column("Optimizer", [*(part.optimizer for part in layout.parts), None]),
-        Column(f"Bound{before}", [whole(each.upper_bound) for each in searches]),
-        Column(f"Gap{before}", [percent(each.gap) for each in searches]),
+        Column(bound, [whole(each.upper_bound) for each in searches]),
+        Column(of_the_search(layout, "Gap"), [percent(each.gap) for each in searches]),
     ]
 
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any
 
+from geostope.blocks.model import folded
 from geostope.economics.grades import Grade
 from geostope.plugin_errors import name_of
 from geostope.plugins.step import FinishingStep, Step, as_title
-from geostope.results.figures import LayoutFigures
+from geostope.results.figures import Design, LayoutFigures
 
 LARGE_FIGURE = 1000
 """From here on a figure is shown as a whole number."""
@@ -96,6 +97,29 @@ def before_finishing(layout: LayoutFigures) -> str:
     return "before finishing" if others or first in ("smooth", "split") else f"before {first}"
 
 
+def searched(layout: LayoutFigures) -> LayoutFigures | Design | FinishingStep:
+    """Return what has the optimizer's own `value`, `upper_bound` and `gap`, before any step."""
+    return layout.design or (layout.finishing[0] if layout.finishing else layout)
+
+
+def of_the_search(layout: LayoutFigures, figure: str) -> str:
+    """Return the heading for a figure of `searched`, such as "Gap before finishing"."""
+    if layout.design:
+        return f"Design {figure.lower()}"
+    return f"{figure} {before_finishing(layout)}" if layout.finishing else figure
+
+
+def cutoff_in_words(layout: LayoutFigures) -> str:
+    """Return words such as "AU 3.5 g/t", or "AU 3 or 4 g/t" where zones have their own."""
+    cutoffs = [at for part in layout.parts if (at := part.plan.economics.cutoff)]
+    grades = [each.grade for each in cutoffs]
+    words = dict.fromkeys(f"field {at}" if isinstance(at, str) else f"{at:,g}" for at in grades)
+    grade = next(
+        at for at in layout.reported.values() if folded(at.name) == folded(cutoffs[0].field)
+    )
+    return with_unit(f"{grade.name} {' or '.join(words)}", grade.unit)
+
+
 def costs_in_words(layout: LayoutFigures) -> str:
     """Return what the steps spend money on, such as "access"."""
     return " and ".join(layout.costs).lower()
@@ -116,9 +140,10 @@ def notebook_table(layout: LayoutFigures) -> str:
     for name, grade in layout.reported.items():
         mean = with_unit(figure(delivered["grades"][name]), grade.unit)
         rows.append((name, ", ".join([mean, *metal_in_words(delivered, grade)])))
+    gap = (layout.design or layout).gap
     rows += [
         ("Value", with_unit(whole(layout.value), layout.plan.economics.currency or "")),
-        ("Gap", "no bound" if layout.gap is None else percent(layout.gap)),
+        ("Design gap" if layout.design else "Gap", "no bound" if gap is None else percent(gap)),
     ]
     if layout.costs:
         net_value = with_unit(whole(layout.net_value), layout.value_unit)

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -51,6 +51,20 @@ FIXED_COLUMNS = {
     *CORNER_COLUMNS,
 }
 """The names that no grade may take. Any other column gives way to a grade of its name."""
+DESIGN_UNIT = "grade above cut-off x tonnes"
+
+
+class Design(NamedTuple):
+    """What a search on a cut-off found and proved, before any step. It is in `DESIGN_UNIT`."""
+
+    value: float
+    upper_bound: float | None
+    history: Sequence[Progress] = ()
+
+    @property
+    def gap(self) -> float | None:
+        """1 - value / upper_bound, or None if nothing was proved."""
+        return gap_between(self.value, self.upper_bound)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +91,7 @@ class LayoutFigures:
     by_zone: Mapping[str, Self] = field(default_factory=dict)
     zone: str = ONLY_ZONE
     development: Mapping[str, Development] = field(default_factory=dict)
+    design: Design | None = None
 
     @property
     def plan(self) -> Plan:
@@ -212,8 +227,13 @@ class LayoutFigures:
         return limits
 
     @property
+    def has_design(self) -> bool:
+        """Whether the plan's stopes are chosen by a cut-off, and valued in money."""
+        return self.parts[0].plan.economics.design_cutoff is not None
+
+    @property
     def value(self) -> float:
-        """Net money, not discounted. Under `economics.cutoff`, grade above it times tonnes."""
+        """Net money, not discounted. Under a cut-off alone, grade above it times tonnes."""
         return float(self.stopes.value.sum())
 
     @property
@@ -235,7 +255,7 @@ class LayoutFigures:
     def value_unit(self) -> str:
         """The plan's currency, or what stands for money under a cut-off. It may be empty."""
         economics = self.plan.economics
-        return GRADE_TONNES if economics.cutoff else economics.currency or ""
+        return GRADE_TONNES if economics.lone_cutoff else economics.currency or ""
 
     @property
     def gap(self) -> float | None:

@@ -63,7 +63,11 @@ class Layout(LayoutFigures):
     optimizer : str or None
         The name of the optimizer that chose the stopes.
     upper_bound : float or None
-        A value that no layout under the plan, on its steps, can pass. None if nothing was proved.
+        A value that no layout under the plan, on its steps, can pass. None if nothing was proved,
+        as under a cut-off beside the money.
+    design : Design or None
+        Under a cut-off beside the money: the optimizer's own `value`, `upper_bound`, `gap` and
+        `history`, in grade above the cut-off times tonnes, and before any step.
     status : {"done", "time_limit", "interrupted"}
         Why the search ended.
     seconds : float
@@ -132,6 +136,8 @@ class Layout(LayoutFigures):
     def __repr__(self) -> str:
         figures = f"{len(self.stopes):,} stopes, {self.tonnes:,.0f} t, value {self.value:,.0f}"
         gap = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
+        if self.design and self.design.gap is not None:
+            gap = f"design gap {self.design.gap:.3%}"
         return f"Layout({figures}, {gap})"
 
     def _repr_html_(self) -> str:

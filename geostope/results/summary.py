@@ -11,7 +11,7 @@ from geostope.economics.grades import Grade
 from geostope.geometry.wall_axes import LEFT
 from geostope.options import Options
 from geostope.plugin_errors import name_of
-from geostope.results.figures import LayoutFigures, unlike_any
+from geostope.results.figures import DESIGN_UNIT, Design, LayoutFigures, unlike_any
 from geostope.results.inventory.totals import delivered, dilution_shares, mean_grades, money
 from geostope.results.plan_files import describe_files
 from geostope.stopes.own_ground import OwnGround
@@ -32,6 +32,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         "development_value": layout.development_value,
         "upper_bound": layout.upper_bound,
         "gap": layout.gap,
+        "design": _design(layout.design),
         "stopes": len(layout.stopes),
         "tonnes": layout.tonnes,
         "recovered_tonnes": sum(
@@ -102,6 +103,7 @@ def _zone(part: LayoutFigures, grades: Mapping[str, Grade]) -> dict[str, Any]:
         "value": part.value,
         "upper_bound": part.upper_bound,
         "gap": part.gap,
+        "design": _design(part.design),
         "stopes": len(part.stopes),
         "tonnes": part.tonnes,
         "grades": mean_grades([part.stopes], grades),
@@ -113,6 +115,19 @@ def _zone(part: LayoutFigures, grades: Mapping[str, Grade]) -> dict[str, Any]:
         "step": part.grid.step.tolist(),
         "details": dict(part.details),
         "numbers": part.numbers.tolist(),
+    }
+
+
+def _design(design: Design | None) -> dict[str, Any] | None:
+    """Return what a search on a cut-off found, apart from all that is in money."""
+    if design is None:
+        return None
+    return {
+        "value": design.value,
+        "upper_bound": design.upper_bound,
+        "gap": design.gap,
+        "unit": DESIGN_UNIT,
+        "history": [point._asdict() for point in design.history],
     }
 
 
@@ -181,7 +196,8 @@ def _positive_value(layout: LayoutFigures) -> float:
     best = np.where(layout.unzoned_blocks, layout.grid.rock.source.value.clip(0), 0.0)
     for zone in layout.zone_stopes:
         rock = zone.rock
-        best[rock.blocks] = np.maximum(best[rock.blocks], np.where(rock.ore, rock.value, 0.0))
+        counted = True if rock.zoned is None else rock.own
+        best[rock.blocks] = np.maximum(best[rock.blocks], np.where(counted, rock.value, 0.0))
     total = float(best.sum())
     for zone in layout.zone_stopes:
         if zone.rock.zoned is not None:

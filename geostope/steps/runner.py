@@ -24,12 +24,14 @@ from geostope.problem.search import (
     interrupts_end,
     status_warnings,
 )
+from geostope.results.design import in_design
 from geostope.results.figures import unlike_any
 from geostope.results.layout import Layout
 from geostope.results.selecting import with_parts
 from geostope.stopes.checker import described, likely_cuts
 from geostope.stopes.joined import JoinedStopes
 from geostope.stopes.panels import WholeStopes
+from geostope.stopes.stand_ins import valued_on
 from geostope.stopes.stopes import Stopes
 
 FINISHING = ("infill", "smooth", "split", "limits")
@@ -72,7 +74,7 @@ def run_steps(
         search = _search_for(step, listener, stop)
         with interrupts_end(search):
             listener(Progress(layout.seconds, layout.value, layout.upper_bound))
-            result, stopes = _asked(step, partial(step.run, layout, search), layout)
+            result, stopes = _run(step, layout, search)
             if result is not None:
                 before = layout
                 moves = _changes_stopes(layout, stopes)
@@ -107,6 +109,18 @@ def review_steps(layout: Layout, earlier: Mapping[str, Any], like: Layout | None
 
 def _search_for(step: Step, listener: Listener | None = None, stop: Event | None = None) -> Search:
     return Search(getattr(step, "time_limit", math.inf), listener, stop)
+
+
+def _run(step: Step, layout: Layout, search: Search) -> tuple[StepResult | None, list[Stopes]]:
+    """Do as `_asked` does for a step's `run`, in the rock that the step goes by."""
+    seen = in_design(layout) if step.by_design else layout
+    result, stopes = _asked(step, partial(step.run, seen, search), seen)
+    if result is None or seen is layout:
+        return result, stopes
+    return result, [
+        valued_on(part.grid, own) if _differ(own, part.stopes) else part.stopes
+        for part, own in zip(layout.parts, stopes, strict=True)
+    ]
 
 
 def _reviewed(layout: Layout, step: Step, earlier: Mapping[str, Any] | None) -> Layout:

@@ -80,7 +80,8 @@ def _loss_warnings(stopes: Stopes, split: float) -> list[str]:
     """Warn of stopes that pay whole, as the search saw them, but not as panels."""
     left = stopes.value - Cutter(stopes, split).counts * stopes.rock.stope_cost
     loses = (left < 0) & (stopes.value >= 0)
-    if not loses.any():
+    # A search on a cut-off counts no cost at all, and the finished layout warns of its losses.
+    if not loses.any() or stopes.rock.economics.design_cutoff:
         return []
     return [
         f"{loses.sum():,} stopes lose money, {-left[loses].sum():,.0f} in all, once each of their "

@@ -52,6 +52,9 @@ class Constraint(Options):
     reads_value : bool
         Set it to False in a rule that never asks what rock is worth. Searches that put a price on
         a limit across zones then need not value each stope twice for it.
+    reads_money : bool
+        Under a cut-off beside the money, a rule that reads the value is given stopes in money. Set
+        this to False in one that only tells ore from waste, which goes by the cut-off.
 
     Examples
     --------
@@ -71,6 +74,7 @@ class Constraint(Options):
     name: ClassVar[str]
     judges_panels: ClassVar[bool] = False
     reads_value: ClassVar[bool] = True
+    reads_money: ClassVar[bool] = True
     _key: str = PrivateAttr("")
     """Where the plan names this constraint, for messages."""
 

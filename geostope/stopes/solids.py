@@ -158,7 +158,7 @@ class Solids:
 
     @figure
     def waste_share(self) -> Floats:
-        """The share of the tonnes in blocks that lose money, and in absent rock."""
+        """The share of the tonnes in absent rock, and in blocks that miss the cut-off or costs."""
         return _share(self.total(WASTE), self.tonnes)
 
     def mean(self, field: str, *, skip_missing: bool = False) -> Floats:

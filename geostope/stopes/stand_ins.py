@@ -21,6 +21,9 @@ from geostope.stopes.constraint import (
 )
 from geostope.stopes.stopes import Stopes
 
+OF_MONEY = ("value", "revenue", "added")
+"""The kinds of quantity that differ between the rock of a design and that of its money."""
+
 
 class StandIn(Constraint):
     """Answers for another constraint: with other limits, or about stopes at their true value."""
@@ -77,11 +80,7 @@ class StandIn(Constraint):
             return list(self._inner.warnings(self._true(stopes)))
 
     def _true(self, stopes: Stopes) -> Stopes:
-        if self._grid is None:
-            return stopes
-        if isinstance(stopes, Boxes):
-            return stopes.on(self._grid)
-        return Stopes.from_corners(self._grid, stopes.local_corners)
+        return stopes if self._grid is None else valued_on(self._grid, stopes)
 
 
 class _RockStandIn(StandIn, RockConstraint):
@@ -101,8 +100,45 @@ class _RockStandIn(StandIn, RockConstraint):
         return list(self._inner.limit_terms()) if self._with_limits else []
 
 
+class InMoney(StandIn):
+    """Answers about the stopes of a cut-off design as they are valued in money."""
+
+    _zones: Sequence[EconomicGrid] = PrivateAttr(())
+
+    def _true(self, stopes: Stopes) -> Stopes:
+        own = (at for at in self._zones if at.design and at.design.rock.is_like(stopes.rock))
+        return valued_on(next(own, self._zones[0]), stopes)
+
+
+class _RockInMoney(InMoney, _RockStandIn):
+    def limit_terms(self) -> list[dict[Quantity, float]]:
+        terms = super().limit_terms()
+        # The search would add such terms up in the rock of the design, which has no money.
+        return [] if any(at.kind in OF_MONEY for each in terms for at in each) else terms
+
+
+def valued_on(grid: EconomicGrid, stopes: Stopes) -> Stopes:
+    """Return the same stopes, with their cuts, on a grid of the same cells but of other rock."""
+    if isinstance(stopes, Boxes):
+        return stopes.on(grid)
+    valued = Stopes.from_corners(grid, stopes.local_corners)
+    return valued.with_cuts(stopes.cuts) if stopes.cuts.any() else valued
+
+
+def in_money(constraint: Constraint, zones: Sequence[EconomicGrid]) -> Constraint:
+    """Return a constraint for the stopes of some zones' designs, given those zones' own grids."""
+    if not (constraint.reads_value and constraint.reads_money):
+        return constraint
+    stand_in = _RockInMoney() if isinstance(constraint, RockConstraint) else InMoney()
+    stand_in._inner = constraint
+    stand_in._zones = zones
+    return stand_in
+
+
 def has_limits(constraint: Constraint) -> bool:
     """Whether a constraint may have limits over the whole layout."""
+    if isinstance(constraint, InMoney):
+        return has_limits(constraint._inner)
     return isinstance(constraint, Constraint) and type(constraint).limits is not Constraint.limits
 
 

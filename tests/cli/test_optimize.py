@@ -62,7 +62,7 @@ def test_writes_the_best_layout_and_a_closing_table(command, tmp_path):
         ("density = 1", "", "there is no density"),
         ("density = 1", 'density = "SG"', 'model.density: The model "model" has no field "SG"'),
         ('"V"', '"VV"', 'no field "VV". Did you mean "V"?'),
-        ('block_value = "V"', "", "give exactly one of metals, nsr, block_value and cutoff"),
+        ('block_value = "V"', "", "give exactly one of metals, nsr and block_value, or a cutoff"),
         ("[stopes]", "[stope]", 'Did you mean "stopes"?'),
         (
             "[stopes]",

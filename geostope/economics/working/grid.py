@@ -109,6 +109,15 @@ class EconomicGrid:
         return f"EconomicGrid({dimensions(self.shape)} cells of {dimensions(self.step)} m)"
 
     @cached_property
+    def design(self) -> "EconomicGrid | None":
+        """The same cells under the cut-off alone, if the plan has one beside its money."""
+        rock = self.rock.in_design()
+        if rock is self.rock:
+            return None
+        plan = self.plan.model_copy(update={"economics": rock.economics})
+        return EconomicGrid(rock, self.cells, plan)
+
+    @cached_property
     def value(self) -> Floats:
         """Each cell's net money, as an array of `shape`."""
         return self.amounts(VALUE)

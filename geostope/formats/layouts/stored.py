@@ -90,6 +90,14 @@ class AccessRecord(_Record):
     dropped_stopes: list[DroppedRecord] = []
 
 
+class DesignRecord(_Record):
+    """The keys of a summary's `design` that are read back."""
+
+    value: float
+    upper_bound: float | None = None
+    history: list[Progress] = []
+
+
 class SearchRecord(_Record):
     """What a summary says of the search, for a whole layout or for one zone."""
 
@@ -102,6 +110,7 @@ class SearchRecord(_Record):
     history: list[Progress] = []
     step: list[float] = []
     finishing: list[StepRecord] = []
+    design: DesignRecord | None = None
 
 
 class ZoneRecord(SearchRecord):

@@ -45,6 +45,7 @@ class Infill(Step):
     """Add half stopes beside and above the whole ones, under stopes.partial = "infill"."""
 
     name = "infill"
+    by_design = True
 
     def run(self, layout: Layout, search: Search) -> StepResult:
         """Fill in each zone in turn, clear of all stopes and within what they leave of a limit."""

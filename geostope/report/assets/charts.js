@@ -90,7 +90,7 @@ function drawConvergence() {
   if (data.best_bound) traces.push(bestBoundTrace(data.best_bound));
   draw("convergence", traces, {
     xaxis: axis("Seconds", { rangemode: "tozero" }),
-    yaxis: axis("Value", { range: valueRange(traces), hoverformat: ",.0f" }),
+    yaxis: axis(data.search_title, { range: valueRange(traces), hoverformat: ",.0f" }),
     showlegend: true,
   });
 }

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from geostope.blocks.model import folded
 from geostope.economics.rock import Rock
-from geostope.plan.economics_table import Economics, Metal
+from geostope.plan.economics_table import CostKeys, Economics, Metal
 from geostope.results.figures import LayoutFigures
 from geostope.stopes.stopes import Stopes
 
@@ -55,6 +56,7 @@ def _of_stopes(stopes: Stopes) -> Iterator[Assumption]:
         yield Assumption("Royalty on revenue", 100 * economics.royalty, "%")
     yield from _costs(rock)
     yield from _break_even(rock)
+    yield from _design_cutoff(rock)
 
     shape = stopes.stope_shape
     yield Assumption("Hangingwall overbreak", shape.hangingwall_dilution, "m")
@@ -85,15 +87,27 @@ def _prices(name: str, metal: Metal, economics: Economics) -> Iterator[Assumptio
 def _costs(rock: Rock) -> Iterator[Assumption]:
     economics = rock.economics
     unit = _money_per("t", economics)
-    if economics.cutoff:
+    if economics.lone_cutoff:
         unit = next(iter(rock.reported.values())).unit
-    for key, given, _, default in economics.cost_keys:
-        title = COST_TITLES[key]
-        yield Assumption(title, _from_field(given) if isinstance(given, str) else given, unit)
-        if default is not None:
-            yield Assumption(f"{title} of absent rock and blanks", default, unit)
+    for keys in economics.cost_keys:
+        yield from _per_tonne(COST_TITLES[keys.key], keys, unit)
     if economics.stope_cost:
         yield Assumption("Cost of each stope", economics.stope_cost, economics.currency or "")
+
+
+def _design_cutoff(rock: Rock) -> Iterator[Assumption]:
+    cutoff = rock.economics.design_cutoff
+    for name, grade in rock.reported.items():
+        if cutoff and folded(name) == folded(cutoff.field):
+            (keys,) = rock.economics.without_money().cost_keys
+            yield from _per_tonne(f"Design cut-off, {name}", keys, grade.unit)
+
+
+def _per_tonne(title: str, keys: CostKeys, unit: str) -> Iterator[Assumption]:
+    _, given, _, default = keys
+    yield Assumption(title, _from_field(given) if isinstance(given, str) else given, unit)
+    if default is not None:
+        yield Assumption(f"{title} of absent rock and blanks", default, unit)
 
 
 def _break_even(rock: Rock) -> Iterator[Assumption]:

@@ -100,8 +100,9 @@ def reconciliation_sheet(layout: Layout) -> Sheet:
     steps = layout.reconciliation.values()
     tonnes = np.array([step["tonnes"] for step in steps])
     metals = [np.array([step["metal"][name] for step in steps]) for name in layout.reported]
+    words = STEPS | {"paying_blocks": "Blocks above the cut-off"} if layout.has_design else STEPS
     titles = Column(
-        "Step", [*(STEPS[key] for key in layout.reconciliation), "Delivered to the mill"]
+        "Step", [*(words[key] for key in layout.reconciliation), "Delivered to the mill"]
     )
     return [titles, *_rock_columns(layout, tonnes, metals)]
 

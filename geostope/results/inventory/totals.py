@@ -110,7 +110,7 @@ def reconciliation(
     counted = np.zeros(len(rock.model), dtype=bool)
     paying_blocks = [(zone.rock, zone.rock.ore) for zone in zones]
     if unzoned.any():
-        paying_blocks.append((rock, (rock.value > 0) & unzoned))
+        paying_blocks.append((rock, rock.ore & unzoned))
     uncredited = _share_mined_as_waste(zones)
     paying, as_waste, dug, dug_ore = np.zeros((4, len(quantities)))
     in_rounds = np.zeros(len(rock.model) if development else 0)

@@ -33,6 +33,7 @@ class Smooth(Step):
     """Join the corners of neighboring stopes, under walls.smooth."""
 
     name = "smooth"
+    by_design = True
     title: ClassVar[str] = "Smoothing"
 
     def prepare(self, layout: Layout) -> Sequence[str]:
@@ -123,6 +124,7 @@ class KeepLimits(Step):
     """Drop stopes if smoothing took up room that one zone had made for others under a limit."""
 
     name = "limits"
+    by_design = True
 
     def run(self, layout: Layout, search: Search) -> StepResult | None:
         """Keep the most valuable stopes that keep every limit."""
