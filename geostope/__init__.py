@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from geostope.formats.models.objects import from_discretize, from_pyvista, from_table
     from geostope.geometry.frame import Frame
     from geostope.jobs.check import read_layout
+    from geostope.jobs.diff import Difference, diff
     from geostope.jobs.optimize import optimize
     from geostope.plan.loading import load_plan
     from geostope.plan.schema import Plan
@@ -41,6 +42,7 @@ __all__ = [
     "Column",
     "Constraint",
     "Development",
+    "Difference",
     "EconomicGrid",
     "FaceSet",
     "Frame",
@@ -69,6 +71,7 @@ __all__ = [
     "SurfaceReader",
     "Writer",
     "check_size",
+    "diff",
     "from_discretize",
     "from_pyvista",
     "from_table",
@@ -105,6 +108,7 @@ _HOMES = {
     "plugins.reading": ("read_model",),
     "plugins.registry": ("Plugins",),
     "jobs.check": ("read_layout",),
+    "jobs.diff": ("Difference", "diff"),
     "jobs.optimize": ("optimize",),
     "blocks.read_options": ("ReadOptions",),
     "stopes.stopes": ("Stopes",),

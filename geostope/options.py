@@ -249,6 +249,17 @@ def table_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(table_in, typing.get_args(annotation))), None)
 
 
+def settings_of(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested tables by the dotted keys of --set. A list of values is one."""
+    if isinstance(node, list) and all(isinstance(item, dict) for item in node):
+        node = dict(enumerate(node))
+    if not isinstance(node, dict):
+        yield key, node
+        return
+    for name, item in node.items():
+        yield from settings_of(item, f"{key}.{name}".lstrip("."))
+
+
 def leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     """Yield every single value within nested tables and lists, with its dotted key."""
     if isinstance(node, BaseModel):

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import geostope
-from geostope.cli import check, compare, model_commands, optimize, plugins, sweep
+from geostope.cli import check, compare, diff, model_commands, optimize, plugins, sweep
 from geostope.errors import InputError, listing
 
 SAMPLE_FILES = (
@@ -89,6 +89,7 @@ for command in (
     optimize.optimize,
     compare.compare,
     check.check,
+    diff.diff,
     sweep.sweep,
     model_commands.inspect,
     model_commands.init,

@@ -1,4 +1,4 @@
-"""The parts of many solids that lie in convex hexahedra, found for all of them at once."""
+"""The parts of many solids that lie in others, found for all of them at once."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,16 @@ import numpy as np
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.box_search import overlapping_pairs
-from geostope.geometry.hexahedra import FACES
-from geostope.geometry.shells import Shells, behind
+from geostope.geometry.hexahedra import FACES, TRIANGLES
+from geostope.geometry.shells import Shells, behind, normals_of
 from geostope.geometry.tolerances import SAME_POSITION
 
 _FACE_CORNERS = np.array(list(FACES.values()))
+_TETRAHEDRON_FACES = np.array([[1, 2, 3], [0, 2, 1], [0, 3, 2], [0, 1, 3]])
+_PAIRS_AT_ONCE = 5000
+"""How many solids are cut in one go, which bounds the memory that their pieces take."""
+_NO_AREA = 1e-9
+"""Twice the m2 below which a triangle has no plane."""
 
 
 class Parts(NamedTuple):
@@ -34,12 +39,12 @@ class Parts(NamedTuple):
         """Return the parts at some positions."""
         return Parts(self.shells.some(which), self.solid[which], self.sign[which])
 
-    def followed_by(self, more: "Parts") -> "Parts":
+    def followed_by(self, *more: "Parts") -> "Parts":
         """Return these parts and some more."""
-        first, second = self.shells, more.shells
-        starts = np.append(first.starts, first.starts[-1] + second.starts[1:])
-        shells = Shells(np.concatenate([first.triangles, second.triangles]), starts)
-        return Parts(shells, np.append(self.solid, more.solid), np.append(self.sign, more.sign))
+        shells, solid, sign = zip(self, *more, strict=True)
+        sizes = np.concatenate([[0], *(np.diff(each.starts) for each in shells)])
+        triangles = np.concatenate([each.triangles for each in shells])
+        return Parts(Shells(triangles, sizes.cumsum()), np.concatenate(solid), np.concatenate(sign))
 
 
 def parts_within(solids: Shells, hexahedra: Floats, counts: Integers) -> Parts:
@@ -69,6 +74,58 @@ def parts_within(solids: Shells, hexahedra: Floats, counts: Integers) -> Parts:
         shells, kept = _within_planes(to_cut.shells, points[own], normals[own])
         known = known.followed_by(Parts(shells, to_cut.solid[kept], -to_cut.sign[kept]))
     return known.some(np.arange(count, len(known.solid)))
+
+
+def parts_outside(solids: Shells, others: Shells, hexahedra: Floats, counts: Integers) -> Parts:
+    """Return what is left of each solid without some others, and without some hexahedra.
+
+    The `others` are of any shape, and must not overlap each other. They may overlap the
+    `hexahedra`, which are as for `parts_within`, with their `counts`.
+    """
+    count = len(counts)
+    shared = []
+    for triangles, signs in _convex_pieces(others):
+        corners = triangles.reshape(len(triangles), -1, 3)
+        solid, piece = _near_pairs(solids, corners, np.full(count, len(corners)))
+        normals = normals_of(triangles.reshape(-1, 3, 3)).reshape(len(triangles), -1, 3)
+        normals *= signs[:, None, None] / np.linalg.norm(normals, axis=2, keepdims=True)
+        for start in range(0, len(solid), _PAIRS_AT_ONCE):
+            own, other = (each[start : start + _PAIRS_AT_ONCE] for each in (solid, piece))
+            shells, kept = _within_planes(solids.some(own), triangles[other, :, 0], normals[other])
+            shared.append(Parts(shells, own[kept], -signs[other[kept]]))
+    left = Parts(solids, np.arange(count), np.ones(count)).followed_by(*shared)
+    shells, part, sign = parts_within(left.shells, hexahedra, counts[left.solid])
+    return left.followed_by(Parts(shells, left.solid[part], -sign * left.sign[part]))
+
+
+def _convex_pieces(solids: Shells) -> list[tuple[Floats, Floats]]:
+    """Return batches of convex pieces that add up to some solids.
+
+    Each has their triangles (pieces, faces, 3, 3) and signs (pieces,). One that faces inward counts
+    as negative. A convex hexahedron is one piece, and any other solid is the tetrahedra from one of
+    its corners to its triangles.
+    """
+    places = np.flatnonzero(np.diff(solids.starts) == len(TRIANGLES))
+    triangles = solids.some(places).triangles
+    normals = normals_of(triangles).reshape(-1, len(TRIANGLES), 3)
+    hexahedra = triangles.reshape(-1, len(TRIANGLES), 3, 3)
+    offsets = triangles.reshape(-1, 1, 3 * len(TRIANGLES), 3) - hexahedra[:, :, :1]
+    heights = np.einsum("stpa,sta->stp", offsets, normals).max(axis=2)
+    areas = np.linalg.norm(normals, axis=2)
+    is_convex = ((heights <= SAME_POSITION * areas) & (areas > _NO_AREA)).all(axis=1)
+
+    rest = solids.some(np.setdiff1d(np.arange(len(solids.starts) - 1), places[is_convex]))
+    apexes = rest.triangles[rest.starts[rest.owners()], :1]
+    cones = np.hstack([apexes, rest.triangles])[:, _TETRAHEDRON_FACES]
+    normals = normals_of(cones.reshape(-1, 3, 3)).reshape(-1, 4, 3)
+    volumes = ((rest.triangles[:, 0] - apexes[:, 0]) * normals[:, 0]).sum(axis=1)
+    areas = np.linalg.norm(normals, axis=2)
+    is_solid = np.abs(volumes) > SAME_POSITION * areas.max(axis=1) + _NO_AREA
+    batches = [
+        (hexahedra[is_convex], np.ones(is_convex.sum())),
+        (cones[is_solid], np.sign(volumes[is_solid])),
+    ]
+    return [batch for batch in batches if len(batch[1])]
 
 
 def face_planes(hexahedra: Floats) -> tuple[Floats, Floats]:

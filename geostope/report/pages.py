@@ -3,8 +3,7 @@
 Everything from a user's files is escaped here, or set as text by the scripts.
 """
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from importlib import resources
@@ -16,11 +15,15 @@ from markupsafe import Markup
 import geostope
 from geostope.economics.grades import GRADE_TONNES
 from geostope.formats.layouts.summary import as_json
+from geostope.options import settings_of
 from geostope.plan.schema import Plan
 from geostope.plugins.step import as_title
 from geostope.problem.search import gap_between
 from geostope.report import content, sheets
+from geostope.report.projections import projections
 from geostope.results import display
+from geostope.results.difference import sheets as difference_sheets
+from geostope.results.difference.comparison import Comparison
 from geostope.results.figures import DESIGN_UNIT
 from geostope.results.inventory.assumptions import assumptions
 from geostope.results.inventory.grouping import undiluted_note
@@ -35,6 +38,7 @@ MOST_INVENTORY_ROWS = 300
 SCRIPTS = {
     "layout": "shared tables stopes colors steps scene outlines drawing sections printing charts "
     "layout",
+    "diff": "shared diff",
     "sweep": "shared tables sweep",
 }
 """The scripts among the assets that each page runs after plotly, in order."""
@@ -132,6 +136,20 @@ def sweep_page(
     )
 
 
+def difference_page(difference: Comparison) -> str:
+    """Return the report of what changed between two results."""
+    views = projections(difference)
+    return _page(
+        "diff",
+        {"views": views},
+        views=[view["title"] for view in views],
+        difference=difference,
+        summary=difference.summary(),
+        sheets=difference_sheets,
+        display=display,
+    )
+
+
 def _rank(rival: Rival) -> tuple[float, bool, bool]:
     """Rank by net value. Of equal layouts, prefer one with a bound, and then its prover."""
     proved_its_own = rival.layout.upper_bound is not None
@@ -186,14 +204,6 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _settings(node: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    """Yield a plan's values by the dotted keys that --set takes."""
-    if isinstance(node, list) and all(isinstance(item, dict) for item in node):
-        node = dict(enumerate(node))
-    if isinstance(node, dict):
-        for name, item in node.items():
-            yield from _settings(item, f"{key}.{name}".lstrip("."))
-    elif isinstance(node, str):
-        yield key, node
-    else:
-        yield key, json.dumps(node, ensure_ascii=False)
+def _settings(tables: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return a plan's values by the dotted keys that --set takes."""
+    return [(key, display.setting_in_words(value)) for key, value in settings_of(tables)]

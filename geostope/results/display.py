@@ -1,5 +1,6 @@
 """Figures as text for people: the formats that all pages share, and the table in a notebook."""
 
+import json
 from collections.abc import Mapping
 from html import escape
 from typing import Any
@@ -49,6 +50,11 @@ def with_unit(text: str, unit: str) -> str:
 def titled(title: str, unit: str) -> str:
     """Return a heading with its unit in parentheses, if it has one."""
     return f"{title} ({unit})" if unit else title
+
+
+def setting_in_words(value: Any) -> str:
+    """Return one value of a plan as it would be written there, but text without quotes."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def metal_in_words(delivered: Mapping[str, Any], grade: Grade) -> list[str]:

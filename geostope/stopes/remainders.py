@@ -8,7 +8,8 @@ import numpy as np
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.model import BlockModel
 from geostope.blocks.overlaps import Overlaps, overlaps
-from geostope.geometry.shared_parts import Parts, parts_within
+from geostope.geometry.shared_parts import Parts, parts_outside, parts_within
+from geostope.geometry.shells import Shells
 from geostope.stopes.solids import Selection, Solids, figure
 from geostope.stopes.stopes import Stopes
 
@@ -88,6 +89,19 @@ class Remainders(Solids):
         is_left = shares > NOTHING_LEFT
         blocks, solids = np.divmod(pairs[order[firsts[is_left]]], len(self))
         return Overlaps(solids, blocks, shares[is_left])
+
+
+def rock_outside(solids: Solids, others: Shells, openings: Floats) -> Parts:
+    """Return the parts of some solids' own rock that are in no other solid and in no opening.
+
+    All are in the solids' frame. The `others` must not overlap each other, and the `openings`
+    (openings, 8, 3) are convex.
+    """
+    counts = np.full(len(solids), len(openings))
+    if isinstance(solids, Remainders):
+        openings = np.concatenate([openings, solids._openings])
+        counts = counts + solids._counts
+    return parts_outside(solids.solids, others, openings, counts)
 
 
 class RemainingStopes(Remainders, Stopes):

@@ -1,0 +1,1 @@
+"""What changed between two results: their settings, their figures and their rock."""
