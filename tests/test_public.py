@@ -29,6 +29,7 @@ MEMBERS = {
     "block_size rotation checksum numbers from_edges to_table to_pyvista to_discretize",
     "Constraint": "allows limits",
     "Development": "of sending value ore_value center_lines",
+    "Difference": "gained lost settings warnings summary save",
     "EconomicGrid": "shape step frame value tonnes metal",
     "FaceSet": "name points triangles figures from_polygons",
     "Frame": "origin axes to_world to_local",
@@ -36,7 +37,7 @@ MEMBERS = {
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
     "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes "
-    "development development_value",
+    "development development_value design",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",

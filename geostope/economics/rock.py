@@ -221,7 +221,7 @@ class Rock:
         rock = copy(self)
         vars(rock).pop("positive_value", None)
         rock.economics = design.economics
-        rock._hold(self._fields.without_money(), self._tonnage, design)
+        rock._hold(self._fields, self._tonnage, design)
         rock.warnings = self.warnings
         return rock
 

@@ -174,12 +174,12 @@ class Valuation:
         if self._economics.block_value and not self._economics.cost_keys:
             raise InputError(NEVER_FREE)  # The blocks outside the zone would be.
         valuation = copy(self)
-        valuation._fields = fields
+        valuation._fields = fields if self._economics.has_money else fields.without_money()
         valuation._tonnage = tonnage
         valuation._costs = valuation._all_costs()
         valuation._value_blocks()
         if self.design:
-            valuation.design = self.design.on(fields.without_money(), tonnage)
+            valuation.design = self.design.on(fields, tonnage)
         return valuation
 
     def in_development(self) -> "Valuation":

@@ -76,6 +76,13 @@ def test_max_waste_goes_by_the_cutoff():
     assert not len(geostope.optimize(plan, row()).stopes)  # By money, the first two are all ore.
 
 
+def test_a_rule_on_a_field_of_money_sees_its_penalties():
+    nsr = [300, -200, 0, 0, 0]  # A cut-off alone reads a grade below zero as a blank.
+    rule = {"name": "head_grade", "field": "NSR", "min": 100}
+    plan = row_plan({"stopes.length": 20, "constraints": [rule], "stopes.outside": "forbid"})
+    assert not len(geostope.optimize(plan, row(NSR=nsr)).stopes)
+
+
 class Budget(geostope.RockConstraint):
     name = "budget"
     most: float

@@ -80,7 +80,7 @@ def rock(comparison: Comparison) -> TextTable:
 def largest(own: OwnRock, word: str) -> TextTable:
     """Return the stopes and rounds with the most rock of their own, which is "gained" or "lost"."""
     tonnes, names = own.amounts[0], own.names
-    places = np.argsort(-tonnes.round(), kind="stable")[: np.count_nonzero(tonnes > 0)]
+    places = np.argsort(-tonnes.round(), kind="stable")[: np.count_nonzero(tonnes.round() > 0)]
     rows = [
         [names[at], whole(tonnes[at]), f"{tonnes[at] / own.whole_amounts[0, at]:.0%}"]
         for at in places[:MOST_SOLIDS]
