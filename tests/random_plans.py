@@ -108,7 +108,17 @@ def random_plan(dice, model, folder):
     add_ground(tables, model, folder)
     if "cutoff" not in economics and model.fields["DENSITY"][2] > 2.8:  # With no dice, again.
         economics["cutoff"] = {"field": "AU", "grade": 3}
+    tables["report"] |= random_tables(Dice(int(1e6 * model.fields["DENSITY"][-1])))
     return tables
+
+
+def random_tables(dice):
+    classes = dice.pick({"Proven": ["Measured"], "Probable": "Indicated"}, {"Proven": "Indicated"})
+    statement = {"field": "CLASS", "classes": classes, **dice.some(0.5, method="majority")}
+    grade_tonnage = {"field": dice.pick("AU", "AG", "NSR"), "cutoffs": [2, 5, 20]}
+    return dice.some(0.7, statement=statement, grade_tonnage=grade_tonnage) | dice.some(
+        0.15, by=["stope", "CLASS"]
+    )
 
 
 def random_drives(dice):
