@@ -166,6 +166,8 @@ def _within_planes(solids: Shells, points: Floats, normals: Floats) -> tuple[She
         # A solid that only touches a plane is kept or dropped whole, and leaves no slivers.
         stays = has_any(heights < -SAME_POSITION)
         heights[~has_any(heights > SAME_POSITION)] = 0
+        # Rounding would cut an edge that lies in the plane elsewhere in each of its two triangles.
+        heights[np.abs(heights) <= SAME_POSITION] = 0
         triangles, owners = behind(triangles[stays], heights[stays], owners[stays])
     kept, sizes = np.unique(owners, return_counts=True)
     return Shells(triangles[np.argsort(owners, kind="stable")], np.cumsum([0, *sizes])), kept

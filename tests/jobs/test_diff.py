@@ -100,6 +100,21 @@ def test_twisted_solids_against_the_checkers_shared_volumes(seed):
     assert left == pytest.approx(solids.volumes() - np.bincount(first, shared))
 
 
+def test_many_stopes_with_twisted_walls_and_flat_ends():
+    """Their pieces are cut along edges that already lie in the plane, as rounding has them."""
+    random, count = np.random.default_rng(0), 300
+    lower = 30.0 * np.indices((count, 1, 1)).reshape(3, -1).T
+    both = box_corners(np.vstack([lower, lower + 3]), np.full((2 * count, 3), 10.0))
+    both[:, 4:, 1] += 2
+    both[:, :, 1] += random.uniform(-0.5, 0.5, both.shape[:2])
+    solids, others = map(Shells.from_corners, np.split(both, 2))
+    parts = parts_outside(solids, others, both[:0], np.zeros(count, int))
+
+    shared = shared_volumes(Shells.from_corners(both), np.arange(count), np.arange(count) + count)
+    left = np.bincount(parts.solid, parts.sign * parts.shells.volumes())
+    assert left == pytest.approx(solids.volumes() - shared)
+
+
 @pytest.mark.parametrize("name", [".", "feet", "panels", "reef", "zones"])
 def test_a_result_of_an_earlier_release_does_not_differ_from_itself(name):
     change = geostope.diff(STORED / name, STORED / name / "stopes.csv")
