@@ -74,6 +74,9 @@ def test_drives_count_once_whether_they_are_ore_or_waste():
     assert figures(change.gained) == (pytest.approx(400), 0, 0)
     assert figures(geostope.diff(b, a).gained) == near(1600, 1600 * 3)
 
+    nothing = geostope.optimize(plan({"economics.mining_cost": 999}), model)
+    assert figures(geostope.diff(nothing, b).gained) == near(4800, 2000 * 11 + 400 * 3)
+
     wider = geostope.optimize(b.plan.changed({"drives.width": 6}), model)
     change = geostope.diff(b, wider)
     assert figures(change.gained) == near(400, 200 * 3)

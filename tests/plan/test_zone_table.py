@@ -45,7 +45,10 @@ def test_a_zone_has_its_own_default_optimizer_and_source_of_value():
         ([zone("A", 1, walls={"smoth": False})], "walls.smoth"),
         ([zone("A", 1, walls={"dip": 5})], r'zones.0 \("A"\).*at least'),
         ([zone("A", 1, economics={"currency": "EUR"})], "another unit"),
-        ([zone("A", 1, economics={"cutoff": {"field": "AU", "grade": 2}})], "another unit"),
+        (
+            [zone("A", 1, economics={"cutoff": {"field": "AU", "grade": 2}}), zone("B", 2)],
+            "another unit",
+        ),
         ([{"name": "A"}], "give a field, an elevation"),
         ([zone(" ", 1)], "zones.0.name"),
     ],
