@@ -88,6 +88,12 @@ class Fields:
             fields._all_waste = self._all_waste[blocks] & (blocks >= 0)
         return fields.on(model, slice(None), outside_zone=None)
 
+    def without_money(self) -> "Fields":
+        """Return the same fields as a cut-off alone reads them, to which none is money."""
+        fields = copy(self)
+        fields._money = []
+        return fields
+
     def spelling(self, field: str) -> str:
         """Return the model's own spelling of a field, or the plan's of a simulated metal."""
         return self._simulated_names.get(folded(field)) or self.model.field_name(field)

@@ -44,7 +44,7 @@ def reported_grades(fields: Fields, economics: Economics, report: Report) -> dic
         grades[name] = Grade(name, fields.model.units.get(name, unit))
     if economics.cutoff:
         name = fields.spelling(economics.cutoff.field)
-        grades[name] = _unpriced(name, fields.model.units.get(name, ""))
+        grades.setdefault(name, _unpriced(name, fields.model.units.get(name, "")))
 
     more = [("report.fields", field, unit) for field, unit in report.fields.items()]
     if report.grade_tonnage:

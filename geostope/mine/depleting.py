@@ -165,7 +165,7 @@ def _leaning_walls(grid: EconomicGrid) -> float:
     """Return about how many walls that lean a search of a zone has to value."""
     if not grid.stope_shape.leans:
         return 0.0
-    work = WallWork(grid.rock.model, grid.rock.value > 0, grid.plan, grid.frame, np.zeros(3))
+    work = WallWork(grid.rock.model, grid.rock.ore, grid.plan, grid.frame, np.zeros(3))
     return work.in_all_tilings(grid.step, choose_wall_step(grid))
 
 

@@ -177,7 +177,7 @@ class Solids:
 
     @figure
     def waste_share(self) -> Floats:
-        """The share of the tonnes in blocks that lose money, in absent rock and in backfill."""
+        """The share of the tonnes in absent rock, backfill, and blocks that are no ore."""
         return _share(self.total(WASTE), self.tonnes)
 
     def mean(self, field: str, *, skip_missing: bool = False) -> Floats:

@@ -46,6 +46,7 @@ def test_the_command_prints_and_writes_the_comparison(command, plan_file):
         rows = {row["optimizer"]: row for row in csv.DictReader(file)}
     for name, figures in {
         "exact": (16, 2, 4, 16, 0),
+        "slice": (16, 2, 4, 16, 0),
         "dia": (16, 2, 4, 16, 0),
         "floating": (10, 1, 2, 16, 0.375),
     }.items():
@@ -55,9 +56,15 @@ def test_the_command_prints_and_writes_the_comparison(command, plan_file):
         ]
         assert found == pytest.approx(figures)
     assert rows["dia"]["upper_bound"] == ""
+    assert "37.500%" in result.out
+
+
+def test_an_optimizer_that_cannot_meet_the_plan_says_why(command, plan_file):
+    result = command("compare", plan_file, "--out", "here", "--set", "stopes.framework=free")
+    with (plan_file.parent / "here" / "compare.csv").open(encoding="utf-8") as file:
+        rows = {row["optimizer"]: row for row in csv.DictReader(file)}
     assert (rows["slice"]["status"], rows["slice"]["value"]) == ("not_applicable", "")
     assert rows["slice"]["note"] in result.out
-    assert "37.500%" in result.out
 
 
 def test_the_report_gives_each_bound_to_the_optimizer_that_proved_it(command, plan_file):
@@ -83,7 +90,7 @@ def test_settings_reach_every_optimizer(command, plan_file):
         for line in result.out.splitlines()
         if line.endswith("done")
     }
-    assert values == dict.fromkeys(["exact", "dia", "floating"], "3")
+    assert values == dict.fromkeys(["exact", "slice", "dia", "floating"], "3")
 
 
 @pytest.mark.parametrize(

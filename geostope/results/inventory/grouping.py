@@ -135,7 +135,9 @@ def _cutoffs_reached(shapes: Solids, field: str, cutoffs: Sequence[float]) -> In
 
 def block_tonnes(solids: Solids) -> Floats:
     """Return the tonnes in place of each piece of a block, which have its class and its grade."""
-    return solids.pieces(TONNES)
+    if solids.rock.source.depletion is None:
+        return solids.pieces(TONNES)
+    return np.asarray(solids.pieces(TONNES) - solids.pieces(FILL)).clip(0)
 
 
 def _label_columns(groups: list[_Group], codes: list[Integers], others: Table) -> Table:

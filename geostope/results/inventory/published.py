@@ -231,6 +231,8 @@ def _resource_notes(layout: Layout) -> Iterator[str]:
         kinds.append("blocks that count as waste")
     if any(rock.outside_zone is not None for rock in rocks):
         kinds.append("blocks outside a shape's own zone")
+    if any(table.density for table in layout.plan.mined):
+        kinds.append("backfill")
     yield f"The rock below cut-off includes, at no grade, {', '.join(kinds[:-1])} and {kinds[-1]}."
     shapes = [stopes.intact for stopes in layout.zone_stopes]
     if any(len(each) and each.stope_shape.diluted and each.undiluted is each for each in shapes):

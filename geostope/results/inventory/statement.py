@@ -133,7 +133,7 @@ def other_rock(layout: LayoutFigures) -> dict[str, Floats]:
     codes, labels = group_blocks(layout.grid.rock.source.model, statement.field)
     has_no_class = layout.block_classes == len(statement.classes)
     in_blocks = np.zeros((1 + len(layout.reported), len(labels)))
-    absent, dilution = np.zeros((2, len(in_blocks)))
+    absent, backfill, dilution = np.zeros((3, len(in_blocks)))
     for solids in layout.milled:
         rock, block = solids.rock, solids.source_overlaps.block
         is_other = has_no_class[block]
@@ -143,7 +143,9 @@ def other_rock(layout: LayoutFigures) -> dict[str, Floats]:
         pieces = [block_tonnes(solids), *map(solids.metal_pieces, layout.reported)]
         own_codes = codes[block[is_other]]
         in_blocks += [kept * np.bincount(own_codes, each[is_other], len(labels)) for each in pieces]
-        absent[0] += kept * (solids.tonnes.sum() - pieces[0].sum())
+        fill = solids.fill_tonnes.sum()
+        backfill[0] += kept * fill
+        absent[0] += kept * (solids.tonnes.sum() - fill - pieces[0].sum())
         added = kept * solids.tonnes.sum() * rock.economics.dilution
         dilution += added * np.array([1, *map(rock.dilution_grade, layout.reported)])
 
@@ -152,7 +154,7 @@ def other_rock(layout: LayoutFigures) -> dict[str, Floats]:
         _kind_of_blocks(statement.field, label) + " mined as waste" * bool(listed): amounts
         for label, listed, amounts in zip(labels, is_listed, in_blocks.T, strict=True)
     }
-    kinds |= {"rock in no block": absent, "added dilution": dilution}
+    kinds |= {"rock in no block": absent, "backfill": backfill, "added dilution": dilution}
     least = LEAST_SHARE * layout.delivered["tonnes"]
     return {kind: amounts for kind, amounts in kinds.items() if amounts[0] > least}
 
