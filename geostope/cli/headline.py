@@ -187,21 +187,15 @@ def _step_rows(layout: "Layout") -> list[Row]:
 def _finishing_rows(layout: "Layout") -> Iterator[Row]:
     """Give each finishing step with the value, and any bound and gap, before it."""
     from geostope.plugins.step import BUILT_IN_STEPS
-    from geostope.results.display import step_words
+    from geostope.results.display import bounded, step_words
 
     for step in layout.finishing:
         text = f"value {step.value:z,.0f}"
         if step.gap is not None:
-            text += f", gap {step.gap:.3%} (no {_bounded(layout)} passes {step.upper_bound:,.0f})"
+            text += f", gap {step.gap:.3%} (no {bounded(layout)} passes {step.upper_bound:,.0f})"
         yield f"Before {step.name}", text
         if step.figures and step.name not in BUILT_IN_STEPS:
             yield step_words(layout, step)
-
-
-def _bounded(layout: "Layout") -> str:
-    """Say what the bound is for. Halves that infill adds are meant to pass it."""
-    has_infill = any(step.name == "infill" for step in layout.finishing)
-    return "layout of whole stopes" if has_infill else "layout"
 
 
 def _dilution_rows(summary: dict[str, Any]) -> Iterator[Row]:
@@ -272,10 +266,12 @@ def _design_rows(layout: "Layout") -> Iterator[Row]:
 
 def _search_rows(layout: "Layout") -> Iterator[Row]:
     """Give the gap and how the search ran. A layout that was read from a file has neither."""
+    from geostope.results.display import bounded
+
     if not layout.optimizer:
         return
     if layout.gap is not None:
-        yield "Gap", f"{layout.gap:.3%} (no {_bounded(layout)} passes {layout.upper_bound:,.0f})"
+        yield "Gap", f"{layout.gap:.3%} (no {bounded(layout)} passes {layout.upper_bound:,.0f})"
     elif not layout.design and not any(step.gap is not None for step in layout.finishing):
         yield "Gap", "no bound was proved"
 

@@ -103,6 +103,16 @@ def dilution_in_words(summary: Mapping[str, Any]) -> str:
     return words
 
 
+def bounded(layout: LayoutFigures) -> str:
+    """Return what the bound is for: a "layout", or some kind of layout that others may pass."""
+    words = ["layout"]
+    if any(step.name == "infill" for step in layout.finishing):
+        words.append("of whole stopes")
+    if any(part.details.get("lenses_share_ends") for part in layout.parts):
+        words.append("whose lenses share their ends")
+    return " ".join(words)
+
+
 def before_finishing(layout: LayoutFigures) -> str:
     """Return when a finished layout's gap was proved. A last step is named if it is alone."""
     first, *others = [step.name for step in layout.finishing] or ["finishing"]

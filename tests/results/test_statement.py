@@ -12,6 +12,8 @@ import pytest
 import geostope
 from geostope.results.inventory.published import grade_tonnage_curve, published
 from geostope.results.inventory.sheets import as_rows
+from tests.as_built import box as solid_box
+from tests.as_built import write_solids
 from tests.layouts import box, box_corners, data_of, layout_of, text_of, write_obj
 
 LABELS = ("Measured", "Indicated", "Inferred", "Halo")
@@ -87,6 +89,22 @@ def test_every_cell_of_a_statement_by_hand(method):
     assert list(layout.statement()) == list(expected[0])
     shares = {"share": [(0.4, 0.6), (1, 0), (0, 0)], "majority": [(0, 1), (1, 0), (0, 0)]}
     assert rows(layout.table(), "Proven_share", "Probable_share") == shares[method]
+
+
+def test_backfill_is_spread_like_dilution_and_reaches_no_cutoff(tmp_path):
+    """Half of the Measured block is 1,000 t of fill, and a third of the Indicated one is open."""
+    fill = write_solids(tmp_path / "fill.obj", [solid_box([0, 0, 0], [5, 10, 10])])
+    void = write_solids(tmp_path / "void.obj", [solid_box([10, 0, 0], [10 + 10 / 3, 10, 10])])
+    mined = [{"surface": fill, "density": 2}, {"surface": void}]
+    layout = row_layout({"mined": mined}, spans=[(0, 20)])
+    # 1,000 t of Measured and 2,000 t of Indicated share 4,000 t, and 400 g in the dilution.
+    statement = layout.statement()
+    assert statement["tonnes"] == pytest.approx(np.array([1, 2]) * 4000 * 0.88 / 3)
+    assert statement["AU_metal"] == pytest.approx(0.8 * np.array([5000 + 400 / 3, 4000 + 800 / 3]))
+    assert layout.grade_tonnage([])["tonnes"] == pytest.approx([3000, 1000])
+    notes = " ".join(published(layout)[0].notes)
+    assert "800 t (22.7%) of backfill" in notes
+    assert "depleted for the 2,000 t mined in fill.obj, void.obj" in notes
 
 
 def test_a_tie_goes_to_the_later_class_and_a_graze_decides_none():

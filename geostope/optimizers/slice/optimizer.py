@@ -67,6 +67,8 @@ class Slice(Optimizer):
         problem.unfinished = walls if search.timed_out else None
 
         details: dict[str, object] = {"wall_step": walls.step, "offsets": len(walls.tilings)}
+        if problem.framework == "levels" and _share_side_by_side(stopes):
+            details["lenses_share_ends"] = True
         counts = walls.results.counts
         if problem.constraints and counts[0]:
             removed = problem.screen.by_name(counts[1:])
@@ -95,27 +97,29 @@ class Slice(Optimizer):
 
 
 def _where_ribs_stand(stopes: Stopes, plan: Plan) -> Iterator[str]:
-    """Say where ribs and ends were less free than they could be, which the gap does not show."""
+    """Say where ribs were less free than they could be, which the gap does not show."""
     rules = plan.stopes
-    if rules.axes.flat or rules.searches_halves or not len(stopes):
+    if not rules.pillars.length or rules.axes.flat or rules.searches_halves or not len(stopes):
         return
-    if plan.framework == "grid" and rules.pillars.length and not rules.section_through:
+    if plan.framework == "grid" and not rules.section_through:
         yield (
             "On a grid, ribs fall in rich ore as often as in poor, and the gap is only that to the "
             'best grid. stopes.framework = "levels" lets each level place its own ribs, and may be '
             "worth more, most of all with a range of stopes.length."
         )
-    if plan.framework == "grid":
-        return
-    outlines = np.hstack(stopes.stope_shape.outlines(stopes.local_corners))
-    _, face_of, counts = np.unique(outlines, axis=0, return_inverse=True, return_counts=True)
-    share = (counts[face_of] > 1).mean()
-    if share > NOTABLE_SHARE:
+    if plan.framework == "levels" and (share := _share_side_by_side(stopes)) > NOTABLE_SHARE:
         yield (
             f"{share:.0%} of the stopes lie side by side with another, and must share its ends and "
-            "any ribs. The bound is for such layouts. In [[zones]] of their own, veins that are "
-            "far apart end where each pays best."
+            "ribs. The bound is for such layouts. In [[zones]] of their own, veins that are far "
+            "apart place their own ribs."
         )
+
+
+def _share_side_by_side(stopes: Stopes) -> float:
+    """Return the share of some stopes that have another in their tube."""
+    outlines = np.hstack(stopes.stope_shape.outlines(stopes.local_corners))
+    _, counts = np.unique(outlines, axis=0, return_counts=True)
+    return float(counts[counts > 1].sum() / max(len(stopes), 1))
 
 
 def _widths_rounded_up(stopes: Stopes, ground: Ground) -> Iterator[str]:

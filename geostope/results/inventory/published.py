@@ -8,6 +8,7 @@ import numpy as np
 
 from geostope.arrays import Floats
 from geostope.blocks.selection import BlockSelection
+from geostope.errors import listing
 from geostope.plan.report_table import SOURCE, UNCLASSIFIED
 from geostope.plugins.step import Column, Table, as_title
 from geostope.results.display import counted, titled, whole
@@ -148,8 +149,15 @@ def _statement_notes(layout: Layout) -> Iterator[str]:
     yield f"{meanings}. {method}"
     if kinds := _other_rock_in_words(layout):
         yield f"The total includes {'; '.join(kinds)}."
+    yield from _depleted(layout)
     yield from assumptions.footnotes(layout)
     yield from _broken_rules(layout)
+
+
+def _depleted(layout: Layout) -> Iterator[str]:
+    if layout.mined:
+        files = listing(dict.fromkeys(table.surface.name for table in layout.plan.mined))
+        yield f"The model is depleted for the {layout.mined['tonnes']:,.0f} t mined in {files}."
 
 
 def _other_rock_in_words(layout: Layout) -> list[str]:
@@ -237,6 +245,7 @@ def _resource_notes(layout: Layout) -> Iterator[str]:
     shapes = [stopes.intact for stopes in layout.zone_stopes]
     if any(len(each) and each.stope_shape.diluted and each.undiluted is each for each in shapes):
         yield "Overbreak cannot be told from the design in some solids, so those count whole."
+    yield from _depleted(layout)
     of_money, of_mining, *_ = assumptions.footnotes(layout)
     yield f"The shapes, and not these figures, rest on the plan's factors. {of_money} {of_mining}"
     yield from _broken_rules(layout)

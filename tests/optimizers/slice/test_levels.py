@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import geostope
+from geostope.cli.headline import describe
 from geostope.jobs.optimize import prepare
 from geostope.optimizers.slice import coupling, tilings
 from geostope.optimizers.slice.optimizer import Slice
@@ -126,7 +127,8 @@ def test_lenses_side_by_side_are_said_to_share_their_ends(rib):
     plan, model = vein_plan(length=4, pillars={"length": rib}), value_model(values)
     layout = geostope.optimize(plan, model)
     assert geostope.optimize(plan.changed({"walls.dip": 90}), model).value > layout.upper_bound
-    assert ["must share its ends" in each for each in layout.warnings] == [True]
+    assert ["must share its ends" in each for each in layout.warnings] == [True] * rib
+    assert "(no layout whose lenses share their ends passes" in dict(describe(layout))["Gap"]
 
 
 STOPPED = {
