@@ -23,6 +23,7 @@ from geostope.formats.surfaces.dxf_entities import (
     loose_face,
     mesh_of,
 )
+from geostope.formats.surfaces.dxf_survey import Lifted, lift_faces
 from geostope.formats.surfaces.face_sets import joined, pieces_of
 from geostope.formats.text import lenient_text
 from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader
@@ -70,7 +71,7 @@ class DxfReader(SurfaceReader):
 
 
 def _read(path: Path, length_unit: str | None) -> SurfaceFile:
-    drawing = _open(path)
+    drawing, lifted = _open(path)
     collector = _Collector()
     found = collector.shapes_of(drawing.modelspace())
 
@@ -91,20 +92,21 @@ def _read(path: Path, length_unit: str | None) -> SurfaceFile:
         layer: f"the layer {quoted(layer)} holds {what}, or name another layer to read."
         for layer, what in found.unreadable.items()
     }
-    face_sets = [*found.meshes, *found.loose]
+    face_sets = [*lifted.meshes, *found.meshes, *lifted.loose, *found.loose]
     return SurfaceFile(face_sets, length_unit, warnings, found.lines, unreadable, found.rings)
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path) -> tuple[Any, Lifted]:
     """Load a drawing, even one that an editor or a script has saved again."""
     from ezdxf import filemanagement
 
     content = path.read_bytes()
     if content.startswith(BINARY_START):
-        return filemanagement.readfile(path)
+        return filemanagement.readfile(path), Lifted([], [], [])
     # ezdxf takes "SECTION " for another word than "SECTION".
-    text = "\n".join(map(str.rstrip, lenient_text(_out_of_code_page(content)).split("\n")))
-    return filemanagement.read(StringIO(text))
+    lines = list(map(str.rstrip, lenient_text(_out_of_code_page(content)).split("\n")))
+    lifted = lift_faces(lines)
+    return filemanagement.read(StringIO("\n".join(lifted.lines))), lifted
 
 
 def _out_of_code_page(content: bytes) -> bytes:

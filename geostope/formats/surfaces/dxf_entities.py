@@ -32,12 +32,16 @@ CURVE_SAG_SHARE = 1e-9
 
 def layer_of(entity: Any) -> str:
     """Return the name of the layer that an entity is on."""
-    from ezdxf.lldxf.encoding import decode_mif_to_unicode
+    return layer_name(str(entity.dxf.get("layer", INHERITING_LAYER)))
 
-    name = str(entity.dxf.get("layer", INHERITING_LAYER))
+
+def layer_name(name: str) -> str:
+    """Return a layer's name with the letters that the drawing has as codes."""
     # Before R2007, letters outside the drawing's code page are written as \U+041A or \M+1889F.
     if "\\" not in name:
         return name
+    from ezdxf.lldxf.encoding import decode_mif_to_unicode
+
     return decode_mif_to_unicode(ESCAPED_LETTER.sub(lambda code: chr(int(code[1], 16)), name))
 
 
