@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from geostope.economics.quantities import Quantity
     from geostope.economics.working.grid import EconomicGrid
     from geostope.errors import InputError, PluginError
+    from geostope.formats.layouts.step_tables import read_rows
     from geostope.formats.models.objects import from_discretize, from_pyvista, from_table
     from geostope.geometry.frame import Frame
     from geostope.jobs.check import read_layout
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from geostope.plugins.hooks import hookimpl
     from geostope.plugins.reading import read_model
     from geostope.plugins.registry import Plugins
-    from geostope.plugins.step import Column, Shapes, Step, StepResult
+    from geostope.plugins.step import Chart, Column, Shapes, Step, StepResult
     from geostope.plugins.surface_format import FaceSet, LineSet, SurfaceFile, SurfaceReader
     from geostope.plugins.writing import write_model
     from geostope.problem.optimizer import Optimizer, Solution
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 __all__ = [
     "BlockModel",
+    "Chart",
     "Column",
     "Constraint",
     "Development",
@@ -81,6 +83,7 @@ __all__ = [
     "optimize",
     "read_layout",
     "read_model",
+    "read_rows",
     "sweep",
     "write_model",
 ]
@@ -90,12 +93,13 @@ _HOMES = {
     "stopes.constraint": ("Constraint", "Limit", "RockConstraint", "RockRule"),
     "stopes.solids": ("Solids",),
     "economics.quantities": ("Quantity",),
-    "plugins.step": ("Column", "Shapes", "Step", "StepResult"),
+    "plugins.step": ("Chart", "Column", "Shapes", "Step", "StepResult"),
     "plugins.development": ("Development",),
     "errors": ("InputError", "PluginError"),
     "plugins.file_format": ("Reader", "Writer"),
     "plugins.surface_format": ("FaceSet", "LineSet", "SurfaceFile", "SurfaceReader"),
     "formats.models.objects": ("from_discretize", "from_pyvista", "from_table"),
+    "formats.layouts.step_tables": ("read_rows",),
     "geometry.frame": ("Frame",),
     "economics.working.grid": ("EconomicGrid",),
     "plugins.hooks": ("hookimpl",),

@@ -92,6 +92,7 @@ def _print_json(layout: "Layout") -> None:
             for key in ("net_value", "delivered", "revenue", "cost", "royalty", "dilution", "units")
         },
         **{key: summary[key] for key in ("zones", "access", "drives", "finishing", "design")},
+        "schedule": summary["schedule"],
         "stored": layout.details.get("stored"),
         "warnings": layout.warnings,
         "table": records(layout.table(text=True)),

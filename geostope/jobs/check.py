@@ -164,14 +164,14 @@ def _with_steps(layout: Layout, stored: Stored, path: Path, plan: Plan) -> Layou
         return bool(changes and _is_unchanged(valued, changes) and has_strikes_of(layout, plan))
 
     summary = stored.summary
-    valued = layout
+    valued = layout = replace(layout, stored_summary=summary.model_dump() if summary else {})
     changes = _changes(layout, stored, path)
     if not (summary and is_as_stored(layout, changes)):
         # Stored values leave out the rock of any development, so that has to be dug first.
         valued = review_steps(layout, {})
         changes = _changes(valued, stored, path) if valued.development else changes
     if summary and is_as_stored(valued, changes):
-        valued = review_steps(with_stored_run(layout, summary), summary.model_dump(), like=valued)
+        valued = review_steps(with_stored_run(layout, summary), layout.stored_summary, like=valued)
     return valued if stored.foreign else replace(valued, details={"stored": changes})
 
 
@@ -298,6 +298,6 @@ def _changed_stopes(layout: Layout, stored: Stored) -> list[dict[str, Any]]:
 
 def _is_unchanged(layout: Layout, changes: dict[str, Any]) -> bool:
     """Whether a layout is still the one that its search found, under the same plan and model."""
-    if changes["deleted"] or changes["changed"] or changes["causes"] or layout.violations:
+    if changes["deleted"] or changes["changed"] or changes["causes"] or layout.stope_violations:
         return False
     return bool(np.isclose(layout.value, changes["value"], rtol=SAME_TOTAL))

@@ -244,6 +244,7 @@ def _rules(table: dict[str, Any]) -> dict[str, Any] | None:
     rules["economics"].pop("currency", None)
     for key in ("time_limit", "gap"):
         rules.get("access", {}).pop(key, None)
+        rules.get("schedule", {}).pop(key, None)
     return rules | {"optimizer": None, "report": None}
 
 

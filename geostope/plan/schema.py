@@ -26,6 +26,7 @@ from geostope.plan.ranges import (
     MOST_TABLES,
 )
 from geostope.plan.report_table import Report
+from geostope.plan.schedule_table import ScheduleTable
 from geostope.plan.stope_tables import (
     StopeRules,
     Walls,
@@ -83,6 +84,8 @@ class Plan(Options):
         Where development starts and what it costs. Only stopes that pay for it are kept.
     drives : dict, optional
         The `width`, `height` and `cost` of a drive along the floor of each row of steep stopes.
+    schedule : dict, optional
+        What a period can take, and the `discount_rate`. Each stope gets a period, for the most NPV.
     steps : list of dict, optional
         Each has the `name` of a plugin's step, and that step's options.
     mined : list of dict, optional
@@ -121,6 +124,7 @@ class Plan(Options):
     )
     access: AccessTable | None = None
     drives: DrivesTable | None = None
+    schedule: ScheduleTable | None = None
     steps: tuple[StepTable, ...] = Field((), description="one [[steps]] table for each")
     mined: tuple[MinedTable, ...] = Field(
         (), max_length=MOST_TABLES, description="one [[mined]] table for each"
@@ -207,6 +211,16 @@ class Plan(Options):
                 raise OptionError(where + reason, "drives")
         return self
 
+    @model_validator(mode="after")
+    def _require_money_to_discount(self) -> Self:
+        if self.schedule and any(plan.economics.lone_cutoff for plan in self.zone_plans):
+            raise OptionError(
+                "[schedule] discounts money, and under economics.cutoff alone a stope's value is "
+                "none. Add metals, nsr or block_value beside it",
+                "schedule",
+            )
+        return self
+
     def zone_plan(self, zone: ZoneTable) -> Self:
         """Return the plan of one zone: this one with the zone's keys, and its constraints alone.
 
@@ -218,7 +232,7 @@ class Plan(Options):
         Returns
         -------
         Plan
-            It has no zones, access or drives.
+            It has no zones, access, drives or schedule.
         """
         tables = self.model_dump(mode="json", exclude_unset=True, exclude={"zones"})
         plan = self.model_validate(zone.laid_over(tables))

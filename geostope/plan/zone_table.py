@@ -92,9 +92,9 @@ class ZoneTable(BlockSelection):
     def laid_over(self, plan: Mapping[str, Any]) -> dict[str, Any]:
         """Return the tables of this zone's own plan, from those of the whole plan.
 
-        They have only the zone's own constraints, and no zones, steps, access or drives.
+        They have only the zone's own constraints, and no zones, steps, access, drives or schedule.
         """
-        of_the_mine = {"zones", "access", "drives", "steps"}
+        of_the_mine = {"zones", "access", "drives", "schedule", "steps"}
         tables = deepcopy({key: plan[key] for key in plan.keys() - of_the_mine})
         for heading, key in self._keys_to_drop(tables):
             tables.get(heading, {}).pop(key, None)

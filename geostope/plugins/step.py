@@ -24,7 +24,7 @@ Table = dict[str, NDArray[Any]]
 """Columns of numbers or of text, by their names."""
 Cell = str | float | None
 
-BUILT_IN_STEPS = ("infill", "smooth", "split", "limits", "access", "drives")
+BUILT_IN_STEPS = ("infill", "smooth", "split", "limits", "access", "drives", "schedule")
 """They are asked for by other keys of a plan than [[steps]], and run in this order."""
 PLAIN_NAME = re.compile(r"[A-Za-z]\w{0,23}", re.ASCII)
 """What can name a file, a sheet and a DXF layer alike."""
@@ -60,6 +60,37 @@ class Column(NamedTuple):
         if self.decimals is None:
             return ["" if cell is None else str(cell) for cell in self.cells]
         return ["" if cell is None else f"{cell:z,.{self.decimals}f}" for cell in self.cells]
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A chart for the report. Each series has a name, and a number or NaN for each of `x`.
+
+    Attributes
+    ----------
+    title : str
+    x : list
+        Numbers or text, each of which has its own place along the axis.
+    x_title, y_title : str
+        With their units.
+    bars, lines : dict of arrays
+        Drawn against the left axis.
+    right : dict of arrays
+        Lines against a second axis, which their names label.
+    """
+
+    title: str
+    x: ArrayLike
+    _: KW_ONLY
+    x_title: str = ""
+    y_title: str = ""
+    bars: Mapping[str, ArrayLike] = field(default_factory=dict)
+    lines: Mapping[str, ArrayLike] = field(default_factory=dict)
+    right: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for series in (self.bars, self.lines, self.right):
+            as_table(series, np.size(self.x))
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +265,14 @@ class StepResult:
         Goes into the summary under the step's name, and comes back to `Step.review`.
     sheets : dict of list of Column
         Tables with totals, for the workbook, the report and the terminal.
+    charts : list of Chart
+        For the step's section of the report.
+    periods : dict of str to int
+        When the stopes, solids and lines of these names are mined, from 1, or 0 for never. The
+        report's 3D view then has a slider.
+    violations : list of (rule, stopes, message)
+        The step's own rules that a layout breaks, each with the positions of any stopes at fault.
+        They join `Layout.violations`, and so fail `geostope check`.
     headline : dict of str to str
         Labels and text, for the table that closes a command.
     assumptions : list of (title, value, unit)
@@ -257,6 +296,9 @@ class StepResult:
     zones: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     sheets: Mapping[str, Sequence[Column]] = field(default_factory=dict)
+    charts: Sequence[Chart] = ()
+    periods: Mapping[str, int] = field(default_factory=dict)
+    violations: Sequence[tuple[str, Sequence[int], str]] = ()
     headline: Mapping[str, str] = field(default_factory=dict)
     assumptions: Sequence[tuple[str, float | str, str]] = ()
     note: str = ""
@@ -275,9 +317,14 @@ class StepResult:
             raise ValueError("warnings must be a list of sentences, and cost a finite number")
         if self.development is not None and not isinstance(self.development, Development):
             raise ValueError("development must come from geostope.Development.of")
+        if not all(isinstance(chart, Chart) for chart in self.charts):
+            raise ValueError("charts must be a list of geostope.Chart")
+        if not all(0 <= place < stopes for _, places, _ in self.violations for place in places):
+            raise ValueError("a violation must give its stopes by their positions, from 0")
         return replace(
             self,
             stopes=None,
+            periods={str(name): int(period) for name, period in self.periods.items()},
             figures={name: np.asarray(each).item() for name, each in self.figures.items()},
             columns=as_table(self.columns, stopes),
             tables={name: as_table(table) for name, table in self.tables.items()},
@@ -431,7 +478,7 @@ class FinishingStep:
     Attributes
     ----------
     name : str
-        "infill", "smooth", "split", "limits", "access", "drives", or that of a plugin's step.
+        "infill", "smooth", "split", "limits", "access", "drives", "schedule", or a plugin's.
     value : float
         Net money before the step.
     upper_bound, gap : float or None

@@ -4,9 +4,10 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geostope.arrays import Floats, Integers, Mask
 from geostope.blocks.attitude import azimuth_of
@@ -36,6 +37,7 @@ from geostope.stopes.checker import check_limit, finished_limits
 from geostope.stopes.constraint import Constraint, Limit
 from geostope.stopes.joined import JoinedStopes
 from geostope.stopes.panels import WholeStopes
+from geostope.stopes.sequence import ALONG, neighbors_along, sequence, stacked
 from geostope.stopes.solids import Solids, per_tonne
 from geostope.stopes.spacing import Violation
 from geostope.stopes.stopes import Stopes
@@ -93,6 +95,7 @@ class LayoutFigures:
     zone: str = ONLY_ZONE
     development: Mapping[str, Development] = field(default_factory=dict)
     design: Design | None = None
+    stored_summary: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def plan(self) -> Plan:
@@ -220,6 +223,44 @@ class LayoutFigures:
                 count += 1
         return numbers
 
+    @cached_property
+    def sequence(self) -> NDArray[np.str_]:
+        """Whether each stope is "primary" or "secondary". It is blank without `stopes.split`."""
+        labels = [
+            sequence(part.stopes, part.plan.stopes)
+            if part.plan.stopes.split is not None and len(part.stopes)
+            else np.full(len(part.stopes), "")
+            for part in self.parts
+        ]
+        return np.concatenate(labels)
+
+    def neighbors(self, side: Literal["beside", "above"]) -> Integers:
+        """Return the stopes that touch, or have a pillar between them and no room for another.
+
+        Parameters
+        ----------
+        side : {"beside", "above"}
+            Where the second of each pair lies: next along strike in the same zone, or on the
+            first one's roof in any zone.
+
+        Returns
+        -------
+        (pairs, 2) array of int
+            Positions in `stopes`.
+        """
+        rules = [part.plan.stopes for part in self.parts]
+        if side == "above":
+            return stacked(self.zone_stopes, rules)
+        if side != "beside":
+            raise ValueError(f'side is "beside" or "above", and not {side!r}')
+        places = self.each_zones(np.arange(len(self.stopes)))
+        pairs = [
+            own[np.column_stack(neighbors_along(stopes, ALONG, each.pillars.length))]
+            for stopes, each, own in zip(self.zone_stopes, rules, places, strict=True)
+            if len(stopes)
+        ]
+        return np.concatenate([np.zeros((0, 2), dtype=np.int64), *pairs])
+
     def limits(self) -> list[Limit]:
         """Return the limits that a choice among these stopes must keep.
 
@@ -258,6 +299,12 @@ class LayoutFigures:
     def net_value(self) -> float:
         """The value and `development_value`, less the steps' `costs`. Layouts are ranked by it."""
         return self.value + self.development_value - sum(self.costs.values())
+
+    @property
+    def npv(self) -> float | None:
+        """The net present value under [schedule], or None without one."""
+        summaries = (each.summary for step, each in self.results if name_of(step) == "schedule")
+        return next((summary["npv"] for summary in summaries), None)
 
     @property
     def strike(self) -> float:
@@ -354,9 +401,18 @@ class LayoutFigures:
     @cached_property
     def violations(self) -> list[Violation]:
         """The broken rules: each with its `rule`, the numbers of its `stopes` and a `message`."""
+        of_steps = [each for _, result in self.results for each in result.violations]
+        return [*self.stope_violations, *self._numbered(of_steps)]
+
+    @property
+    def stope_violations(self) -> list[Violation]:
+        """Those of the `violations` that the stopes' shapes and rock break, whatever the steps."""
+        return self._numbered(self._verdict.violations)
+
+    def _numbered(self, broken: Iterable[tuple[str, Sequence[int], str]]) -> list[Violation]:
         return [
-            each._replace(stopes=tuple(int(self.numbers[place]) for place in each.stopes))
-            for each in self._verdict.violations
+            Violation(rule, tuple(int(self.numbers[place]) for place in places), message)
+            for rule, places, message in broken
         ]
 
     @property

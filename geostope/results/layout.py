@@ -85,6 +85,8 @@ class Layout(LayoutFigures):
         Where `write` finds its writers. By default, among all that are installed.
     source : Path or None
         The file that the stopes were read from.
+    stored_summary : mapping
+        The summary that came with that file, even if the stopes or the plan have changed since.
     steps : sequence of Step
         All that the plan asks for, and any that were added in Python, in the order of running.
     finishing : sequence of FinishingStep

@@ -58,6 +58,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
         "cuts": layout.numbers[layout.stopes.cuts[:, LEFT]].tolist(),
         "access": None,
         "drives": None,
+        "schedule": None,
         "zones": [_zone(part, layout.reported) for part in layout.by_zone.values()],
         "seconds": layout.seconds,
         "step": layout.grid.step.tolist(),
@@ -70,7 +71,7 @@ def summarize(layout: LayoutFigures, folder: Path | None = None) -> dict[str, An
     }
     for step, result in layout.results:
         if result.summary:
-            taken = [key for key in summary if key not in ("access", "drives")]
+            taken = [key for key in summary if key not in ("access", "drives", "schedule")]
             summary[unlike_any(name_of(step), taken)] = deepcopy(dict(result.summary))
     return summary
 

@@ -19,7 +19,6 @@ from geostope.results.figures import (
 )
 from geostope.results.inventory.statement import class_shares
 from geostope.results.inventory.totals import has_royalty, royalties
-from geostope.stopes.sequence import sequence
 from geostope.stopes.solids import MEAN_DIGITS, TOTAL_DIGITS, per_tonne, to_digits
 from geostope.stopes.stopes import SIZE_DECIMALS, Stopes
 
@@ -79,13 +78,7 @@ def _sequence(layout: LayoutFigures) -> Table:
     """Return whether each stope is primary or secondary, where `stopes.split` is set."""
     if all(part.plan.stopes.split is None for part in layout.parts):
         return {}
-    labels = [
-        sequence(part.stopes, part.plan.stopes)
-        if part.plan.stopes.split is not None and len(part.stopes)
-        else np.full(len(part.stopes), "")
-        for part in layout.parts
-    ]
-    return {"sequence": np.concatenate(labels)}
+    return {"sequence": layout.sequence}
 
 
 def _depleted(layout: LayoutFigures) -> Table:

@@ -48,6 +48,7 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
         "limits": len(zones) > 1,
         "access": plan.access is not None,
         "drives": plan.drives is not None,
+        "schedule": plan.schedule is not None,
     }
     steps = [plugins.named("step", name)() for name in asked if asked[name]]
     for step in (*plugins.steps_for(plan), *more):
@@ -56,11 +57,12 @@ def steps_for(plan: Plan, plugins: Plugins, more: Sequence[Step] = ()) -> list[S
         if name_of(step) in BUILT_IN_STEPS:
             raise InputError(
                 f'{plan.where}: "{step.name}" is no entry of [[steps]]. The built-in steps run '
-                "when the plan has stopes.partial, walls.smooth, stopes.split, [access] or "
-                "[drives]."
+                "when the plan has stopes.partial, walls.smooth, stopes.split, [access], "
+                "[drives] or [schedule]."
             )
         steps.append(step)
-    return sorted(steps, key=lambda step: step.after_access)
+    # The schedule is last, so that it has the development and the costs of all others.
+    return sorted(steps, key=lambda step: (step.after_access, name_of(step) == "schedule"))
 
 
 def run_steps(
@@ -299,7 +301,7 @@ def _carried_over(layout: Layout, before: Layout) -> Layout:
 
 def _require_rules_kept(layout: Layout, movers: Sequence[Step]) -> None:
     """Raise if steps or the joining of zones have made sound stopes break a rule."""
-    broken = layout.violations if movers or layout.by_zone else []
+    broken = layout.stope_violations if movers or layout.by_zone else []
     if not broken:
         return
     of_plugins = [step for step in movers if name_of(step) not in BUILT_IN_STEPS]

@@ -1,11 +1,13 @@
 """Which stopes lie next to each other, and which of them are mined first."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from geostope.arrays import Integers
+from geostope.arrays import Floats, Integers, Mask
 from geostope.geometry.box_search import overlapping_pairs
-from geostope.geometry.tolerances import RULE_SLACK
+from geostope.geometry.tolerances import RULE_SLACK, TINY
 from geostope.plan.stope_tables import StopeRules
 from geostope.stopes.panels import WholeStopes
 from geostope.stopes.stopes import Stopes
@@ -36,6 +38,52 @@ def neighbors_along(stopes: Stopes, axis: int, pillar: float) -> tuple[Integers,
     apart = np.maximum(ends.min(axis=1) - starts.max(axis=1), starts.min(axis=1) - ends.max(axis=1))
     meets = apart < pillar - RULE_SLACK
     return first[meets], second[meets]
+
+
+def stacked(zones: Sequence[Stopes], each_rules: Sequence[StopeRules]) -> Integers:
+    """Return the pairs (pairs, 2) in which the second stope stands on the first, in any zones.
+
+    In plan its floor meets the first one's roof, and there is no room for a stope between them.
+    Across strike, a steep stope may miss by less than a pillar, as those of a narrow vein do.
+    """
+    floors, roofs, reaches = [], [], []
+    for stopes, rules in zip(zones, each_rules, strict=True):
+        corners = stopes.local_corners.copy()
+        pillars = rules.pillars
+        reaches.append(pillars.height + np.ptp(corners[:, [0, 4], UP], axis=1) / 4)
+        if not stopes.stope_shape.flat:
+            corners[:, 4:, 1] += max(pillars.width, pillars.height) * np.array([-1, -1, 1, 1])
+        world = stopes.frame.to_world(corners.reshape(-1, 3)).reshape(-1, 8, 3)
+        floors.append(world[:, :4])
+        roofs.append(world[:, 4:])
+    floor, roof = np.concatenate(floors), np.concatenate(roofs)
+    count = len(floor)
+    if not count:
+        return np.zeros((0, 2), dtype=np.int64)
+
+    faces = np.concatenate([roof, floor])
+    low, high = faces.min(axis=1), faces.max(axis=1)
+    low[:count, UP] -= RULE_SLACK
+    high[:count, UP] += np.concatenate(reaches)
+    high[count:, UP] += RULE_SLACK
+    first, second = overlapping_pairs(low, high)
+    pairs = np.column_stack([first, second - count])[(first < count) & (second >= count)]
+    lower, upper = pairs.T
+    heights = floor[:, :, UP].mean(axis=1)
+    is_above = heights[upper] > heights[lower] + RULE_SLACK
+    return np.asarray(pairs[is_above & _meet_in_plan(roof[lower], floor[upper])])
+
+
+def _meet_in_plan(ones: Floats, others: Floats) -> Mask:
+    """Return which pairs of convex faces (pairs, 4, 3) overlap, as no edge's line parts them."""
+    points = (np.hstack([ones, others]) - ones[:, :1])[:, :, :2]
+    edges = points[:, [1, 2, 3, 0, 5, 6, 7, 4]] - points
+    lengths = np.linalg.norm(edges, axis=2)
+    normals = edges[:, :, ::-1] * [1, -1] / lengths.clip(TINY)[:, :, None]
+    along = np.einsum("pea,pca->pec", normals, points)
+    one, other = along[:, :, :4], along[:, :, 4:]
+    shared = np.minimum(one.max(axis=2) - other.min(axis=2), other.max(axis=2) - one.min(axis=2))
+    return np.asarray(((shared > RULE_SLACK) | (lengths <= RULE_SLACK)).all(axis=1))
 
 
 def sequence(stopes: Stopes, rules: StopeRules) -> NDArray[np.str_]:

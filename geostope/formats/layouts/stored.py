@@ -35,6 +35,8 @@ IF_OPEN_STOPES = "To value only those that are closed, add --skip-open (skip_ope
 
 def layout_file(path: Path) -> Path:
     """Return a file as it is, and for a folder of results the layout in it."""
+    if path.name.lower() == "activities.csv" and path.is_file():
+        path = path.parent  # It has periods and no shapes, and is read with the layout beside it.
     if not path.is_dir():
         return path
     for name in LAYOUT_FILES:
@@ -90,6 +92,14 @@ class AccessRecord(_Record):
     dropped_stopes: list[DroppedRecord] = []
 
 
+class ScheduleRecord(_Record):
+    """The keys of a summary's `schedule` that are read back."""
+
+    npv: float
+    npv_bound: float | None = None
+    activities: dict[str, int] = {}
+
+
 class DesignRecord(_Record):
     """The keys of a summary's `design` that are read back."""
 
@@ -129,6 +139,7 @@ class Summary(SearchRecord):
     model: dict[str, Any]
     zones: list[ZoneRecord] = []
     access: AccessRecord | None = None
+    schedule: ScheduleRecord | None = None
     cuts: list[int] | None = None
     """None in the results of geostope 0.2.0 and before."""
     grades: dict[str, float | None] = {}

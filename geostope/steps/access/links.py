@@ -1,5 +1,6 @@
 """The ramps and drives that reach a layout's stopes, and the stopes that cannot pay for them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -38,6 +39,10 @@ class Links:
 
     def __len__(self) -> int:
         return len(self.stope)
+
+    def names(self, stope_names: Sequence[str]) -> list[str]:
+        """Return each link's name, after the stope that it reaches."""
+        return [f"{stope_names[place]}_link" for place in self.stope.tolist()]
 
 
 class DroppedGroup(NamedTuple):

@@ -143,6 +143,8 @@ def _outputs(layout: Layout, access: LayoutAccess, result: StepResult) -> StepRe
     assert table is not None
     per_meter = f"{currency}/m" if currency else "per m"
     links = access.link_table(layout.numbers, layout.levels)
+    if layout.plan.schedule:
+        links["name"] = np.array(access.links.names(layout.names), dtype=str)
     dropped = access.dropped_table()
     dropped["why"] = np.array([REASONS[reason] for reason in dropped["reason"]], dtype=str)
     shown = {key: title for key, title in DROPPED_TITLES.items() if key != "zone" or layout.by_zone}
