@@ -89,8 +89,9 @@ class Chart:
     right: Mapping[str, ArrayLike] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for series in (self.bars, self.lines, self.right):
-            as_table(series, np.size(self.x))
+        vars(self)["x"] = np.asarray(self.x)
+        for name in ("bars", "lines", "right"):
+            vars(self)[name] = as_table(getattr(self, name), np.size(self.x))
 
 
 @dataclass(frozen=True, eq=False)

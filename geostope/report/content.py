@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,10 @@ def figures(layout: Layout) -> dict[str, Any]:
         "curves": _grade_tonnage_curves(layout, of_blocks, of_stopes),
         "step_columns": list(layout.columns),
         "solid_sets": solid_sets,
+        "periods": _periods(
+            layout, [*layout.names, *(at for each in solid_sets for at in each["names"])]
+        ),
+        "charts": [asdict(chart) for _, result in layout.results for chart in result.charts],
         "line_sets": [_line_set(layout, at) for at in layout.shapes.values() if at.are_lines],
     }
 
@@ -93,6 +98,12 @@ def search(layout: Layout) -> dict[str, Any]:
     end = (max(layout.seconds, kept[-1].seconds), found.value, found.upper_bound)
     seconds, values, bounds = zip(*kept, end, strict=True)
     return {"name": layout.optimizer, "seconds": seconds, "value": values, "bound": bounds}
+
+
+def _periods(layout: Layout, names: Iterable[str]) -> list[int | None] | None:
+    """Return when the shapes of some names are mined, if any step says when anything is."""
+    known = {name: at for _, result in layout.results for name, at in result.periods.items()}
+    return [known.get(name) for name in names] if known else None
 
 
 def _stope_table(layout: Layout) -> Table:
@@ -140,7 +151,8 @@ def _line_set(layout: Layout, lines: Shapes) -> dict[str, Any]:
     if (stopes < 0).any():
         stopes[stopes < 0] = _nearest_stopes(layout, lines.pieces[stopes < 0].mean(axis=1))
     ends = (lines.pieces - layout.grid.frame.origin).round(1)
-    return {"color": lines.shown_color, "ends": ends.ravel(), "stopes": stopes}
+    periods = _periods(layout, lines.table.get("name", np.full(len(lines), ""))[lines.owners])
+    return {"color": lines.shown_color, "ends": ends.ravel(), "stopes": stopes, "periods": periods}
 
 
 def _solid_set(layout: Layout, name: str, solids: Shapes) -> dict[str, Any]:

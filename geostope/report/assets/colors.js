@@ -10,6 +10,11 @@ const WASTE_COLORS = ["#f7f8f9", "#c9d6e2"];
 const AS_WASTE_COLORS = ["#d9efec", "#7cc7c0"];
 const LABEL_COLORS = ["#e9a23b", "#6fa8d6", "#74b88a", "#b394d4", "#d9756c", "#a5b0ba"];
 
+const PERIOD_COLORS = ["#fde725", "#5ec962", "#21918c", "#3b528b", "#440154"];
+const NEVER_COLOR = "#c9d0d6";
+// With more periods than this, the key lists only some.
+const MOST_SWATCHES = 24;
+
 const threeDigits = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 }).format;
 
 // Returns colors as [share, color], evenly from one share to another.
@@ -36,6 +41,7 @@ function breakEvenWords(marks, shownZones) {
 // Returns the scale of a column of the table, with `shareOf` a stope. It spans all stopes, so
 // that a color means the same in each drawing, and the break-even grades of the zones shown.
 function stopeScale(name, shownZones) {
+  if (lastPeriod && name === PERIOD) return periodScale();
   const { title, values } = columns.get(name);
   if (typeof values[0] === "string") return labelScale(title, values);
   const marksOf = (group) => group.flatMap((zone) => new Map(zone.break_even).get(name) ?? []);
@@ -45,6 +51,21 @@ function stopeScale(name, shownZones) {
   const marks = marksOf(shownZones);
   const note = marks.length ? breakEvenWords(marks, shownZones) : "";
   return { title, colors: spread(STOPE_COLORS), low, high, marks, note, shareOf };
+}
+
+// Returns a color for each period, and after them gray for the stopes that are never mined.
+function periodScale() {
+  const ramp = { colors: spread(PERIOD_COLORS) };
+  const periods = range(lastPeriod);
+  const shades = periods.map((place) => colorAt(ramp, place / Math.max(lastPeriod - 1, 1)));
+  const asHex = (rgb) => `#${rgb.match(/\d+/g).map((at) => (+at).toString(16).padStart(2, 0)).join("")}`;
+  const colors = spread([...shades.map(asHex), NEVER_COLOR]);
+  const shareOf = (stope) => ((data.periods[stope] || lastPeriod + 1) - 1) / lastPeriod;
+  const labels = periods.map((place) => String(place + 1));
+  if (stopes.some((stope) => !data.periods[stope])) labels.push("not scheduled");
+  const every = Math.ceil(lastPeriod / MOST_SWATCHES);
+  const isListed = (place) => place % every === 0 || place >= lastPeriod - 1;
+  return { title: "Period", colors, labels, isListed, shareOf };
 }
 
 function labelScale(title, values) {
@@ -99,7 +120,9 @@ function showKey(id, scale) {
   key.replaceChildren();
   add(key, "span", { className: "title", textContent: scale.title });
   if (!scale.labels) return showColorBar(key, scale);
-  scale.labels.forEach((label, place) => addSwatch(key, scale.colors[place][1], label));
+  scale.labels.forEach((label, place) => {
+    if (scale.isListed?.(place) ?? true) addSwatch(key, scale.colors[place][1], label);
+  });
 }
 
 function addSwatch(key, color, label) {

@@ -25,6 +25,10 @@ function offerColors() {
   for (const name of [...gradeTitles.keys(), "value", ...more, ...data.step_columns].filter(isTelling)) {
     byId("color").add(new Option(columns.get(name).title, name));
   }
+  if (!lastPeriod) return;
+  const isOffered = [...byId("color").options].some(({ value }) => value === PERIOD);
+  if (!isOffered) byId("color").add(new Option("Period", PERIOD));
+  byId("color").value = PERIOD;
 }
 
 // The bar at the foot of the window names the picked stope, and leads to each view of it.
@@ -46,6 +50,7 @@ function setUpPickedBar() {
 }
 
 solidSets.filter(tableOf).forEach(showSolids);
+document.querySelectorAll("[data-chart]").forEach(drawStepChart);
 offerColors();
 setUpPickedBar();
 setUpSections();

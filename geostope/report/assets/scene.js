@@ -159,19 +159,32 @@ function setUpScene() {
   const ore = triples(data.ore);
   const paths = lineSets.map(({ links }) => pathNear(links.map(({ ends }) => ends), points));
   const scene = sceneAround([...points, ...ore, ...paths.flat().filter(Boolean)], plot);
-  const mined = solidsTrace(stopes);
-  const ofSteps = [
-    ...lineSets.map(({ color }, at) => ({ ...linesTrace(paths[at], { color, width: 5 }), name: "links" })),
-    ...solidSets.flatMap(({ name, color, members, is_mined: isMined, is_backdrop: isBackdrop }) => [
-      solidsTrace(members, { name, color, opacity: isMined ? 1 : 0.2 }),
-      linesTrace(edgesOf(isBackdrop ? [] : members), { color: isMined ? INK : color, width: 2 }),
-    ]),
-  ];
+  const slider = lastPeriod ? byId("period") : null;
+  let shown;
+
+  // The slider's last place shows all, even what is never mined.
+  function showPeriod() {
+    const last = slider ? Number(slider.value) : Infinity;
+    const isDue = (period) => last > lastPeriod || (period ?? null) === null || (period > 0 && period <= last);
+    const due = (group) => group.filter((solid) => isDue(data.periods?.[solid]));
+    const lines = lineSets.map(({ color, periods }, at) => {
+      const path = paths[at].filter((_, point) => isDue(periods?.[Math.floor(point / 3)]));
+      return { ...linesTrace(path, { color, width: 5 }), name: "links" };
+    });
+    const others = solidSets.flatMap(({ name, color, members, is_mined: isMined, is_backdrop: isBackdrop }) => [
+      solidsTrace(due(members), { name, color, opacity: isMined ? 1 : 0.2 }),
+      linesTrace(edgesOf(isBackdrop ? [] : due(members)), { color: isMined ? INK : color, width: 2 }),
+    ]);
+    shown = { mined: solidsTrace(due(stopes)), ofSteps: [...lines, ...others] };
+    if (slider) byId("period-shown").textContent = last > lastPeriod ? "All" : `${last} of ${lastPeriod}`;
+  }
+
   const outlined = stopes.length <= MOST_OUTLINED ? stopes : [];
   const edges = linesTrace(edgesOf(outlined), { color: INK, width: 1.5 });
   const blocks = oreTrace(ore);
 
   function update() {
+    const { mined, ofSteps } = shown;
     const scale = stopeScale(byId("color").value, zones);
     const intensity = mined.customdata.map(scale.shareOf);
     const opacity = byId("see-through").checked ? 0.3 : 1;
@@ -193,6 +206,16 @@ function setUpScene() {
   byId("show-ore").onchange = update;
   byId("see-through").onchange = update;
   whenPicked.push(update);
+  if (slider) {
+    byId("timeline").hidden = false;
+    slider.max = lastPeriod + 1;
+    slider.value = slider.max;
+    slider.oninput = () => {
+      showPeriod();
+      update();
+    };
+  }
+  showPeriod();
   update();
   pickOnClick(plot);
 }

@@ -1,14 +1,14 @@
 "use strict";
-// The lines that steps hand over, such as access, and the tables of their solids.
+// The lines that steps hand over, such as access, the tables of their solids, and their charts.
 
 // Lines are drawn as far beyond the stopes as this share of their extent. A distant portal would
 // otherwise leave no room for them.
 const LINK_REACH = 0.5;
 
-const lineSets = data.line_sets.map(({ color, ends, stopes: beside }) => {
+const lineSets = data.line_sets.map(({ color, ends, stopes: beside, periods }) => {
   const points = triples(ends);
   const links = beside.map((stope, at) => ({ stope, ends: points.slice(2 * at, 2 * at + 2) }));
-  return { color, links };
+  return { color, links, periods };
 });
 
 // Returns a path with the part of each segment that is near some points.
@@ -24,6 +24,27 @@ function pathNear(segments, corners) {
     });
     const share = Math.min(...shares);
     return [end.map((at, along) => at + share * (start[along] - at)), end, null];
+  });
+}
+
+function drawStepChart(plot, place) {
+  const { x, x_title: xTitle, y_title: yTitle, bars, lines, right } = data.charts[place];
+  const labels = x.map(escaped);
+  const traces = (series, look) =>
+    Object.entries(series).map(([name, y]) => ({ name: escaped(name), x: labels, y, ...look }));
+  const all = [
+    ...traces(bars, { type: "bar" }),
+    ...traces(lines, { mode: "lines+markers", marker: { size: 4 }, line: { color: INK, width: 1.5 } }),
+    ...traces(right, { mode: "lines+markers", yaxis: "y2", line: { color: COLORS[1] } }),
+  ];
+  const beside = { overlaying: "y", side: "right", showgrid: false, tickmode: "auto" };
+  plot.id = `step-chart-${place}`;
+  draw(plot.id, all, {
+    xaxis: axis(xTitle, { type: "category" }),
+    yaxis: axis(yTitle, { rangemode: "tozero", zeroline: true, hoverformat: ",.6~r" }),
+    yaxis2: axis(Object.keys(right).join(", "), { ...beside, rangemode: "tozero", hoverformat: ",.4r" }),
+    hovermode: "x unified",
+    showlegend: true,
   });
 }
 

@@ -91,6 +91,10 @@ for (const [name, values] of Object.entries(table)) {
   columns.set(name, { title: titleOf(name), values, format: formatOf(name) });
 }
 
+// Where a step says when things are mined. A period is 0 for never, and null if it does not say.
+const lastPeriod = Math.max(0, extent(data.periods ?? [])[1]);
+const PERIOD = gradeTitles.has("period") ? "step_period" : "period";
+
 const isSecondary = (stope) => table.sequence?.[stope] === "secondary";
 
 // Returns a few lines of plain text about a stope.
@@ -98,6 +102,8 @@ function describe(stope) {
   if (isExtra(stope)) return describeExtra(stope);
   const level = `${zoneOf(stope).flat ? "row" : "level"} ${levelLabels.get(table.level[stope])}`;
   const place = [`Stope ${table.stope[stope]}`, level, table.sequence?.[stope]].filter(Boolean);
+  const period = data.periods?.[stope] ?? null;
+  if (period !== null) place.push(period ? `period ${period}` : "not scheduled");
   const figures = ["value", "tonnes", ...gradeTitles.keys()].map((name) => {
     const { title, values, format } = columns.get(name);
     return `${title}: ${format(values[stope])}`;
