@@ -27,6 +27,11 @@ class Program(NamedTuple):
     fixed_costs: Floats
     """(periods,) undiscounted, paid for each period up to the last in which anything is done."""
 
+    def npv_by_life(self, period: Integers) -> Floats:
+        """Return the NPV of a schedule if the mine closes after 0, 1, 2... periods."""
+        cash = np.bincount(period, self.value, len(self.discounts) + 1)[1:] - self.fixed_costs
+        return np.concatenate([[0.0], np.cumsum(cash * self.discounts)])
+
 
 class Schedule(NamedTuple):
     """A period for each activity, its NPV, and an NPV that no schedule can pass."""
