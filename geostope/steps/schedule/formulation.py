@@ -112,12 +112,14 @@ class Formulation:
         """
         group = np.where(self.is_zero, ZERO, np.where(self.is_one, ONE, group))
         free = np.flatnonzero(group >= 0)
-        if search.over or not len(free):
+        held = (group == ONE).astype(float)
+        if search.over:
             return None
+        if not len(free):
+            return Solved(held, np.zeros(len(self.ceilings)), float(self.value @ held))
         _, examples, group[free] = np.unique(group[free], return_index=True, return_inverse=True)
         shape = (len(group), len(examples))
         members = sparse.csr_array((np.ones(len(free)), (free, group[free])), shape=shape)
-        held = (group == ONE).astype(float)
 
         # One row stands for all the arcs from one group to another.
         tails, heads = self.arcs
