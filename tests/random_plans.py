@@ -109,6 +109,8 @@ def random_plan(dice, model, folder):
         tables["access"] = {**start, **costs, **dice.some(0.3, gradient=6, gap=0, time_limit=1)}
     if "cutoff" not in economics and "orientation" not in stopes:
         tables |= random_drives(Dice(int(1e6 * model.fields["DENSITY"][1])))  # Seeds keep the rest.
+    if "cutoff" not in economics:
+        tables |= random_schedule(Dice(int(1e6 * model.fields["DENSITY"][3])))
     add_ground(tables, model, folder)
     if "cutoff" not in economics and model.fields["DENSITY"][2] > 2.8:  # With no dice, again.
         economics["cutoff"] = {"field": "AU", "grade": 3}
@@ -123,6 +125,13 @@ def random_tables(dice):
     return dice.some(0.7, statement=statement, grade_tonnage=grade_tonnage) | dice.some(
         0.15, by=["stope", "CLASS"]
     )
+
+
+def random_schedule(dice):
+    schedule = {"ore_tonnes": dice.pick(25000, [0, 9000, 25000]), "discount_rate": 0.1, "gap": 0.05}
+    schedule |= dice.some(0.5, development_meters=dice.pick(400, [50, 400]), fixed_cost=[0, 2e5])
+    schedule |= dice.some(0.5, period=0.5, direction=dice.pick("up", "down"), time_limit=1)
+    return dice.some(0.5, schedule=schedule)
 
 
 def random_drives(dice):

@@ -31,7 +31,7 @@ def figures(layout):
     found = dict(leaves({name: summary[name] for name in names}))
     # A step of no tonnes has no grade, and one of almost none has any.
     found = {key: each for key, each in found.items() if "grades." not in key}
-    return found | {"net_value": layout.net_value}
+    return found | {"net_value": layout.net_value, "npv": layout.npv}
 
 
 def assert_sound(layout, plan, model, path):
@@ -72,6 +72,15 @@ def assert_sound(layout, plan, model, path):
         assert (np.diff(whole.value[np.argsort(layout.table()["rank"])]) <= 0).all()
         assert layout.costs["Rank"] == near(whole.tonnes.sum() / 100)
 
+    if plan.schedule:
+        rows, periods = layout.tables["activities"], layout.tables["schedule"]
+        assert rows["value"].sum() == near(layout.net_value)
+        assert rows["ore_tonnes"].sum() == near(delivered["tonnes"])
+        assert periods["discounted_cash_flow"].sum() == near(layout.npv)
+        if rows["period"].all() and delivered["tonnes"]:
+            metal = np.nansum(periods["AU"] * periods["ore_tonnes"])
+            assert metal == near(delivered["grades"]["AU"] * delivered["tonnes"])
+
     layout.write(path)
     layout.write(path.with_name("summary.json"))
     read = geostope.read_layout(path, plan, model, plugins=PLUGINS)
@@ -101,7 +110,7 @@ def test_zones_of_equal_settings_break_no_rule_of_the_plan_without_zones(seed, t
     path = tmp_path / FILES[seed % 3]
     assert_sound(layout, zoned, model, path)
     whole = geostope.read_layout(path, geostope.Plan(**tables), model, plugins=PLUGINS)
-    assert [each for each in whole.violations if each.rule not in OF_EACH_ZONE] == []
+    assert [each for each in whole.stope_violations if each.rule not in OF_EACH_ZONE] == []
     assert whole.stopes.intact.tonnes.sum() == pytest.approx(layout.stopes.intact.tonnes.sum())
     assert (whole.stopes.intact.value >= layout.stopes.intact.value - 1).all()
 
@@ -116,7 +125,7 @@ def test_classes_of_equal_settings_value_each_stope_as_the_plan_without_zones(se
     path = tmp_path / FILES[seed % 3]
     assert_sound(layout, classes, model, path)
     whole = geostope.read_layout(path, geostope.Plan(**tables), model, plugins=PLUGINS)
-    assert [each for each in whole.violations if each.rule not in OF_EACH_ZONE] == []
+    assert [each for each in whole.stope_violations if each.rule not in OF_EACH_ZONE] == []
     assert whole.stopes.value == pytest.approx(layout.stopes.value, rel=1e-5, abs=1)
     for key, step in whole.reconciliation.items():
         assert layout.reconciliation[key]["metal"] == pytest.approx(step["metal"], 1e-5, 0.1)

@@ -37,7 +37,8 @@ MEMBERS = {
     "levels table summary violations "
     "unchecked warnings plan model optimizer seconds history details mark cells write "
     "to_pyvista to_discretize plot save solids_of net_value costs columns tables shapes "
-    "development development_value mined statement grade_tonnage design",
+    "development development_value mined statement grade_tonnage design "
+    "npv sequence neighbors stored_summary stope_violations",
     "LineSet": "name points segments from_polylines",
     "Optimizer": "solve refusal",
     "Problem": "plan framework constraints grid sizes pillars floors candidates pack stopes",
@@ -57,6 +58,7 @@ MEMBERS = {
 }
 CONSTRUCTED = (
     "BlockModel",
+    "Chart",
     "Column",
     "FaceSet",
     "Frame",

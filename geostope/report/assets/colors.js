@@ -10,8 +10,8 @@ const WASTE_COLORS = ["#f7f8f9", "#c9d6e2"];
 const AS_WASTE_COLORS = ["#d9efec", "#7cc7c0"];
 const LABEL_COLORS = ["#e9a23b", "#6fa8d6", "#74b88a", "#b394d4", "#d9756c", "#a5b0ba"];
 
-const PERIOD_COLORS = ["#fde725", "#5ec962", "#21918c", "#3b528b", "#440154"];
-const NEVER_COLOR = "#c9d0d6";
+const PERIOD_COLORS = ["#fff07a", "#f7a64a", "#e8708a", "#a87fd6", "#4f97d9"];
+const NEVER_COLOR = "#d8dde2";
 // With more periods than this, the key lists only some.
 const MOST_SWATCHES = 24;
 

@@ -171,10 +171,13 @@ function setUpScene() {
       const path = paths[at].filter((_, point) => isDue(periods?.[Math.floor(point / 3)]));
       return { ...linesTrace(path, { color, width: 5 }), name: "links" };
     });
-    const others = solidSets.flatMap(({ name, color, members, is_mined: isMined, is_backdrop: isBackdrop }) => [
-      solidsTrace(due(members), { name, color, opacity: isMined ? 1 : 0.2 }),
-      linesTrace(edgesOf(isBackdrop ? [] : due(members)), { color: isMined ? INK : color, width: 2 }),
-    ]);
+    const others = solidSets.flatMap(({ name, color, members, is_mined: isMined, is_backdrop: isBackdrop }) => {
+      const group = isMined || isBackdrop || isDue(0) ? due(members) : [];
+      return [
+        solidsTrace(group, { name, color, opacity: isMined ? 1 : 0.2 }),
+        linesTrace(edgesOf(isBackdrop ? [] : group), { color: isMined ? INK : color, width: 2 }),
+      ];
+    });
     shown = { mined: solidsTrace(due(stopes)), ofSteps: [...lines, ...others] };
     if (slider) byId("period-shown").textContent = last > lastPeriod ? "All" : `${last} of ${lastPeriod}`;
   }

@@ -1,4 +1,4 @@
-"""The checker of a schedule. It works from the plan's own keys, and shares no code with the search."""
+"""The checker of a schedule. It reads the plan's own keys, and shares no code with the search."""
 
 import math
 from collections import defaultdict

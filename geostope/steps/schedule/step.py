@@ -108,7 +108,7 @@ class Scheduling(Step):
             warnings.append(f"These have a period, but are not in the layout: {_some(unknown)}.")
         if broken:
             warnings.append(
-                f"The schedule breaks {counted(len(broken), 'rule')}, so its NPV cannot be had."
+                f"The schedule breaks {counted(len(broken), 'rule')}, so its NPV cannot be reached."
             )
         headline = dict(result.headline)
         if edited:
