@@ -46,7 +46,7 @@ class Placer:
         equal turns, the one goes first that pays most for its share of the capacities.
         """
         program = self._program
-        load = (self._uses / self._limits.mean(axis=0).clip(1e-9)).sum(axis=1)
+        load = (self._uses / np.median(self._limits, axis=0).clip(1e-9)).sum(axis=1)
         ranked = np.lexsort((-program.value / load.clip(1e-9), turn))
         is_wanted = np.isfinite(turn) & (program.value > 0)
         sequence = list(self._sequence(ranked[is_wanted[ranked]].tolist(), is_wanted.tolist()))

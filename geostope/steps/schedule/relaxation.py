@@ -11,8 +11,6 @@ from geostope.steps.schedule.program import Floats, Integers
 
 MOST_FLOW = 2**30 - 1
 """scipy counts flow in 32 bits, and overflows silently. All supplies together are scaled to this."""
-MOST_GROUPS = 1500
-"""Past this many, the groups that the last solution did not tell apart are joined again."""
 
 
 class Relaxation:
@@ -33,31 +31,36 @@ class Relaxation:
         self.formulation = formulation
         self.bound = bound
         self.shares = np.zeros(len(hint))
-        self.value = -np.inf
+        self._value = -np.inf
         """The NPV of the shares, below which no round can bring the bound."""
-        self.is_stuck = False
-        self._periods = np.zeros(len(hint), dtype=np.int64)
-        self._periods[formulation.done] = np.arange(formulation.longest)[:, None]
-        self._periods[formulation.open] = formulation.longest + np.arange(formulation.longest)
-        self.group = _split(self._periods, hint)
+        self._is_stuck = False
+        periods = np.zeros(len(hint), dtype=np.int64)
+        periods[formulation.done] = np.arange(formulation.longest)[:, None]
+        periods[formulation.open] = formulation.longest + np.arange(formulation.longest)
+        self.group = _split(periods, hint)
+
+    def is_within(self, tolerance: float) -> bool:
+        """Return whether more rounds would lower the bound by no more than this share of it."""
+        return self._is_stuck or self.bound - self._value <= tolerance * abs(self.bound)
+
+    def split(self, hint: Floats) -> None:
+        """Part the variables whose numbers differ."""
+        self.group = _split(self.group, hint)
 
     def tighten(self, search: Search) -> None:
         """Do one round."""
         formulation = self.formulation
         solved = formulation.solve(self.group, search)
         if solved is None or search.over:
-            self.is_stuck = True
+            self._is_stuck = True
             return
         net = formulation.value - solved.prices @ formulation.rows
         is_taken, most = best_closure(formulation, net)
         self.bound = min(self.bound, most + float(solved.prices @ formulation.ceilings))
 
         group = _split(self.group, is_taken)
-        self.is_stuck = group.max() == self.group.max()
-        # Joining groups only after a gain keeps the rounds from going in a circle.
-        if group.max() > MOST_GROUPS and solved.bound > self.value + 1e-6 * abs(solved.bound):
-            group = _split(_split(self._periods, solved.shares), is_taken)
-        self.group, self.shares, self.value = group, solved.shares, solved.bound
+        self._is_stuck = group.max() == self.group.max()
+        self.group, self.shares, self._value = group, solved.shares, solved.bound
 
 
 def _split(group: Integers, by: Floats | NDArray[np.bool_]) -> Integers:

@@ -10,6 +10,8 @@ from geostope.steps.schedule.relaxation import Relaxation
 
 ROUGH, FINE = 3e-3, 1e-5
 """How near to its optimum a relaxation is brought, before and after the first improvements."""
+MOST_GROUPS = 4000
+"""With more, a round of a relaxation takes seconds, which first go to improving the schedule."""
 MOST_VARIABLES = 30_000
 """With more, HiGHS would take minutes over the first linear program of the whole problem."""
 LEAST_GAP = 1e-9
@@ -36,11 +38,14 @@ def best_schedule(program: Program, search: Search, gap: float) -> Schedule:
         precedences=_distinct(program.precedences), orders=_distinct(program.orders)
     )
     scheduler = _Scheduler(program, search, max(gap, LEAST_GAP))
-    scheduler.relax(ROUGH)
-    scheduler.improve(2)
-    scheduler.relax(FINE)
-    scheduler.improve(3)
+    if len(program.orders):
+        scheduler.bracket_orders()
+    scheduler.relax(ROUGH, MOST_GROUPS)
+    scheduler.improve(width=2)
+    scheduler.relax(FINE, MOST_GROUPS)
+    scheduler.improve(width=3)
     scheduler.solve_whole()
+    scheduler.relax(ROUGH, np.inf)
     return Schedule(scheduler.period, scheduler.npv, scheduler.bound)
 
 
@@ -83,13 +88,35 @@ class _Scheduler:
             self.period, self.npv = period, npv
         self._search.report(self.npv, self.bound)
 
-    def relax(self, tolerance: float) -> None:
+    def bracket_orders(self) -> None:
+        """Relax two programs without orders, which is far quicker, and start from both.
+
+        One ignores the orders, so its bound holds. The other takes them for precedences, so that
+        no activity can be passed over, and only its schedules count.
+        """
+        program, whole, (life,) = self._program, self._whole, self._lives
+        loose = program._replace(orders=program.orders[:0])
+        strict = loose._replace(precedences=_distinct(np.r_[program.precedences, program.orders]))
+        for easier in (strict, loose):
+            formulation = Formulation(easier, self._earliest, whole.shortest, whole.longest)
+            guide = Relaxation(formulation, life.bound, whole.shares_of(self.period))
+            while not (self._is_over or guide.is_within(ROUGH)):
+                guide.tighten(self._search)
+                if easier is loose:
+                    life.bound = guide.bound
+                    self._search.report(self.npv, self.bound)
+            self._round(guide.shares[formulation.done], thoroughly=True)
+            life.split(guide.shares)
+
+    def relax(self, tolerance: float, most_groups: float) -> None:
         """Tighten the highest bound, until it is that of one life and near its optimum."""
         while not self._is_over:
             life = max(self._lives, key=lambda life: life.bound)
             formulation = life.formulation
             has_one_life = formulation.shortest == formulation.longest
-            if not life.is_stuck and life.bound - life.value > tolerance * life.bound:
+            if not life.is_within(tolerance):
+                if life.group.max() > most_groups:
+                    return
                 life.tighten(self._search)
                 self._search.report(self.npv, self.bound)
                 self._round(life.shares[formulation.done], thoroughly=False)
