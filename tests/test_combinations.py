@@ -31,7 +31,7 @@ def figures(layout):
     found = dict(leaves({name: summary[name] for name in names}))
     # A step of no tonnes has no grade, and one of almost none has any.
     found = {key: each for key, each in found.items() if "grades." not in key}
-    return found | {"net_value": layout.net_value, "npv": layout.npv}
+    return found | {"net_value": layout.net_value, "npv": layout.npv or 0}
 
 
 def assert_sound(layout, plan, model, path):
@@ -77,9 +77,9 @@ def assert_sound(layout, plan, model, path):
         assert rows["value"].sum() == near(layout.net_value)
         assert rows["ore_tonnes"].sum() == near(delivered["tonnes"])
         assert periods["discounted_cash_flow"].sum() == near(layout.npv)
-        if rows["period"].all() and delivered["tonnes"]:
-            metal = np.nansum(periods["AU"] * periods["ore_tonnes"])
-            assert metal == near(delivered["grades"]["AU"] * delivered["tonnes"])
+        for name in layout.reported if rows["period"].all() and delivered["tonnes"] else ():
+            metal = np.nansum(periods[name] * periods["ore_tonnes"])
+            assert metal == near(delivered["grades"][name] * delivered["tonnes"])
 
     layout.write(path)
     layout.write(path.with_name("summary.json"))

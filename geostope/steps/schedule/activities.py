@@ -86,7 +86,7 @@ def activities_of(layout: Layout, direction: str) -> Activities:
         np.concatenate([group.meters for group in groups]),
         {field: delivered(field) for field in layout.reported},
         _as_pairs(needs),
-        stacked[:, ::-1].copy() if direction == "down" else stacked,
+        np.array(stacked[:, ::-1] if direction == "down" else stacked, dtype=np.int64),
     )
 
 

@@ -143,7 +143,7 @@ def _sheet(layout: Layout, periods: dict[str, Any]) -> list[Column]:
     for field, grade in layout.reported.items():
         each = periods[_grade_column(field)]
         mean = np.nansum(each * tonnes) / tonnes.sum() if tonnes.any() else np.nan
-        cells = [None if np.isnan(cell) else float(cell) for cell in (*each, mean)]
+        cells: list[Any] = [None if np.isnan(cell) else float(cell) for cell in (*each, mean)]
         grades.append(Column(_titled(field, grade.unit), cells, 2 if abs(mean) >= 1 else 4))
     stopes, ore, meters, *money = (
         Column(title, [*periods[key].tolist(), periods[key].sum().item()], 0)

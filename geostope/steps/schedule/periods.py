@@ -1,6 +1,6 @@
 """The program for some activities: what each period can take, and how many there must be."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
@@ -24,7 +24,7 @@ RESOURCES = (("ore_tonnes", "t"), ("development_meters", "m"))
 def each_period(entries: Sequence[float] | None, count: int) -> Floats:
     """Return a key's number for so many periods. Its last goes on, and none is no limit."""
     numbers = np.array(entries or [np.inf], dtype=float)
-    return numbers[np.arange(count).clip(max=len(numbers) - 1)]
+    return np.take(numbers, np.arange(count), mode="clip")
 
 
 def program_for(activities: Activities, table: "ScheduleTable", count: int) -> Program:
@@ -114,6 +114,17 @@ def in_order(activities: Activities) -> list[int]:
             f"these activities wait for each other in a circle: {circle}. Set schedule.direction "
             'to "any", or remove one of their stopes.'
         ) from None
+
+
+def just_in_time(activities: Activities, given: Mapping[str, int]) -> list[int]:
+    """Return the given periods. Development that has none is done when it is first needed."""
+    periods = [given.get(name, 0) for name in activities.names]
+    earlier = activities.earlier(activities.precedences)
+    for place in reversed(list(TopologicalSorter(earlier).static_order())):
+        for needed in earlier[place] if periods[place] else ():
+            if activities.kinds[needed] != "stope" and activities.names[needed] not in given:
+                periods[needed] = min(periods[needed] or periods[place], periods[place])
+    return periods
 
 
 def _life_of_all(activities: Activities, program: Program) -> int:

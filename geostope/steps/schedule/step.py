@@ -11,6 +11,8 @@ from geostope import InputError, Layout, Search, Step, StepResult
 from geostope.steps.schedule.activities import Activities, activities_of
 from geostope.steps.schedule.checker import broken_rules, npv_of
 from geostope.steps.schedule.outputs import counted, outputs
+from geostope.steps.schedule.periods import just_in_time, search_periods
+from geostope.steps.schedule.stored import given_periods
 
 if TYPE_CHECKING:
     from geostope.plan.schedule_table import ScheduleTable
@@ -40,8 +42,6 @@ class Scheduling(Step):
 
     def run(self, layout: Layout, search: Search) -> StepResult:
         """Search for the schedule, and have the checker verify it."""
-        from geostope.steps.schedule.periods import search_periods
-
         table = self._table
         activities = activities_of(layout, table.direction)
         search.interrupted |= layout.status == "interrupted"
@@ -79,8 +79,6 @@ class Scheduling(Step):
         Stopes that came with none are scheduled afresh. So are those that now make other
         activities, unless a period was edited too.
         """
-        from geostope.steps.schedule.stored import given_periods
-
         table = self._table
         activities = activities_of(layout, table.direction)
         given, edited = given_periods(layout, activities.names)
@@ -92,7 +90,7 @@ class Scheduling(Step):
             anew = "The stored periods are for other activities, so the layout was scheduled anew."
             return replace(result, warnings=[*[anew] * bool(given), *result.warnings])
 
-        periods = [given.get(name, 0) for name in activities.names]
+        periods = just_in_time(activities, given)
         npv = npv_of(activities, periods, table)
         broken = broken_rules(activities, periods, table)
         bound = earlier["npv_bound"] if earlier and not broken else None
@@ -103,7 +101,10 @@ class Scheduling(Step):
 
         warnings = [*self._idle_keys(layout, activities), *result.warnings]
         if missing:
-            warnings.append(f"These have no period, and are left out: {_some(missing)}.")
+            warnings.append(
+                f"These were given no period: {_some(missing)}. Such a stope is left out, and such "
+                "development is done when it is first needed."
+            )
         if unknown:
             warnings.append(f"These have a period, but are not in the layout: {_some(unknown)}.")
         if broken:

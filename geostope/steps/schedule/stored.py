@@ -71,7 +71,7 @@ def _tables(
             cell = row.get("step_period", row.get("period"))  # A grade may be named period.
             number = WHOLE_NUMBER.fullmatch(row.get("stope", ""))
             # A row that repeats a number is another stope, which was given a new one.
-            if cell is not None and number and (name := by_number.pop(number[1], None)):
+            if cell is not None and number and (name := by_number.pop(number[1], "")):
                 periods[name] = _period(cell, name, path.name)
         yield path.name, periods
 

@@ -248,6 +248,14 @@ def test_check_lists_what_edited_periods_break(run):
     assert run("check", "plan.toml", "out").status == 1
 
 
+def test_a_table_of_stopes_alone_gets_its_links_when_they_are_needed(run):
+    layout = scheduled(ACCESS)
+    layout.write("alone.csv")
+    edit("alone.csv", "name", {LOW: 1, HIGH: 4, FAR: 0})
+    read = geostope.read_layout("alone.csv", layout.plan)
+    assert (read.npv, read.violations) == (pytest.approx(121_000 + 286_000 / 1.1**4), [])
+
+
 def test_check_of_other_plans_other_stopes_and_bad_periods(run):
     scheduled().save("out", report=False)
     dearer = geostope.read_layout(
