@@ -147,7 +147,9 @@ class Formulation:
         shares = members @ np.array(solution.col_value) + held
         prices = np.zeros(len(ceilings))
         if start is not None:
-            return Solved(shares, prices, -info.mip_dual_bound / scale)
+            # Stopped before it has begun, HiGHS has no figures.
+            bound = -min(info.mip_dual_bound, info.objective_function_value) / scale
+            return Solved(shares, prices, bound if info.valid else np.inf)
         if was_cut_short:
             return None
         prices[can_bind] = (-np.array(solution.row_dual) / scale).clip(0)

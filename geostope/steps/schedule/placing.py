@@ -25,29 +25,33 @@ class Placer:
         self._follows = _firsts(program.orders, count)
         self._leads = _firsts(program.orders[:, ::-1], count)
 
-    def earliest(self) -> Integers:
-        """Return the first period with room, by then, for each activity and a chain that it needs."""
+        # What each activity uses, with the heaviest chain of those that it needs.
         chain = self._uses.copy()
         for at in TopologicalSorter(dict(enumerate(self._needs))).static_order():
             if self._needs[at]:
                 chain[at] += chain[self._needs[at]].max(axis=0)
         too_soon = (chain[:, None] > self._limits.cumsum(axis=0)).any(axis=2)
-        return np.asarray(too_soon.sum(axis=1) + 1)
+        self.earliest: Integers = too_soon.sum(axis=1) + 1
+        """(activities,) the first period by which there is room for each one's chain."""
+
+        per_use = 1 / np.median(self._limits, axis=0).clip(1e-9)
+        self._richness = program.value / (self._uses @ per_use).clip(1e-9)
+        self._distance = (chain - self._uses) @ per_use
 
     def fits(self, period: Integers) -> bool:
         """Return whether a schedule is within the capacities."""
         used = [np.bincount(period, use, self._periods + 1)[1:] for use in self._program.uses]
         return all((use <= limit).all() for use, limit in zip(used, self._limits.T, strict=True))
 
-    def schedule(self, turn: Floats) -> Integers:
+    def schedule(self, turn: Floats, nearest: bool = False) -> Integers:
         """Place each activity that pays as early as it fits, after those that it follows.
 
         `turn` is lowest for the first, and infinite for those that are done only if needed. Of
-        equal turns, the one goes first that pays most for its share of the capacities.
+        equal turns, the one goes first that pays most for its share of the capacities, or with
+        `nearest` the one that needs least.
         """
         program = self._program
-        load = (self._uses / np.median(self._limits, axis=0).clip(1e-9)).sum(axis=1)
-        ranked = np.lexsort((-program.value / load.clip(1e-9), turn))
+        ranked = np.lexsort((self._distance if nearest else -self._richness, turn))
         is_wanted = np.isfinite(turn) & (program.value > 0)
         sequence = list(self._sequence(ranked[is_wanted[ranked]].tolist(), is_wanted.tolist()))
 

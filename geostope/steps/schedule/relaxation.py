@@ -82,6 +82,7 @@ def best_closure(formulation: Formulation, net: Floats) -> tuple[NDArray[np.bool
     if supply == 0:
         return formulation.is_one, held
     tails, heads = formulation.arcs
+    net[tails[is_free[tails] & formulation.is_zero[heads]]] = -2 * supply
     is_between_free = is_free[tails] & is_free[heads]
     tails, heads = tails[is_between_free], heads[is_between_free]
 

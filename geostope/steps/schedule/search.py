@@ -1,5 +1,7 @@
 """The search for the schedule of greatest NPV."""
 
+from itertools import product
+
 import numpy as np
 
 from geostope import Search
@@ -14,6 +16,8 @@ MOST_GROUPS = 4000
 """With more, a round of a relaxation takes seconds, which first go to improving the schedule."""
 MOST_VARIABLES = 30_000
 """With more, HiGHS would take minutes over the first linear program of the whole problem."""
+SHORT_LIFE = 5
+"""In a life of no more periods, three of them are hardly easier to solve than all."""
 LEAST_GAP = 1e-9
 QUICKLY = {
     "mip_max_nodes": 10,
@@ -43,7 +47,8 @@ def best_schedule(program: Program, search: Search, gap: float) -> Schedule:
     scheduler.relax(ROUGH, MOST_GROUPS)
     scheduler.improve(width=2)
     scheduler.relax(FINE, MOST_GROUPS)
-    scheduler.improve(width=3)
+    if scheduler.period.max() > SHORT_LIFE:
+        scheduler.improve(width=3)
     scheduler.solve_whole()
     scheduler.relax(ROUGH, np.inf)
     return Schedule(scheduler.period, scheduler.npv, scheduler.bound)
@@ -60,13 +65,12 @@ class _Scheduler:
     def __init__(self, program: Program, search: Search, gap: float) -> None:
         self._program, self._search, self._gap = program, search, gap
         self._placer = Placer(program)
-        self._earliest = self._placer.earliest()
         count, periods = len(program.value), len(program.discounts)
         self.period = np.zeros(count, dtype=np.int64)
         self.npv = 0.0
 
         shortest = 1 if program.fixed_costs.any() else periods
-        self._whole = Formulation(program, self._earliest, shortest, periods)
+        self._whole = Formulation(program, self._placer.earliest, shortest, periods)
         all_at_once = float(program.value.clip(0).sum() * program.discounts.max())
         first = self._placer.schedule(np.zeros(count))
         self._lives = [Relaxation(self._whole, all_at_once, self._whole.shares_of(first))]
@@ -74,7 +78,7 @@ class _Scheduler:
 
     @property
     def bound(self) -> float:
-        return max(self.npv, *(life.bound for life in self._lives))
+        return float(max(self.npv, *(life.bound for life in self._lives)))
 
     @property
     def _is_over(self) -> bool:
@@ -98,7 +102,7 @@ class _Scheduler:
         loose = program._replace(orders=program.orders[:0])
         strict = loose._replace(precedences=_distinct(np.r_[program.precedences, program.orders]))
         for easier in (strict, loose):
-            formulation = Formulation(easier, self._earliest, whole.shortest, whole.longest)
+            formulation = Formulation(easier, self._placer.earliest, whole.shortest, whole.longest)
             guide = Relaxation(formulation, life.bound, whole.shares_of(self.period))
             while not (self._is_over or guide.is_within(ROUGH)):
                 guide.tighten(self._search)
@@ -128,14 +132,16 @@ class _Scheduler:
 
     def _round(self, done: Floats, thoroughly: bool) -> None:
         """Offer schedules that follow the shares (periods, activities) done by each period."""
-        turns = [(1 - done).sum(axis=0)]
+        expected = (1 - done).sum(axis=0).round(6)
+        ways = [(expected, 0.5, False)]
         if thoroughly:
-            turns += [(done < share).sum(axis=0) + turns[0] / len(done) for share in (0.1, 0.4, 0.7)]
-        for turn in turns:
-            for least in (0.5, 0.01, 0.9) if thoroughly else (0.5,):
-                if not self._is_over:
-                    wanted = np.where(done[-1] > least, turn.round(6), np.inf)
-                    self._offer(self._placer.schedule(wanted))
+            mostly_done = (done < 0.7).sum(axis=0)
+            turns = (expected, mostly_done, mostly_done + expected / (len(done) + 1))
+            ways = list(product(turns, (0.5, 0.9), (False, True)))
+        for turn, least, nearest in ways:
+            if not self._is_over:
+                wanted = np.where(done[-1] > least, turn, np.inf)
+                self._offer(self._placer.schedule(wanted, nearest))
 
     def _branch(self, life: Relaxation) -> None:
         """Part the shorter lives from the longer, at the last period that is mostly open."""
@@ -144,7 +150,7 @@ class _Scheduler:
         middle = min(max(middle, parent.shortest), parent.longest - 1)
         self._lives.remove(life)
         for shortest, longest in ((parent.shortest, middle), (middle + 1, parent.longest)):
-            child = Formulation(self._program, self._earliest, shortest, longest)
+            child = Formulation(self._program, self._placer.earliest, shortest, longest)
             hint = np.r_[life.group[parent.done[:longest]].ravel(), np.zeros(longest)]
             self._lives.append(Relaxation(child, life.bound, hint))
 
@@ -185,7 +191,7 @@ class _Scheduler:
         longest = max(best_life, *(formulation.longest for formulation in hopeful))
         if self._program.fixed_costs.any():
             shortest = min(shortest, best_life)
-        whole = Formulation(self._program, self._earliest, shortest, longest)
+        whole = Formulation(self._program, self._placer.earliest, shortest, longest)
         if len(whole.value) > MOST_VARIABLES:
             return
         group, start = np.arange(len(whole.value)), whole.shares_of(self.period)
