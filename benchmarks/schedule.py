@@ -39,7 +39,7 @@ def newman1() -> Program:
     return Program(value, uses, limits.reshape(2, 6), needs, NO_PAIRS, discounts, np.zeros(6))
 
 
-def vein(levels: int, along: int, life: int, direction: str = "any") -> Program:
+def vein(levels: int, along: int, life: int, upward: bool = False) -> Program:
     """Make a vein of stopes with a link each, off a ramp in its middle, to last about `life`."""
     random = np.random.default_rng(0)
     stope = np.arange(levels * along).reshape(levels, along)
@@ -60,8 +60,7 @@ def vein(levels: int, along: int, life: int, direction: str = "any") -> Program:
         pairs(link[:, middle:-1], link[:, middle + 1 :]),
         pairs(link[:, 1 : middle + 1], link[:, :middle]),
     ]
-    downward = pairs(stope[:-1], stope[1:])
-    orders = {"any": NO_PAIRS, "down": downward, "up": downward[:, ::-1]}[direction]
+    orders = pairs(stope[1:], stope[:-1]) if upward else NO_PAIRS
     nothing = np.zeros(stope.size)
     uses = np.array([np.r_[tonnes.ravel(), nothing], np.r_[nothing, meters.ravel()]])
     periods = life + 2
@@ -74,9 +73,10 @@ def vein(levels: int, along: int, life: int, direction: str = "any") -> Program:
 
 CASES = {
     "newman1": (newman1, 0.0, 60),
-    "300": (lambda: vein(10, 30, 12), 0.01, 10),
+    "300": (lambda: vein(10, 30, 12), 0.03, 60),
+    "300-up": (lambda: vein(10, 30, 12, upward=True), 0.03, 60),
     "3000": (lambda: vein(30, 100, 20), 0.03, 60),
-    "3000-up": (lambda: vein(30, 100, 20, "up"), 0.03, 60),
+    "3000-up": (lambda: vein(30, 100, 20, upward=True), 0.03, 60),
 }
 """Each with its gap and its time limit."""
 

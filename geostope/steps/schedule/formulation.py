@@ -85,7 +85,8 @@ class Formulation:
         """Return the variables of a schedule, less what it does after the longest life."""
         periods = np.arange(1, self.longest + 1)
         is_done = (period > 0) & (period <= periods[:, None])
-        return np.r_[is_done.ravel(), periods <= max(period.max(), self.shortest)].astype(float)
+        is_open = periods <= max(period.max(), self.shortest)
+        return np.concatenate([is_done.ravel(), is_open], dtype=float)
 
     def period_of(self, shares: Floats) -> Integers:
         """Return the schedule that whole variables stand for."""
@@ -159,7 +160,7 @@ class Formulation:
 def _solver(value: Floats, rows: Any, ceilings: Floats, options: dict[str, float | bool]) -> Any:
     import highspy
 
-    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    solver: Any = highspy.Highs()
     for option, choice in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(option, choice)
     count = len(value)

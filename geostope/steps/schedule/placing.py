@@ -72,7 +72,7 @@ class Placer:
         return np.where(placed <= life, placed, 0)
 
     def _sequence(self, ranked: list[int], is_wanted: list[bool]) -> Iterator[int]:
-        """Yield the ranked activities, each after all that it needs and the wanted that it follows."""
+        """Yield the ranked activities, each after what it needs, or follows and is wanted."""
         is_seen = [False] * len(is_wanted)
         stack = [(at, False) for at in reversed(ranked)]
         while stack:

@@ -10,7 +10,7 @@ from geostope.steps.schedule.formulation import Formulation
 from geostope.steps.schedule.program import Floats, Integers
 
 MOST_FLOW = 2**30 - 1
-"""scipy counts flow in 32 bits, and overflows silently. All supplies together are scaled to this."""
+"""scipy counts flow in 32 bits, and overflows silently. The whole supply is scaled to this."""
 
 
 class Relaxation:

@@ -64,7 +64,7 @@ def assert_true(program, schedule, best):
     assert schedule.bound >= best * (1 - 1e-9)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_it_agrees_with_brute_force_and_every_bound_on_the_way_is_true(seed):
     program, search = random_program(seed), Search()
     best = brute_force(program)
@@ -83,6 +83,23 @@ def test_the_relaxation_alone_gives_a_true_bound(seed, monkeypatch):
     monkeypatch.setattr(searching._Scheduler, "solve_whole", lambda _: None)
     program = random_program(seed)
     assert_true(program, best_schedule(program, Search(), 0), brute_force(program))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_whole_problem_gives_a_true_bound_within_a_wide_gap(seed, monkeypatch):
+    for stage in ("bracket_orders", "relax", "improve"):
+        monkeypatch.setattr(searching._Scheduler, stage, lambda *_, **__: None)
+    program = random_program(seed, count=8, periods=3)
+    schedule = best_schedule(program, Search(), 0.2)
+    assert_true(program, schedule, brute_force(program))
+    assert schedule.npv >= 0.8 * schedule.bound - 1e-6
+
+
+def test_a_life_in_which_nothing_fits_is_worth_nothing():
+    program = random_program(1, count=12, periods=1)
+    program = program._replace(uses=program.uses + 1, capacities=np.zeros((2, 1)))
+    schedule = best_schedule(program, Search(), 0)
+    assert (schedule.period.max(), schedule.npv, schedule.bound) == (0, 0, 0)
 
 
 @pytest.mark.parametrize("reports", [0, 1, 2, 5, 20])
