@@ -9,7 +9,6 @@ import numpy as np
 from geostope import InputError, Search
 from geostope.steps.schedule.activities import Activities
 from geostope.steps.schedule.program import Floats, Integers, Program
-from geostope.steps.schedule.search import best_schedule
 
 if TYPE_CHECKING:
     from geostope.plan.schedule_table import ScheduleTable
@@ -48,6 +47,9 @@ def search_periods(
     The search is given one more period, which can take everything. That stands for all later ones,
     so the bound holds for a life of any length. If it is used, the search gets more periods.
     """
+    # A run with no schedule should not wait for scipy to load.
+    from geostope.steps.schedule.search import best_schedule
+
     if not len(activities):
         return np.zeros(0, dtype=np.int64), 0.0, 0.0, False
     longest = program_for(activities, table, MOST_PERIODS)

@@ -12,7 +12,6 @@ from geostope.steps.schedule.activities import Activities, activities_of
 from geostope.steps.schedule.checker import broken_rules, npv_of
 from geostope.steps.schedule.outputs import counted, outputs
 from geostope.steps.schedule.periods import just_in_time, search_periods
-from geostope.steps.schedule.stored import given_periods
 
 if TYPE_CHECKING:
     from geostope.plan.schedule_table import ScheduleTable
@@ -79,6 +78,8 @@ class Scheduling(Step):
         Stopes that came with none are scheduled afresh. So are those that now make other
         activities, unless a period was edited too.
         """
+        from geostope.steps.schedule.stored import given_periods
+
         table = self._table
         activities = activities_of(layout, table.direction)
         given, edited = given_periods(layout, activities.names)

@@ -195,7 +195,7 @@ def test_a_stopped_search_keeps_a_true_bound(run):
     ],
 )
 def test_the_checker_refuses_a_wrong_search(run, monkeypatch, answer, words):
-    monkeypatch.setattr(periods, "best_schedule", lambda *_: answer)
+    monkeypatch.setattr("geostope.steps.schedule.search.best_schedule", lambda *_: answer)
     with pytest.raises(geostope.PluginError, match=words):
         scheduled()
 
