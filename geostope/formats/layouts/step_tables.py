@@ -5,6 +5,7 @@ import io
 from os import PathLike
 from pathlib import Path
 
+from geostope.blocks.messages import about
 from geostope.blocks.read_options import ReadOptions
 from geostope.errors import InputError
 from geostope.formats.csv_writing import without_guard
@@ -36,7 +37,8 @@ def read_rows(path: str | PathLike[str], key: str) -> list[dict[str, str]]:
         If the file cannot be read, or has no such column.
     """
     path = Path(path)
-    text = read_text(path, ReadOptions(), Header()).decode().rstrip(END_OF_FILE)
+    with about(str(path)):
+        text = read_text(path, ReadOptions(), Header()).decode().rstrip(END_OF_FILE)
     for separator in SEPARATORS:
         lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
         try:

@@ -58,6 +58,8 @@ def _tables(
         periods: dict[str, int] = {}
         for row in rows:
             name = row["activity"]
+            if name.casefold() == "total" and name not in names:
+                continue
             period = _period(row["period"], name, TABLE)
             if periods.setdefault(name, period) != period:
                 raise InputError(f"{TABLE} gives {name} two periods. Delete one of its rows.")
