@@ -118,7 +118,8 @@ def _sets_worth(key: str, in_grade_tonnes: bool) -> bool:
     if words[:2] == ["economics", "cutoff"]:
         return in_grade_tonnes  # Beside money, a cut-off is a choice like any other.
     is_whole_table = words in ([], ["zones"], ["access"], ["drives"])
-    return is_whole_table or words[0] in ("economics", "model") or words[-1].endswith("cost")
+    is_given = words[0] in ("economics", "model", "mined")
+    return is_whole_table or is_given or words[-1].endswith("cost")
 
 
 def _within_zone(key: str) -> list[str]:

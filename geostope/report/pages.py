@@ -121,6 +121,7 @@ def sweep_page(
     warnings: Sequence[str],
     titles: Mapping[str, str],
     classes: Sequence[str],
+    tonnes: str,
     held: Held | None,
     ground: Mapping[str, Any] | None,
 ) -> str:
@@ -139,10 +140,12 @@ def sweep_page(
     plotted = [row for row in rows if row.get("value") is not None]
     data: dict[str, Any] = {"columns": columns, "keys": list(keys), "metals": list(metals.items())}
     data |= {"merit": ranked.merit, "titles": titles, "classes": classes, "ground": ground}
+    data["tonnes"] = tonnes
     return _page(
         "sweep",
         data,
         merit=ranked.merit,
+        tonnes=tonnes,
         verdict=ranked.sentences(keys, titles),
         titles=titles,
         held=held,

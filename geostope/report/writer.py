@@ -56,6 +56,7 @@ def write_sweep(
     *,
     titles: Mapping[str, str] | None = None,
     classes: Sequence[str] = (),
+    tonnes: str = "tonnes",
     held: Held | None = None,
     ground: Mapping[str, Any] | None = None,
 ) -> None:
@@ -64,12 +65,14 @@ def write_sweep(
     A row with no `value` is not plotted, and one whose `status` is "time_limit" is marked.
     `metals` are more columns to plot, with their titles. `plan` is that of any case, of which the
     page lists the keys that are not varied. `warnings` are those of all cases. `titles` are the
-    headings of the figures' columns, `classes` are the statement's columns, and `ground` is from
-    `ground_of`.
+    headings of the figures' columns, `classes` are the statement's columns, `tonnes` is the column
+    of tonnes to plot, and `ground` is from `ground_of`.
     """
     from geostope.report.pages import sweep_page
 
-    page = sweep_page(rows, keys, metals or {}, plan, warnings, titles or {}, classes, held, ground)
+    page = sweep_page(
+        rows, keys, metals or {}, plan, warnings, titles or {}, classes, tonnes, held, ground
+    )
     path.write_text(page, encoding="utf-8")
 
 

@@ -13,6 +13,7 @@ from geostope.geometry.intersection import shared_volumes
 from geostope.geometry.shared_parts import parts_outside
 from geostope.geometry.shells import Shells
 from geostope.report.projections import projections
+from tests import as_built
 from tests.layouts import box, write_obj
 
 STORED = Path(__file__).parents[1] / "format_1"
@@ -185,3 +186,13 @@ def test_wireframes_an_empty_layout_and_overlaps(tmp_path):
     write_obj(path, one=box(UTM, [10, 10, 10]), two=box(UTM + 1, [10, 10, 10]))
     with pytest.raises(geostope.InputError, match=r"B: stopes overlap \(1, 2\)"):
         geostope.diff(empty, geostope.read_layout(path, plan(), model))
+
+
+def test_ore_that_was_mined_since_is_lost_with_a_warning(tmp_path):
+    void = as_built.write_solids(tmp_path / "void.obj", [UTM + as_built.box([0] * 3, [10] * 3)])
+    depleted = plan({"mined": [{"surface": void}]})
+    before, after = (geostope.optimize(each, row([5, 4, 3])) for each in (plan(), depleted))
+    change = geostope.diff(before, after)
+    assert figures(change.lost) == near(2000, 10_000)
+    assert any("differ in what is already mined" in each for each in change.warnings)
+    assert not any("differ in" in each for each in geostope.diff(after, after).warnings)

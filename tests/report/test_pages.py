@@ -345,6 +345,7 @@ def test_a_sweep_plots_each_key_and_lists_failed_cases(visit, tmp_path):
         ("economics.cutoff.grade", "USD", ["is at economics.cutoff.grade=2, h=20: 9 USD."]),
         ("economics.cutoff.grade", GRADE_TONNES, ["own cut-off", "=1, the", "is at h=20: 9"]),
         ("zones.0.economics.mining_cost", "", ["cannot be ranked", "h=10: 5.", "h=20: 9."]),
+        ("mined.0.surface", "", ["cannot be ranked", "h=10: 5.", "h=20: 9."]),
     ],
 )
 def test_the_best_case_is_named_among_those_that_can_be_compared(key, unit, said):
@@ -387,6 +388,42 @@ def test_a_sweep_draws_the_lowest_price_at_which_ground_is_mined(visit, tmp_path
     assert page.locator("#cases th").all_inner_texts()[:2] == ["AU price (USD/g)", "Value (USD)"]
     assert page.locator("#classes th").all_inner_texts()[1] == "<b>Rich (t)"
     assert "stopes.floors" in page.inner_text("#held")
+
+
+def test_a_sweep_with_drives_and_a_cutoff_says_what_each_figure_holds(visit, tmp_path, monkeypatch):
+    """Two cubes of 1,000 t in a row, of which a drive takes 160 t each."""
+    gold = np.reshape([4.0, 2.0], (2, 1, 1))
+    model = geostope.BlockModel.from_edges(([0, 10, 20], [0, 10], [50, 60]), {"AU": gold})
+    geostope.write_model(model, tmp_path / "model.omf")
+    write_solids(tmp_path / "old.obj", [box((10, 3, 50), (20, 7, 54))])
+    (tmp_path / "plan.toml").write_text("""
+        model = { path = "model.omf", density = 1 }
+        stopes = { length = 10, width = 10, height = 10, framework = "grid" }
+        drives = { width = 4, height = 4, cost = 10 }
+        mined = [{ surface = "old.obj" }]
+        [economics]
+        currency = "USD"
+        mining_cost = 10
+        cutoff = { field = "AU", grade = 1 }
+        metals = [{ field = "AU", unit = "g/t", price = 50, price_unit = "g" }]
+    """)
+    monkeypatch.setattr(
+        study, "run_locally", lambda cases, on: ((at, run_case(cases[at], on)) for at in cases)
+    )
+    vary = {"economics.cutoff.grade": [3, 1]}
+    rows = geostope.sweep(tmp_path / "plan.toml", vary, tmp_path / "out", hold=True)
+    assert [row["tonnes"] for row in rows] == pytest.approx([840, 1680])
+    page = visit(tmp_path / "out" / "report.html")
+    assert page.evaluate("byId('tonnes-0').data[0].y") == pytest.approx([1840, 1000])
+    assert "Highest delivered tonnes\n1,840 t" in page.inner_text(".cards")
+    assert {
+        "Stopes in place (t)",
+        "Revenue of stopes (USD)",
+        "Net value (USD)",
+        "Optimizer's value (grade above cut-off x tonnes)",
+    } < {*page.locator("#cases th").all_inner_texts()}
+    (warning,) = page.locator("li", has_text="already open").all_inner_texts()
+    assert warning.startswith("In the case economics.cutoff.grade=1: ")
 
 
 def test_a_sweep_marks_the_cases_that_ran_out_of_time(visit, tmp_path):

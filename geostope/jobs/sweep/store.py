@@ -96,6 +96,8 @@ def _read_summary(content: bytes) -> Result:
     result["delivered"] = _delivered_columns(summary) if "delivered" in summary else {}
     result["units"] = summary.get("units", {})
     result["statement"] = summary.get("statement")
+    result["has_design"] = bool(summary.get("design"))
+    result["has_development"] = "development_ore" in (summary.get("reconciliation") or {})
     result |= _own_figures(summary)
     if access := summary.get("access"):
         result |= {key: access[key.removeprefix("access_")] for key in ACCESS_FIGURES}

@@ -255,9 +255,18 @@ class Sweep:
         return next(iter(self._plans.values()))
 
     def warnings(self) -> list[str]:
-        """Return each distinct warning of the hold, and of the cases that have a result."""
-        texts = [text for result in self._results.values() for text in result.get("warnings", ())]
-        return list(dict.fromkeys([*self._hold_warnings(), *texts]))
+        """Return each distinct warning. One that only some cases give says which."""
+        valued = sorted(number for number, result in self._results.items() if "value" in result)
+        givers: dict[str, list[int]] = {}
+        for number in valued:
+            for text in dict.fromkeys(self._results[number]["warnings"]):
+                givers.setdefault(text, []).append(number)
+        texts = list(dict.fromkeys(self._hold_warnings()))
+        for text, (first, *others) in givers.items():
+            more = f" and {len(others):,} more" if others else ""
+            in_all = 1 + len(others) == len(valued)
+            texts.append(text if in_all else f"In the case {self._in_words(first)}{more}: {text}")
+        return texts
 
     def _hold_warnings(self) -> Iterator[str]:
         if not self._hold:
@@ -295,6 +304,7 @@ class Sweep:
             warnings,
             titles=table.titles,
             classes=table.classes,
+            tonnes=table.tonnes,
             held=self.held,
             ground=ground,
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from geostope.economics.grades import GRADE_TONNES
 from geostope.jobs.sweep.store import ACCESS_FIGURES, FIGURES, OWN_FIGURES, Result
 from geostope.results.display import titled
-from geostope.results.figures import with_unused_name
+from geostope.results.figures import DESIGN_UNIT, with_unused_name
 
 CLOSING_COLUMNS = ("status", "case", "message")
 
@@ -30,6 +30,8 @@ OTHER_TITLES = {
     "optimizer_gap": "Optimizer's gap",
     "case": "Folder",
 }
+OF_STOPES = ("value", "revenue", "cost", "royalty")
+"""The money that leaves development out, though what is delivered holds its ore."""
 
 
 class CaseTable(NamedTuple):
@@ -41,6 +43,8 @@ class CaseTable(NamedTuple):
     """The titles of the columns of contained metal that all cases give in one unit."""
     classes: list[str]
     """The columns of the statement."""
+    tonnes: str
+    """The column of tonnes to plot: those in place, unless they leave out development ore."""
 
 
 class _Column(NamedTuple):
@@ -55,8 +59,8 @@ def case_table(
     """Return each case's varied keys, its figures and grades, its classes, and how it ended."""
     columns = {key: [_as_cell(each[key]) for each in settings] for key in settings[0]}
     units = _Units(results)
-    titles = {name: titled(title, units.value) for name, title in MONEY_TITLES.items()}
-    titles |= OTHER_TITLES
+    has_development = any(each.get("has_development") for each in results)
+    titles = _titles(results, units.value, has_development)
     columns |= {key: [each.get(key) for each in results] for key in FIGURES}
     if has_access or any("net_value" in each for each in results):
         columns["net_value"] = [each.get("net_value", each.get("value")) for each in results]
@@ -70,7 +74,8 @@ def case_table(
     for grade in units.grades:
         name = f"{grade}_grade" if grade in columns | closing else grade
         columns[name] = [each.get("grades", {}).get(grade) for each in results]
-        titles[name] = titled(f"{grade} in place", units.grades[grade])
+        where = "in stopes, in place" if has_development else "in place"
+        titles[name] = titled(f"{grade} {where}", units.grades[grade])
 
     def add(column: _Column) -> str:
         name = with_unused_name(column.name, columns | closing, "total_")
@@ -83,7 +88,20 @@ def case_table(
     metals = {name: titles[name] for key, name in delivered.items() if key in units.plotted_metals}
     columns |= closing
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return CaseTable(rows, {at: titles[at] for at in titles if at in columns}, metals, classes)
+    titles = {at: titles[at] for at in titles if at in columns}
+    tonnes = delivered["delivered_tonnes"] if has_development else "tonnes"
+    return CaseTable(rows, titles, metals, classes, tonnes)
+
+
+def _titles(results: Sequence[Result], money: str, has_development: bool) -> dict[str, str]:
+    """Return the headings of the figures that are no grade's."""
+    titles = {name: titled(title, money) for name, title in MONEY_TITLES.items()} | OTHER_TITLES
+    if has_development:
+        titles |= {name: titled(f"{MONEY_TITLES[name]} of stopes", money) for name in OF_STOPES}
+        titles["tonnes"] = "Stopes in place (t)"
+    if any(each.get("has_design") for each in results):
+        titles |= {name: titled(titles[name], DESIGN_UNIT) for name in OWN_FIGURES[:2]}
+    return titles
 
 
 def _as_cell(setting: Any) -> Any:

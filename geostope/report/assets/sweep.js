@@ -6,7 +6,7 @@ const ROWS_PER_PAGE = 50;
 // Each plotted column, with its title and the start of its charts' ids.
 const FIGURES = new Map([
   [merit, { title: titles[merit], id: "value" }],
-  ["tonnes", { title: titles.tonnes, id: "tonnes" }],
+  [data.tonnes, { title: titles[data.tonnes], id: "tonnes" }],
   ...data.metals.map(([column, title], place) => [column, { title, id: `metal${place}` }]),
 ]);
 const STOPPED = "Stopped at the time limit";

@@ -106,6 +106,11 @@ class Comparison:
                         f"{what} is in {unit or 'no unit'} in A, and in "
                         f"{of_b[folded(name)] or 'no unit'} in B. Each is given in its own unit."
                     )
+        if any(each["key"].startswith("mined.") for each in self.settings):
+            yield (
+                "A and B differ in what is already mined. Ore that was mined between them is not "
+                "told apart from ore that no longer pays: both are in the rock lost or gained."
+            )
         if all(rock.whole["tonnes"] and not rock.shared["tonnes"] for rock in self.rocks):
             yield "A and B mine no rock in common. Check that they use the same coordinates."
 
