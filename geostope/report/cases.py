@@ -1,6 +1,6 @@
 """What a sweep says of its cases: which is best, what is held, and which mines each ground."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,15 @@ from geostope.economics.grades import GRADE_TONNES
 from geostope.plan.schema import Plan
 from geostope.plugins.step import as_title
 from geostope.results.display import titled, whole, with_unit
+from geostope.results.ranking import sets_worth, too_close, within_zone
 
 Row = Mapping[str, Any]
 
+MERITS = {"npv": "NPV", "net_value": "net value", "value": "value"}
+"""Cases are ranked by the first of these columns that all have."""
+FOLLOW_A_CHOICE = ("cost", ".dilution", ".loss", ".recovery")
+"""The ends of the keys that a design may bring with it, as larger stopes bring a lower cost."""
+HILL_KEYS = ("cutoff.grade", "schedule.ore_tonnes")
 MOST_NAMED = 10
 """The best case is named for at most this many sets of prices and costs."""
 MOST_DRAWN = 50_000
@@ -36,9 +42,19 @@ KEY_UNITS = {
     "{money}/t": "mining_cost processing_cost default_mining_cost default_processing_cost",
     "{money}/m": "cost ramp_cost drive_cost",
     "{money}": "stope_cost",
+    "t a period": "ore_tonnes",
+    "m a period": "development_meters",
+    "{money} a period": "fixed_cost",
+    "years": "period",
 }
 """The last words of a plan's keys, by their unit."""
-TABLE_WORDS = {"economics": "", "stopes": "stope", "walls": "wall", "drives": "drive"}
+TABLE_WORDS = {
+    "economics": "",
+    "schedule": "",
+    "stopes": "stope",
+    "walls": "wall",
+    "drives": "drive",
+}
 
 
 class Held(NamedTuple):
@@ -61,13 +77,17 @@ class Held(NamedTuple):
 class Ranking(NamedTuple):
     """The best of a sweep's cases."""
 
+    rows: Sequence[Row]
     merit: str
     """The column by which they are ranked."""
     assumed: list[str]
     """The varied keys that change what rock is worth, and so are no choice of design."""
-    best: list[Row]
-    """The best case for each setting of those, where there is a choice."""
+    sets: list[list[Row]]
+    """The cases of each setting of those, where there is a choice. The best is first."""
     in_grade_tonnes: bool
+    slopes: list[list[str]]
+    """The choices along which NPV rises or falls. Each is a key of numbers, with those that go
+    with it. A cut-off is first, and then a mining rate."""
 
     def sentences(self, keys: Sequence[str], titles: Mapping[str, str] | None = None) -> list[str]:
         """Name the best cases, and say which cannot be compared. `titles` stand for the keys."""
@@ -83,49 +103,96 @@ class Ranking(NamedTuple):
             why = "the same stopes have another value in each"
             if self.in_grade_tonnes and any("cutoff" in key for key in self.assumed):
                 why = "the value is in grade-tonnes above each case's own cut-off"
-            found.append(f"Cases that differ in {differing} cannot be ranked by value: {why}.")
+            by = "NPV" if self.merit == "npv" else "value"
+            found.append(f"Cases that differ in {differing} cannot be ranked by {by}: {why}.")
         chosen = [key for key in keys if key not in self.assumed]
-        for row in self.best[:MOST_NAMED]:
-            lead = f"With {setting(row, self.assumed)}, the" if self.assumed else "The"
-            amount = with_unit(whole(row[self.merit]), row.get("value_unit") or "")
-            merit = self.merit.replace("_", " ")
-            found.append(f"{lead} greatest {merit} is at {setting(row, chosen)}: {amount}.")
-        if len(self.best) > MOST_NAMED:
-            found.append(f"The table has the other {len(self.best) - MOST_NAMED:,} settings.")
+        for best, *others in self.sets[:MOST_NAMED]:
+            lead = f"With {setting(best, self.assumed)}, the" if self.assumed else "The"
+            amount = with_unit(whole(best[self.merit]), best.get("value_unit") or "")
+            merit = MERITS[self.merit] + (", the top of the hill," if self.slopes[1:] else "")
+            found.append(f"{lead} greatest {merit} is at {setting(best, chosen)}: {amount}.")
+            if self.merit == "npv":
+                found += self._edges(best, names)
+                found += too_close(best["npv"], [(setting(row, chosen), row) for row in others])
+        if len(self.sets) > MOST_NAMED:
+            found.append(f"The table has the other {len(self.sets) - MOST_NAMED:,} settings.")
         return found
 
+    def hills(self, keys: Sequence[str]) -> dict[str, Any] | None:
+        """Return what the page needs to draw NPV over two choices, for each setting of the rest."""
+        if len(self.slopes) < 2:
+            return None
+        across, up = self.slopes[:2]
+        others = [key for key in keys if key not in (*across, *up)]
+        valued = [number for number, row in enumerate(self.rows) if row["npv"] is not None]
+        sets = _grouped(self.rows, valued, others)
+        return {
+            "x": across[0],
+            "y": up[0],
+            "others": others,
+            "sets": sets[:MOST_NAMED],
+            "left_out": len(sets[MOST_NAMED:]),
+        }
 
-def ranking(rows: Sequence[Row], keys: Sequence[str]) -> Ranking:
-    """Return the best case among each set whose values can be compared."""
+    def _edges(self, best: Row, names: Mapping[str, str]) -> Iterator[str]:
+        """Say where a greater NPV may lie: beyond what was tried, or in a case with no result."""
+        alike = [row for row in self.rows if all(row[key] == best[key] for key in self.assumed)]
+        beyond = []
+        for key, *_ in self.slopes:
+            tried = [row[key] for row in alike]
+            if best[key] == max(tried):
+                beyond.append(f"a higher {_mid_sentence(names[key])}")
+            elif best[key] == min(tried) and best[key] != 0:
+                beyond.append(f"a lower {_mid_sentence(names[key])}")
+        if beyond:
+            yield f"That is on the edge of what was tried. Try {' and '.join(beyond)}."
+        if missing := sum(row.get("npv") is None for row in alike):
+            yield f"Of its {len(alike):,} cases, {missing:,} gave no NPV, and may hide a greater one."
+
+
+def ranking(
+    rows: Sequence[Row], keys: Sequence[str], together: Sequence[Sequence[str]] = ()
+) -> Ranking:
+    """Return the best case among each set whose values can be compared.
+
+    The keys of each group in `together` were varied as one.
+    """
     valued = [row for row in rows if row.get("value") is not None]
-    has_net_value = bool(valued) and all(row.get("net_value") is not None for row in valued)
-    merit = "net_value" if has_net_value else "value"
+    shared = (name for name in MERITS if all(row.get(name) is not None for row in valued))
+    merit = next(shared) if valued else "value"
     in_grade_tonnes = any(row.get("value_unit") == GRADE_TONNES for row in valued)
-    assumed = [
-        key
-        for key in keys
-        if _sets_worth(key, in_grade_tonnes) and len({str(row[key]) for row in valued}) > 1
+    assumed, slopes = [], []
+    for axis in axes_of(keys, together):
+        differing = [key for key in axis if len({str(row[key]) for row in valued}) > 1]
+        if _is_assumed(differing, in_grade_tonnes):
+            assumed += differing
+        elif merit == "npv" and axis[0] in differing and _is_slope(axis[0], rows):
+            slopes.append(axis)
+    slopes.sort(key=lambda axis: [not axis[0].endswith(end) for end in HILL_KEYS])
+    sets = [
+        sorted((valued[at] for at in own), key=lambda row: -row[merit])
+        for own in _grouped(valued, range(len(valued)), assumed)
     ]
-    sets = _grouped(valued, range(len(valued)), assumed)
-    best = [max((valued[at] for at in own), key=lambda row: row[merit]) for own in sets]
     has_choice = not assumed or len(sets) < len(valued)
-    return Ranking(merit, assumed, best if has_choice else [], in_grade_tonnes)
+    return Ranking(rows, merit, assumed, sets if has_choice else [], in_grade_tonnes, slopes)
 
 
-def _sets_worth(key: str, in_grade_tonnes: bool) -> bool:
-    """Whether a key is a price, a cost or a part of the model, or a table that may hold one."""
-    words = _within_zone(key)
-    if words[:2] == ["economics", "cutoff"]:
-        return in_grade_tonnes  # Beside money, a cut-off is a choice like any other.
-    is_whole_table = words in ([], ["zones"], ["access"], ["drives"])
-    is_given = words[0] in ("economics", "model", "mined")
-    return is_whole_table or is_given or words[-1].endswith("cost")
+def axes_of(keys: Sequence[str], together: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Return the keys in the groups that vary as one. Most are alone."""
+    groups = {key: tuple(group) for group in together for key in group}
+    return [list(axis) for axis in dict.fromkeys(groups.get(key, (key,)) for key in keys)]
 
 
-def _within_zone(key: str) -> list[str]:
-    """Return the words of a dotted key, without any that pick a zone."""
-    words = key.split(".")
-    return words[2:] if words[0] == "zones" and len(words) > 1 else words
+def _is_assumed(keys: Sequence[str], in_grade_tonnes: bool) -> bool:
+    """Whether keys that vary as one are no choice. A choice may bring costs of its own."""
+    given = [key for key in keys if sets_worth(key, in_grade_tonnes)]
+    return given == keys or not all(key.endswith(FOLLOW_A_CHOICE) for key in given)
+
+
+def _is_slope(key: str, rows: Sequence[Row]) -> bool:
+    """Whether a key is a number of the mine's design, and not of the search."""
+    is_of_search = key.startswith("optimizer.") or key.endswith((".time_limit", ".gap"))
+    return not is_of_search and all(type(row[key]) in (int, float) for row in rows)
 
 
 def _grouped(rows: Sequence[Row], numbers: Sequence[int], keys: Sequence[str]) -> list[list[int]]:
@@ -138,7 +205,7 @@ def _grouped(rows: Sequence[Row], numbers: Sequence[int], keys: Sequence[str]) -
 
 def key_title(key: str, plan: Plan | None) -> str:
     """Return a heading such as "AU price (USD/oz)" for a dotted key. `plan` is any case's."""
-    words = _within_zone(key)
+    words = within_zone(key)
     if plan is None or len(words) < 2:
         return key
     zone = ""
@@ -148,7 +215,7 @@ def key_title(key: str, plan: Plan | None) -> str:
     economics, last = plan.economics, words[-1]
     money = economics.currency or "money"
     unit = next((unit for unit, ends in KEY_UNITS.items() if last in ends.split()), "")
-    unit = unit.format(money=money).replace("money/", "per ").removeprefix("money")
+    unit = unit.format(money=money).replace("money/", "per ").removeprefix("money").strip()
     if words[:2] == ["economics", "metals"] and len(words) > 3:
         metal = economics.metals[int(words[2])]
         title = " ".join([metal.name, *words[3:]]).replace("_", " ")
@@ -158,6 +225,8 @@ def key_title(key: str, plan: Plan | None) -> str:
         field = economics.cutoff.field
         title = f"{field} cut-off"
         unit = economics.unit_after(field).strip() or str(plan.report.fields.get(field) or "")
+    elif words == ["schedule", "ore_tonnes"]:
+        title = "Mining rate"
     elif words[:2] == ["stopes", "pillars"] and len(words) == 3:
         title = as_title(f"{last} pillar")
     elif words[0] in ("constraints", "steps") and len(words) > 2:
@@ -170,7 +239,11 @@ def key_title(key: str, plan: Plan | None) -> str:
 
 
 def ground_of(
-    rows: Sequence[Row], keys: Sequence[str], plan: Plan, zones_of: Callable[[int], Sequence[Any]]
+    rows: Sequence[Row],
+    keys: Sequence[str],
+    plan: Plan,
+    zones_of: Callable[[int], Sequence[Any]],
+    together: Sequence[Sequence[str]] = (),
 ) -> dict[str, Any] | None:
     """Return what the page needs to draw the hardest case that still mines each piece of ground.
 
@@ -186,7 +259,8 @@ def ground_of(
     unit = plan.report.length_unit
     drawn = []
     room = MOST_DRAWN
-    for numbers in _grouped(rows, valued, [other for other in keys if other != key]):
+    others = [other for axis in axes_of(keys, together) if key not in axis for other in axis]
+    for numbers in _grouped(rows, valued, others):
         count = sum(rows[number]["stopes"] for number in numbers)
         if count <= room:  # A set with a case left out would show the wrong case on its ground.
             room -= count
@@ -204,6 +278,7 @@ def ground_of(
         "title": f"{'Lowest' if falls else 'Highest'} {_mid_sentence(key_title(key, plan))} at "
         "which the ground is still mined",
         "key": key,
+        "others": others,
         "end": "lowest" if falls else "highest",
         "unit": unit.replace("us_", "US "),
         "sets": drawn,
@@ -217,7 +292,7 @@ def _ordered_key(rows: Sequence[Row], keys: Sequence[str]) -> str | None:
     ordered = [
         key
         for key in keys
-        if _within_zone(key)[:1] == ["economics"]
+        if within_zone(key)[:1] == ["economics"]
         and key.rpartition(".")[2] in (*HARDER_WHEN_LOWER, *HARDER_WHEN_HIGHER)
         and all(isinstance(row[key], int | float) for row in rows)
         and len({row[key] for row in rows}) > 1

@@ -20,7 +20,7 @@ from geostope.plan.schema import Plan
 from geostope.plugins.step import as_title
 from geostope.problem.search import gap_between
 from geostope.report import content, sheets
-from geostope.report.cases import Held, key_title, ranking
+from geostope.report.cases import Held, axes_of, key_title, ranking
 from geostope.report.projections import projections
 from geostope.results import display
 from geostope.results.difference import sheets as difference_sheets
@@ -124,8 +124,9 @@ def sweep_page(
     tonnes: str,
     held: Held | None,
     ground: Mapping[str, Any] | None,
+    together: Sequence[Sequence[str]],
 ) -> str:
-    """Return the report of a sweep. Cases are ranked by their net value if all have one."""
+    """Return the report of a sweep. Cases are ranked by NPV, or else by net value or value."""
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name) for row in rows] for name in names}
     for name in names:
@@ -136,16 +137,18 @@ def sweep_page(
             del columns[f"{name}_unit"]  # The heading has it.
     titles = {name: as_title(name) for name in columns} | dict(titles)
     titles |= {key: key_title(key, plan) for key in keys}
-    ranked = ranking(rows, keys)
+    ranked = ranking(rows, keys, together)
     plotted = [row for row in rows if row.get("value") is not None]
     data: dict[str, Any] = {"columns": columns, "keys": list(keys), "metals": list(metals.items())}
     data |= {"merit": ranked.merit, "titles": titles, "classes": classes, "ground": ground}
-    data["tonnes"] = tonnes
+    data |= {"tonnes": tonnes, "axes": axes_of(keys, together), "hills": ranked.hills(keys)}
     return _page(
         "sweep",
         data,
         merit=ranked.merit,
         tonnes=tonnes,
+        axes=data["axes"],
+        hills=data["hills"],
         verdict=ranked.sentences(keys, titles),
         titles=titles,
         held=held,

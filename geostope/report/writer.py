@@ -59,6 +59,7 @@ def write_sweep(
     tonnes: str = "tonnes",
     held: Held | None = None,
     ground: Mapping[str, Any] | None = None,
+    together: Sequence[Sequence[str]] = (),
 ) -> None:
     """Write sweep.csv's rows as a table, with plots of value and tonnes against each varied key.
 
@@ -66,12 +67,23 @@ def write_sweep(
     `metals` are more columns to plot, with their titles. `plan` is that of any case, of which the
     page lists the keys that are not varied. `warnings` are those of all cases. `titles` are the
     headings of the figures' columns, `classes` are the statement's columns, `tonnes` is the column
-    of tonnes to plot, and `ground` is from `ground_of`.
+    of tonnes to plot, and `ground` is from `ground_of`. The keys of each group in `together` were
+    varied as one.
     """
     from geostope.report.pages import sweep_page
 
     page = sweep_page(
-        rows, keys, metals or {}, plan, warnings, titles or {}, classes, tonnes, held, ground
+        rows,
+        keys,
+        metals or {},
+        plan,
+        warnings,
+        titles or {},
+        classes,
+        tonnes,
+        held,
+        ground,
+        together,
     )
     path.write_text(page, encoding="utf-8")
 

@@ -16,6 +16,7 @@ from geostope.errors import InputError
 from geostope.formats.layouts.stope_table import read_stope_table
 from geostope.machine.result_folder import save_results
 from geostope.plugins.writing import RESULT_FILES
+from geostope.results.ranking import npv_columns
 
 FIGURES = ("value", "upper_bound", "gap", "stopes", "tonnes")
 
@@ -98,7 +99,7 @@ def _read_summary(content: bytes) -> Result:
     result["statement"] = summary.get("statement")
     result["has_design"] = bool(summary.get("design"))
     result["has_development"] = "development_ore" in (summary.get("reconciliation") or {})
-    result |= _own_figures(summary)
+    result |= _own_figures(summary) | npv_columns(summary.get("schedule"))
     if access := summary.get("access"):
         result |= {key: access[key.removeprefix("access_")] for key in ACCESS_FIGURES}
     if summary.get("costs"):  # Other steps than access may spend money too.
@@ -131,8 +132,8 @@ def _delivered_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_better(first: Result, second: Result) -> bool:
-    """Prefer the higher net value, then the search that finished, then the tighter bound."""
-    one, other = (each["net_value" if "net_value" in each else "value"] for each in (first, second))
+    """Prefer the higher NPV or net value, then the search that finished, then the tighter bound."""
+    one, other = (at.get("npv", at.get("net_value", at["value"])) for at in (first, second))
     if not math.isclose(one, other, rel_tol=SAME_VALUE):
         return bool(one > other)
     if first["status"] != second["status"]:
@@ -141,4 +142,5 @@ def _is_better(first: Result, second: Result) -> bool:
 
 
 def _bound(result: Result) -> float:
-    return math.inf if result["upper_bound"] is None else float(result["upper_bound"])
+    bound = result.get("npv_bound", result["upper_bound"])
+    return math.inf if bound is None else float(bound)

@@ -1,6 +1,7 @@
 """A sweep: which cases it has, which must still run, and the table of their results."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any
 
 from geostope.blocks.model import BlockModel
 from geostope.blocks.read_options import ReadOptions
-from geostope.errors import InputError, log, log_warnings
+from geostope.errors import InputError, log, log_warnings, suggest
 from geostope.formats.csv_writing import save_study
 from geostope.jobs.sweep.case import Case, Outcome
 from geostope.jobs.sweep.hold import Hold
@@ -26,7 +27,7 @@ from geostope.plan.schema import Plan
 from geostope.plugins.reading import model_of
 from geostope.plugins.registry import Plugins
 from geostope.plugins.writing import RUN_FILES, plan_inputs
-from geostope.report.cases import Held, ground_of
+from geostope.report.cases import Held, axes_of, ground_of
 from geostope.report.writer import write_sweep
 
 MOST_CASES = 100_000
@@ -44,6 +45,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]],
     out: str | PathLike[str],
     *,
+    together: Sequence[Sequence[str]] = (),
     hold: bool = False,
     changes: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
@@ -61,6 +63,9 @@ def sweep(
         The values to combine, by dotted key, as in ``{"economics.cutoff.grade": [2, 3, 4]}``.
     out : path
         The sweep's folder.
+    together : list of list of str, optional
+        Groups of keys of `vary` that go through their values side by side, and are not combined, as
+        in ``[["schedule.ore_tonnes", "schedule.fixed_cost"]]``.
     hold : bool
         Whether to hold every case to the first one's strike, sections and levels.
     changes : dict, optional
@@ -83,7 +88,9 @@ def sweep(
     if isinstance(plan, Plan):
         raise InputError("sweep takes a plan's file. Give its path, and any `changes` by key.")
     varied = {key: _as_values(key, values) for key, values in vary.items()}
-    study = Sweep(Path(plan), changes or {}, varied, Path(out), hold=hold, report=report)
+    study = Sweep(
+        Path(plan), changes or {}, varied, Path(out), together=together, hold=hold, report=report
+    )
     try:
         study.run(scheduler, lambda ended: None)
     except KeyboardInterrupt:
@@ -112,6 +119,48 @@ def require_distinct(keys: Sequence[str]) -> None:
             )
 
 
+def _settings(
+    varied: Mapping[str, Sequence[Any]], together: Sequence[Sequence[str]]
+) -> list[dict[str, Any]]:
+    """Return each case's values of the varied keys: all combinations, but within `together`."""
+    require_distinct(list(varied))
+    for group in together:
+        _require_in_step(group, varied)
+    for key, count in Counter(key for group in together for key in group).items():
+        if count > 1:
+            raise InputError(
+                f"--together names {key} twice. List all that go with it in one group."
+            )
+    axes = axes_of(list(varied), together)
+    count = math.prod(len(varied[axis[0]]) for axis in axes)
+    if count > MOST_CASES:
+        raise InputError(
+            f"That is {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Vary fewer values."
+        )
+    axis_of = {key: number for number, axis in enumerate(axes) for key in axis}
+    return [
+        {key: values[places[axis_of[key]]] for key, values in varied.items()}
+        for places in product(*(range(len(varied[axis[0]])) for axis in axes))
+    ]
+
+
+def _require_in_step(group: Sequence[str], varied: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse keys that cannot go through their values side by side."""
+    if isinstance(group, str) or len(group) < 2:
+        raise InputError(
+            "--together needs two keys or more, as in schedule.ore_tonnes,schedule.fixed_cost. In "
+            "Python, give a list of such lists."
+        )
+    for key in group:
+        if key not in varied:
+            raise InputError(
+                f"--together names {key}, which has no --vary. {suggest(key, list(varied))}"
+            )
+    if len({len(varied[key]) for key in group}) > 1:
+        counts = " and ".join(f"{key} has {len(varied[key])}" for key in group)
+        raise InputError(f"Keys that vary together need as many values each, but {counts}.")
+
+
 class Sweep:
     """The cases of a study, and their results so far.
 
@@ -128,6 +177,8 @@ class Sweep:
         The values to combine, by dotted key.
     folder : Path
         The sweep's folder.
+    together : sequence of sequence of str
+        Groups of varied keys that are not combined, but go through their values side by side.
     hold : bool
         Whether to hold every case to the strike, sections and levels of the first.
     report : bool
@@ -152,21 +203,15 @@ class Sweep:
         varied: Mapping[str, Sequence[Any]],
         folder: Path,
         *,
+        together: Sequence[Sequence[str]] = (),
         hold: bool = False,
         report: bool = True,
     ) -> None:
-        require_distinct(list(varied))
-        count = math.prod(len(values) for values in varied.values())
-        if count > MOST_CASES:
-            raise InputError(
-                f"That is {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Vary fewer "
-                "values."
-            )
         self.folder = folder
         self.files = ["sweep.csv", REPORT] if report else ["sweep.csv"]
         self.keys = list(varied)
-        combinations = product(*varied.values())
-        self.settings = [dict(zip(varied, values, strict=True)) for values in combinations]
+        self.together = together
+        self.settings = _settings(varied, together)
         self.inputs = {plan_file}
         self.unsaved = 0
         self._plugins = Plugins()
@@ -291,7 +336,7 @@ class Sweep:
             return load_zones(self._store / table.rows[number]["case"])
 
         try:
-            ground = ground_of(table.rows, self.keys, self.plan, zones_of)
+            ground = ground_of(table.rows, self.keys, self.plan, zones_of, self.together)
         except InputError as error:  # The table is still right, as it comes from the summaries.
             log.warning(str(error))
             ground, warnings = None, [*warnings, str(error)]
@@ -307,6 +352,7 @@ class Sweep:
             tonnes=table.tonnes,
             held=self.held,
             ground=ground,
+            together=self.together,
         )
 
     def _in_words(self, number: int) -> str:

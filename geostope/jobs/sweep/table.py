@@ -8,6 +8,7 @@ from geostope.economics.grades import GRADE_TONNES
 from geostope.jobs.sweep.store import ACCESS_FIGURES, FIGURES, OWN_FIGURES, Result
 from geostope.results.display import titled
 from geostope.results.figures import DESIGN_UNIT, with_unused_name
+from geostope.results.ranking import NPV_COLUMNS
 
 CLOSING_COLUMNS = ("status", "case", "message")
 
@@ -16,6 +17,8 @@ MONEY_TITLES = {
     "upper_bound": "Upper bound",
     "net_value": "Net value",
     "net_bound": "Bound on net value",
+    "npv": "NPV",
+    "npv_bound": "Bound on NPV",
     "access_cost": "Cost of access",
     "revenue": "Revenue",
     "cost": "Cost",
@@ -24,6 +27,7 @@ MONEY_TITLES = {
 OTHER_TITLES = {
     "tonnes": "In place (t)",
     "delivered_tonnes": "Delivered (t)",
+    "npv_gap": "Gap of NPV",
     "dropped": "Stopes dropped",
     "optimizer_value": "Optimizer's value",
     "optimizer_bound": "Optimizer's bound",
@@ -62,6 +66,8 @@ def case_table(
     has_development = any(each.get("has_development") for each in results)
     titles = _titles(results, units.value, has_development)
     columns |= {key: [each.get(key) for each in results] for key in FIGURES}
+    if any("npv" in each for each in results):
+        columns |= {key: [each.get(key) for each in results] for key in NPV_COLUMNS}
     if has_access or any("net_value" in each for each in results):
         columns["net_value"] = [each.get("net_value", each.get("value")) for each in results]
     if has_access:

@@ -83,8 +83,7 @@ function levelMiddles() {
 
 function showGround() {
   const steep = ground.zones.filter((zone) => !zone.flat);
-  const others = keys.filter((key) => key !== ground.key);
-  const setting = ([row]) => others.map((at) => `${titles[at]} = ${columns[at][row]}`).join(", ");
+  const setting = ([row]) => settingOf(row, ground.others);
   const middles = levelMiddles();
   const setMenu = groundMenu("Cases with", ground.sets.map(setting));
   const zoneMenu = groundMenu("Long section of", steep.map((zone) => zone.name));

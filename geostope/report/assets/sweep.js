@@ -1,8 +1,11 @@
 "use strict";
 // The sweep's page: value, tonnes and metal against each key, a line for each other setting.
 
-const { columns, keys, merit, titles, classes } = data;
+const { columns, keys, axes, hills, merit, titles, classes } = data;
 const ROWS_PER_PAGE = 50;
+// On a hill of more cases than this, only the top has its NPV beside it.
+const MOST_LABELED = 100;
+const GAPS = ["gap", "optimizer_gap", "npv_gap"];
 // Each plotted column, with its title and the start of its charts' ids.
 const FIGURES = new Map([
   [merit, { title: titles[merit], id: "value" }],
@@ -17,10 +20,13 @@ const LINE_COLORS = COLORS.map((color) => (color === RED ? "#2aa5b8" : color));
 const plotted = range(columns.value?.length ?? 0).filter((row) => columns.value[row] !== null);
 const wasStopped = (row) => columns.status?.[row] === "time_limit";
 
-// Returns the settings of a case other than one key's, which name the line that the case is on.
+function settingOf(row, names) {
+  return names.map((key) => `${titles[key]} = ${columns[key][row]}`).join(", ");
+}
+
+// Returns the settings of a case that do not go with one key, which name the line that it is on.
 function otherSettings(row, key) {
-  const others = keys.filter((other) => other !== key);
-  return others.map((other) => escaped(`${titles[other]} = ${columns[other][row]}`)).join(", ");
+  return escaped(settingOf(row, axes.filter((own) => !own.includes(key)).flat()));
 }
 
 function hoverText(name, row) {
@@ -85,9 +91,62 @@ function drawSensitivity(key, place, figure) {
   });
 }
 
+// Draws the NPV of some cases over two keys, with a star on the top.
+function drawHill(rows, place) {
+  const { npv } = columns;
+  const [xs, ys] = [hills.x, hills.y].map((key) => [...new Set(columns[key])].sort((a, b) => a - b));
+  const top = rows.reduce((best, row) => (npv[row] > npv[best] ? row : best));
+  const isAt = (row, x, y) => columns[hills.x][row] === x && columns[hills.y][row] === y;
+  const short = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
+  const contours = {
+    type: "contour",
+    x: xs,
+    y: ys,
+    z: ys.map((y) => xs.map((x) => npv[rows.find((row) => isAt(row, x, y))] ?? null)),
+    colorscale: [[0, "#f7f9fb"], [0.6, "#cfe3f5"], [1, "#6aa6d8"]],
+    colorbar: { title: { text: escaped(titles.npv), side: "right" }, thickness: 14 },
+    line: { color: "#fff", width: 1 },
+    ncontours: 20,
+    connectgaps: false,
+    hoverinfo: "skip",
+  };
+  const described = (row) => [
+    ...keys.map((key) => escaped(settingOf(row, [key]))),
+    `${escaped(titles.npv)} = ${numberFormat(0)(npv[row])}`,
+  ];
+  const cases = {
+    type: "scatter",
+    mode: "markers+text",
+    x: rows.map((row) => columns[hills.x][row]),
+    y: rows.map((row) => columns[hills.y][row]),
+    text: rows.map((row) => (row === top || rows.length <= MOST_LABELED ? short.format(npv[row]) : "")),
+    textposition: "top center",
+    marker: {
+      symbol: rows.map((row) => (row === top ? "star" : "circle")),
+      size: rows.map((row) => (row === top ? 18 : 7)),
+      color: rows.map((row) => (wasStopped(row) ? RED : INK)),
+      opacity: 1,
+    },
+    hovertext: rows.map((row) => hoverText(described(row).join("<br>"), row)),
+    hoverinfo: "text",
+  };
+  // The margin keeps the outer cases and their labels on the plot.
+  const ticks = (values) => {
+    const margin = 0.08 * (values.at(-1) - values[0]);
+    const range = [values[0] - margin, values.at(-1) + margin];
+    return { tickvals: values, tickformat: ",~f", range, showgrid: false };
+  };
+  draw(`hill-${place}`, [contours, cases], {
+    title: { text: escaped(settingOf(top, hills.others)), font: { size: 13 } },
+    xaxis: axis(titles[hills.x], ticks(xs)),
+    yaxis: axis(titles[hills.y], ticks(ys)),
+    showlegend: false,
+  });
+}
+
 function formatOf(name, values) {
   if (keys.includes(name)) return String;
-  return ["gap", "optimizer_gap"].includes(name) ? numberFormat(3, "percent") : formatFor(values);
+  return GAPS.includes(name) ? numberFormat(3, "percent") : formatFor(values);
 }
 
 function showTable(id, names) {
@@ -101,8 +160,9 @@ function showTable(id, names) {
 
 if (plotted.length) {
   for (const figure of FIGURES.keys()) {
-    keys.forEach((key, place) => drawSensitivity(key, place, figure));
+    axes.forEach(([key], place) => drawSensitivity(key, place, figure));
   }
 }
+hills?.sets.forEach(drawHill);
 showTable("cases", Object.keys(columns).filter((name) => !classes.includes(name)));
 if (classes.length) showTable("classes", [...keys, ...classes]);
