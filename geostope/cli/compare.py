@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from geostope.jobs.compare import Entry
 
 FIGURES = {
+    "npv": ("NPV", "z,.0f"),
+    "npv_gap": ("Gap of NPV", ".3%"),
     "net_value": ("Net value", "z,.0f"),
     "value": ("Value", "z,.0f"),
     "stopes": ("Stopes", ","),
@@ -50,6 +52,7 @@ def compare(
     from geostope.plugins.writing import plan_inputs
     from geostope.report.writer import write_comparison
     from geostope.results.figures import DESIGN_UNIT
+    from geostope.results.ranking import close_rivals
 
     plan = read_plan(plan_file, settings)
     plugins = Plugins()
@@ -78,6 +81,7 @@ def compare(
     notes = [(entry.optimizer, entry.note) for entry in entries if entry.note]
     if best.design:
         notes.append(("Design value", f"is what the optimizers maximize: {DESIGN_UNIT}"))
+    notes += [("NPV", sentence) for sentence in close_rivals(layouts)]
     print_table([*notes, ("Written", f"{folder}: {', '.join(names)}")])
 
 

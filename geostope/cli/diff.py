@@ -64,7 +64,8 @@ def diff(
     print()
     names = ", ".join(path.name for path in written)
     warnings = [("Warning", warning) for warning in difference.warnings]
-    print_table([("Written", f"{folder}: {names}"), *warnings])
+    verdict = [("NPV", difference.ranking["verdict"])] if difference.ranking else []
+    print_table([*verdict, ("Written", f"{folder}: {names}"), *warnings])
 
 
 def _read(label: str, path: Path, plan: Path | None, model: Path | None) -> "Layout | Path":

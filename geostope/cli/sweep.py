@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from geostope.jobs.sweep.table import CaseTable
 
 FIGURE_FORMATS = {
+    "npv": "z,.0f",
+    "npv_gap": ".3%",
+    "periods": ",",
     "net_value": "z,.0f",
     "value": "z,.0f",
     "gap": ".3%",
@@ -38,6 +41,12 @@ COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[{]*[\]}])")
 VaryOption = Annotated[
     list[str],
     typer.Option(metavar="KEY=A,B,C", help="A key and its values. Repeat it to combine keys."),
+]
+TogetherOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY,KEY", help="Pair these varied keys' values, and do not combine them."
+    ),
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
@@ -56,6 +65,7 @@ def sweep(
     settings: SetOption = None,
     no_report: ReportOption = False,
     hold: HoldOption = False,
+    together: TogetherOption = None,
 ) -> None:
     """Run one case for each combination of values. Run it again to resume."""
     from geostope.jobs.sweep.study import Sweep
@@ -63,7 +73,10 @@ def sweep(
     varied = _read_varied(vary)
     folder = out or Path(f"{plan_file.stem}-sweep")
     fixed = read_settings(settings)
-    study = Sweep(plan_file, fixed, varied, folder, hold=hold, report=not no_report)
+    groups = [[key.strip() for key in text.split(",")] for text in together or ()]
+    study = Sweep(
+        plan_file, fixed, varied, folder, together=groups, hold=hold, report=not no_report
+    )
 
     interrupted = False
     try:
@@ -139,7 +152,7 @@ def _print_cases(table: "CaseTable", study: "Sweep") -> None:
         status = "time_limit *" if row["status"] == "time_limit" else row["status"]
         lines.append([*(str(row[key]) for key in keys), *figures.values(), status])
     print_table(lines, [*keys, *formats, *metals.values(), "status"])
-    for sentence in ranking(rows, keys).sentences(keys):
+    for sentence in ranking(rows, keys, study.together).sentences(keys):
         print(sentence)
     if study.held:
         print(study.held.sentence)

@@ -16,6 +16,7 @@ from geostope.plugins.registry import Plugins
 from geostope.problem.optimizer import Optimizer
 from geostope.problem.search import Listener, Search, gap_between
 from geostope.results.layout import Bound, Layout, comparable_value
+from geostope.results.ranking import npv_of
 
 SHORT_RUN = 2.0
 """Seconds. In a shorter run, loading libraries can take much of the time."""
@@ -58,6 +59,8 @@ class Entry:
             "gap": gap_between(layout.value, best_bound) if layout else None,
             "note": self.note,
         }
+        if layout:
+            row |= npv_of(layout)
         if layout and layout.costs:
             row["net_value"] = layout.net_value
         if layout and layout.design:
@@ -76,7 +79,8 @@ def compare(plan: Plan, plugins: Plugins, progress: Listener | None = None) -> l
     Returns
     -------
     list of Entry
-        One for each installed optimizer: the best net value first, and those with no layout last.
+        One for each installed optimizer: the best NPV or net value first, and those with no layout
+        last.
     """
     _require_known_options(plan, plugins)
     names = dict.fromkeys(plugin.name for plugin in plugins.classes("optimizer"))
@@ -193,7 +197,7 @@ def _solve_warm(run: Callable[[], Layout]) -> Layout:
     if first.status == "interrupted" or first.seconds > SHORT_RUN:
         return first
     second = run()
-    if second.status == "interrupted" and second.net_value < first.net_value:
+    if second.status == "interrupted" and comparable_value(second) < comparable_value(first):
         return replace(first, status=second.status)
     return second
 

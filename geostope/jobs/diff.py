@@ -32,6 +32,8 @@ class Difference(Comparison):
         stopes and drives. Each is measured in the model of the result that mines it.
     settings : list of dict
         Each `key` of the plans that differs, with its value in `a` and in `b`.
+    ranking : dict or None
+        With a schedule: which is `best` by NPV, "a" or "b" or None, and the `verdict` in words.
     warnings : list of str
     """
 

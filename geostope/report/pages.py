@@ -37,6 +37,7 @@ from geostope.results.inventory.sheets import (
     table_sheet,
 )
 from geostope.results.layout import Bound, Layout, comparable_value
+from geostope.results.ranking import close_rivals, npv_of
 
 MOST_VIOLATIONS = 200
 """A page lists no more broken rules than this."""
@@ -105,6 +106,8 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
         assumptions=assumptions(best),
         most_rows=MOST_INVENTORY_ROWS,
         rivals=rivals if is_comparison else [],
+        close_rivals=close_rivals([each for each, _ in rivals]),
+        npv_of=npv_of,
         best_bound=data["best_bound"],
         has_history=bool(data["searches"]),
         settings=list(_settings(summary["plan"])),
@@ -181,7 +184,7 @@ def difference_page(difference: Comparison) -> str:
 
 
 def _rank(rival: Rival) -> tuple[float, bool, bool]:
-    """Rank by net value. Of equal layouts, prefer one with a bound, and then its prover."""
+    """Rank by NPV or net value. Of equal layouts, prefer one with a bound, and then its prover."""
     proved_its_own = rival.layout.upper_bound is not None
     return comparable_value(rival.layout), rival.best_bound is not None, proved_its_own
 

@@ -475,8 +475,9 @@ class Bound(NamedTuple):
 
 
 def comparable_value(layout: Layout) -> float:
-    """Return a layout's net value without the digits that rounding decides."""
-    return float(f"{layout.net_value:.{COMPARED_DIGITS}g}")
+    """Return a layout's NPV, or else its net value, without the digits that rounding decides."""
+    merit = layout.net_value if layout.npv is None else layout.npv
+    return float(f"{merit:.{COMPARED_DIGITS}g}")
 
 
 class _LayoutInUnit(Layout):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from geostope.results.display import whole
+from geostope.results.layout import Layout
 
 SAME_NPV = 1e-9
 """Two NPVs that differ by less than this share are equal."""
@@ -17,6 +18,11 @@ DISCOUNTING = (["schedule"], ["schedule", "discount_rate"], ["schedule", "period
 def npv_columns(schedule: Mapping[str, Any] | None) -> dict[str, Any]:
     """Return a study's columns from a summary's `schedule`, or none if there is none."""
     return {name: schedule.get(key) for name, key in NPV_COLUMNS.items()} if schedule else {}
+
+
+def npv_of(layout: Layout) -> dict[str, Any]:
+    """Return a study's columns for a layout's schedule, or none if it has none."""
+    return {} if layout.npv is None else npv_columns(layout.summary()["schedule"])
 
 
 def sets_worth(key: str, in_grade_tonnes: bool = False) -> bool:
@@ -36,6 +42,14 @@ def within_zone(key: str) -> list[str]:
     """Return the words of a dotted key, without any that pick a zone."""
     words = key.split(".")
     return words[2:] if words[0] == "zones" and len(words) > 1 else words
+
+
+def close_rivals(layouts: Sequence[Layout]) -> list[str]:
+    """Say which optimizers' layouts might match the NPV of the first, which is the best."""
+    best, *others = layouts
+    if best.npv is None:
+        return []
+    return too_close(best.npv, [(at.optimizer, npv_of(at)) for at in others if at.npv is not None])
 
 
 def too_close(npv: float, others: Sequence[tuple[str, Mapping[str, Any]]]) -> list[str]:

@@ -1,5 +1,6 @@
 """Two results side by side, as plain data."""
 
+import math
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -7,11 +8,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from geostope.blocks.model import folded
+from geostope.errors import listing
 from geostope.options import settings_of
 from geostope.results.difference.rock import OwnRock
+from geostope.results.display import whole, with_unit
 from geostope.results.layout import Layout
+from geostope.results.ranking import SAME_NPV, sets_worth, too_close
 
-FIGURES = ("stopes", "value", "net_value", "delivered", "statement", "units")
+FIGURES = ("stopes", "value", "net_value", "delivered", "statement", "units", "schedule")
 """The keys of each result's summary that are compared."""
 CHECKSUM_LETTERS = 12
 
@@ -75,6 +79,24 @@ class Comparison:
         found += [f"B: {each}" for each in b if each not in a]
         return [*found, *self._cautions()]
 
+    @cached_property
+    def ranking(self) -> dict[str, Any] | None:
+        """Which is `best` by NPV, "a" or "b" or None, and the `verdict`. None with no schedule."""
+        a, b = (side.summary.get("schedule") for side in self.sides)
+        if not (a or b):
+            return None
+        if not (a and b):
+            return {"best": None, "verdict": f"Only {'A' if a else 'B'} has an NPV."}
+        if given := [each["key"] for each in self.settings if sets_worth(each["key"])]:
+            verdict = f"A and B cannot be ranked by NPV, as they differ in {listing(given)}."
+            return {"best": None, "verdict": verdict}
+        if math.isclose(a["npv"], b["npv"], rel_tol=SAME_NPV):
+            return {"best": None, "verdict": "A and B have the same NPV."}
+        (best, first), other = sorted({"A": a, "B": b}.items(), key=lambda at: -at[1]["npv"])
+        lead = with_unit(whole(abs(a["npv"] - b["npv"])), self.sides[0].summary["units"]["value"])
+        sentences = [f"{best} has the greater NPV, by {lead}.", *too_close(first["npv"], [other])]
+        return {"best": best.lower(), "verdict": " ".join(sentences)}
+
     def summary(self) -> dict[str, Any]:
         """Return all figures.
 
@@ -93,7 +115,7 @@ class Comparison:
             for key, side, rock in zip("ab", self.sides, self.rocks, strict=True)
         }
         changes = {"settings": self.settings, "gained": self.gained, "lost": self.lost}
-        return deepcopy({**sides, **changes, "warnings": self.warnings})
+        return deepcopy({**sides, **changes, "ranking": self.ranking, "warnings": self.warnings})
 
     def _cautions(self) -> Iterator[str]:
         a, b = (side.summary["units"] for side in self.sides)

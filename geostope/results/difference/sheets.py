@@ -106,10 +106,13 @@ def _classes(summary: Mapping[str, Any]) -> Iterator[tuple[str, Figures]]:
 def _totals(summary: Mapping[str, Any]) -> Figures:
     """Return what is delivered, how many stopes there are, and what all is worth."""
     unit = summary["units"]["value"]
-    return _figures(summary["delivered"], summary["units"]) | {
-        "Stopes": summary["stopes"],
-        titled("Net value", unit): summary["net_value"],
-    }
+    figures = _figures(summary["delivered"], summary["units"])
+    figures |= {"Stopes": summary["stopes"], titled("Net value", unit): summary["net_value"]}
+    if schedule := summary.get("schedule"):
+        figures[titled("NPV", unit)] = schedule["npv"]
+        figures[titled("Bound on NPV", unit)] = schedule["npv_bound"]
+        figures["Periods"] = schedule["periods"]
+    return figures
 
 
 def _in_place(own: OwnRock, totals: Mapping[str, Any]) -> Figures:
