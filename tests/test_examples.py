@@ -9,7 +9,7 @@ import pytest
 
 PAGE = (Path(__file__).parents[1] / "docs" / "examples.md").read_text(encoding="utf-8")
 EXAMPLES = {section.splitlines()[0]: section for section in PAGE.split("\n## ")[1:]}
-VARYING = ("Search", "Written")
+VARYING = re.compile(r"Search|Written|\d+ cases:")
 
 
 def block(section, language):
@@ -18,7 +18,7 @@ def block(section, language):
 
 def figures(text):
     """Return the words of each line that is the same in every run and at every width."""
-    lines = [line for line in text.splitlines() if not line.startswith(VARYING)]
+    lines = [line for line in text.splitlines() if not VARYING.match(line)]
     return [re.findall(r"[^\s─]+", line) for line in lines if line.strip(" ─")]
 
 
@@ -34,7 +34,7 @@ def is_part(part, whole):
 def test_an_example_prints_what_the_page_shows(title, command, monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
     section = EXAMPLES[title]
-    arguments = shlex.split(block(section, "sh"))[1:]
+    arguments = shlex.split(block(section, "sh").replace("\\\n", ""))[1:]
     assert command("example", "demo").status == 0
     plan = tomllib.loads(Path(arguments[1]).read_text(encoding="utf-8"))
     assert is_part(tomllib.loads(block(section, "toml")), plan)

@@ -6,6 +6,7 @@ python docs/scripts/examples.py
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,14 +18,15 @@ import numpy as np
 import pyvista
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from playwright.sync_api import sync_playwright
 
 import geostope
 
 DOCS = Path(__file__).parents[1]
-RUN = re.compile(r"```sh\n(geostope optimize [^\n]*)\n```\n\n```text\n(.*?)```", re.S)
+RUN = re.compile(r"```sh\n(geostope (?:optimize|sweep) [^`]*)\n```\n\n```text\n(.*?)```", re.S)
 """A command on the page, and the output below it."""
-VARYING = ("Search", "Written")
-"""The lines that hold a time or a path, which the page leaves out."""
+VARYING = re.compile(r"Search|Written|\d+ cases:")
+"""The starts of the lines that hold a time or a path, which the page leaves out."""
 INK, BLUE, PALE, GREEN = "#1f2933", "#4a90c9", "#cfe3f5", "#7cbf8e"
 OPENINGS = {"drives": "#b83280", "mined_voids": "#4b5260", "backfill": "#a39171"}
 
@@ -55,12 +57,12 @@ PICTURES = {
 def run(command: str, folder: Path) -> str:
     """Return what a command prints in a terminal of 100 columns, less the lines that vary."""
     printed = subprocess.check_output(
-        [sys.executable, "-m", *shlex.split(command)],
+        [sys.executable, "-m", *shlex.split(command.replace("\\\n", ""))],
         cwd=folder,
         env={**os.environ, "COLUMNS": "100", "PYTHONUTF8": "1"},
         encoding="utf-8",
     )
-    lines = [line.rstrip() for line in printed.splitlines() if not line.startswith(VARYING)]
+    lines = [line.rstrip() for line in printed.splitlines() if not VARYING.match(line)]
     return "\n".join(lines).strip() + "\n"
 
 
@@ -152,6 +154,15 @@ def draw(name: str, folder: Path) -> None:
     figure.savefig(DOCS / "images" / f"example_{name}.png", dpi=100)
 
 
+def draw_hill(folder: Path) -> None:
+    """Take the hill of value from its sweep's report."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1100, "height": 800})
+        page.goto((folder / "hill-sweep" / "report.html").as_uri())
+        page.locator("#hill-0").screenshot(path=DOCS / "images" / "example_hill.png")
+
+
 def main() -> None:
     """Rewrite the page and its pictures."""
     page = DOCS / "examples.md"
@@ -166,6 +177,7 @@ def main() -> None:
         page.write_text(RUN.sub(rerun, page.read_text("utf-8")), "utf-8")
         for name in PICTURES:
             draw(name, folder)
+        draw_hill(folder)
 
 
 if __name__ == "__main__":

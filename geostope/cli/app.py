@@ -18,6 +18,7 @@ SAMPLE_FILES = (
     "vein.toml",
     "vein_boxes.toml",
     "vein_cutoff.toml",
+    "hill.toml",
     "resource.toml",
     "lode.csv",
     "reef.omf",

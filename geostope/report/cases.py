@@ -147,7 +147,7 @@ class Ranking(NamedTuple):
         if beyond:
             yield f"That is on the edge of what was tried. Try {' and '.join(beyond)}."
         if missing := sum(row.get("npv") is None for row in alike):
-            yield f"A greater NPV may lie among the cases with no result: {missing} of {len(alike)}."
+            yield f"A greater NPV may lie in a case with no result ({missing} of {len(alike)})."
 
 
 def ranking(

@@ -59,6 +59,20 @@ def test_the_command_prints_and_writes_the_comparison(command, plan_file):
     assert "37.500%" in result.out
 
 
+def test_with_a_schedule_the_greatest_npv_is_first(command, plan_file):
+    """One stope of 10 pays a fixed cost of 6 once, and two of 8 pay it twice."""
+    schedule = "schedule={ore_tonnes=2, fixed_cost=6, discount_rate=0.25, gap=0}"
+    result = command("compare", plan_file, "--out", "here", "--set", schedule)
+    with (plan_file.parent / "here" / "compare.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if row["npv"]]
+    assert [float(rows[at]["value"]) for at in (0, -1)] == pytest.approx([10, 16])
+    assert [float(rows[at]["npv"]) for at in (0, -1)] == pytest.approx([4 * 0.8, 2 * 1.44])
+    assert "Gap of NPV" in result.out
+    text = text_of(plan_file.parent / "here" / "report.html")
+    assert f"best layout, from {rows[0]['optimizer']}. They are ranked by NPV." in text
+    assert "exact 3 0.000% 16 10.000%" in text
+
+
 def test_an_optimizer_that_cannot_meet_the_plan_says_why(command, plan_file):
     result = command("compare", plan_file, "--out", "here", "--set", "stopes.framework=free")
     with (plan_file.parent / "here" / "compare.csv").open(encoding="utf-8") as file:

@@ -426,6 +426,23 @@ def test_a_sweep_with_drives_and_a_cutoff_says_what_each_figure_holds(visit, tmp
     assert warning.startswith("In the case economics.cutoff.grade=1: ")
 
 
+def test_a_sweep_draws_the_hill_of_value_with_a_star_on_its_top(visit, tmp_path):
+    keys = ["schedule.ore_tonnes", "schedule.fixed_cost", "economics.cutoff.grade"]
+    cases = [(20, 7, 2, 50), (20, 7, 3, None), (10, 5, 2, 40), (10, 5, 3, 60)]
+    rows = [
+        dict(zip([*keys, "npv"], case, strict=True))
+        | {"npv_bound": case[-1], "value": case[-1] and 100 - case[-1], "tonnes": 1}
+        for case in cases
+    ]
+    write_sweep(rows, keys, tmp_path / "sweep.html", together=[keys[:2]])
+    page = visit(tmp_path / "sweep.html")
+    contours, points = page.evaluate("byId('hill-0').data")
+    assert [contours[axis] for axis in "xyz"] == [[2, 3], [10, 20], [[40, 60], [50, None]]]
+    top = points["marker"]["symbol"].index("star")
+    assert (points["x"][top], points["y"][top]) == (3, 10)
+    assert [line["y"] for line in page.evaluate("byId('value-0').data")] == [[40, 50], [60]]
+
+
 def test_a_sweep_marks_the_cases_that_ran_out_of_time(visit, tmp_path):
     keys = ["cost", "framework"]
     cases = [
