@@ -34,7 +34,7 @@ def is_part(part, whole):
 def test_an_example_prints_what_the_page_shows(title, command, monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
     section = EXAMPLES[title]
-    arguments = shlex.split(block(section, "sh").replace("\\\n", ""))[1:]
+    arguments = shlex.split(block(section, "sh"))[1:]
     assert command("example", "demo").status == 0
     plan = tomllib.loads(Path(arguments[1]).read_text(encoding="utf-8"))
     assert is_part(tomllib.loads(block(section, "toml")), plan)

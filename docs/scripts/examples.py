@@ -23,7 +23,7 @@ from playwright.sync_api import sync_playwright
 import geostope
 
 DOCS = Path(__file__).parents[1]
-RUN = re.compile(r"```sh\n(geostope (?:optimize|sweep) [^`]*)\n```\n\n```text\n(.*?)```", re.S)
+RUN = re.compile(r"```sh\n(geostope (?:optimize|sweep) [^\n]*)\n```\n\n```text\n(.*?)```", re.S)
 """A command on the page, and the output below it."""
 VARYING = re.compile(r"Search|Written|\d+ cases:")
 """The starts of the lines that hold a time or a path, which the page leaves out."""
@@ -57,7 +57,7 @@ PICTURES = {
 def run(command: str, folder: Path) -> str:
     """Return what a command prints in a terminal of 100 columns, less the lines that vary."""
     printed = subprocess.check_output(
-        [sys.executable, "-m", *shlex.split(command.replace("\\\n", ""))],
+        [sys.executable, "-m", *shlex.split(command)],
         cwd=folder,
         env={**os.environ, "COLUMNS": "100", "PYTHONUTF8": "1"},
         encoding="utf-8",

@@ -48,7 +48,7 @@ def test_a_sweep_of_cutoff_against_rate_names_the_top_of_the_hill(command, plan)
     varied = [f"{RATE}=1000,2000,3000", f"{CUTOFF}=40,20", f"{FIXED}=5000,10000,40000"]
     vary = [word for each in varied for word in ("--vary", each)]
     result = command("sweep", plan, *vary, "--together", f"{RATE}, {FIXED}", "--out", "hill")
-    with open("hill/sweep.csv", encoding="utf-8") as file:
+    with Path("hill/sweep.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     by_hand = [npv(85, 45), npv(85, 45, 15), npv(130), npv(130, 10), npv(100), npv(120)]
     assert [float(row["npv"]) for row in rows] == pytest.approx(by_hand)
