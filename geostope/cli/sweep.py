@@ -33,6 +33,7 @@ FIGURE_FORMATS = {
     "gap": ".3%",
     "optimizer_gap": ".3%",
     "stopes": ",",
+    "scheduled_tonnes": ",.0f",
     "delivered_tonnes": ",.0f",
 }
 

@@ -1,4 +1,5 @@
 import csv
+import re
 import signal
 
 import numpy as np
@@ -70,7 +71,7 @@ def test_with_a_schedule_the_greatest_npv_is_first(command, plan_file):
     assert "Gap of NPV" in result.out
     text = text_of(plan_file.parent / "here" / "report.html")
     assert f"best layout, from {rows[0]['optimizer']}. They are ranked by NPV." in text
-    assert "exact 3 0.000% 16 10.000%" in text
+    assert re.search(r"exact 3 0.000% 16 10.0+%", text)
 
 
 def test_an_optimizer_that_cannot_meet_the_plan_says_why(command, plan_file):

@@ -155,3 +155,14 @@ def test_diff_ranks_stored_results_by_npv(command, plan):
     assert faster["ranking"]["verdict"] in text_of(Path("diff/report.html"))
     patient = changed("c", "schedule.discount_rate=0.1")["ranking"]
     assert patient["best"] is None and "differ in schedule.discount_rate" in patient["verdict"]
+
+    overfull = geostope.read_layout("b", geostope.load_plan(plan))
+    ranked = geostope.diff("a", overfull).ranking
+    assert ranked["best"] is None and ranked["verdict"].startswith("B breaks rules")
+
+
+def test_what_schedules_leave_out_is_in_the_table_and_in_one_warning(plan, tmp_path, caplog):
+    rows = geostope.sweep(plan, {FIXED: [0, 30_000, 60_000]}, tmp_path / "out", report=False)
+    assert [row["scheduled_tonnes"] for row in rows] == pytest.approx([3000, 2000, 1000])
+    (warning,) = [each for each in caplog.messages if "leaves out" in each]
+    assert warning.startswith(f"In the case {FIXED}=30000 (and 1 more, with other figures): ")

@@ -1,6 +1,7 @@
 """A sweep: which cases it has, which must still run, and the table of their results."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -35,6 +36,9 @@ MOST_CASES = 100_000
 
 MOST_WARNINGS = 20
 """How many warnings, and how many failed cases, are logged."""
+
+FIGURE = re.compile(r"\b\d[\d,.]*\b")
+"""Warnings of several cases that differ only in such numbers are given once."""
 
 NOTABLE_LOSS = 0.01
 """A case that loses this share of its value by being held to its own stopes is warned of."""
@@ -302,15 +306,21 @@ class Sweep:
     def warnings(self) -> list[str]:
         """Return each distinct warning. One that only some cases give says which."""
         valued = sorted(number for number, result in self._results.items() if "value" in result)
-        givers: dict[str, list[int]] = {}
+        alike: dict[tuple[str, int], dict[int, str]] = {}
         for number in valued:
+            seen: Counter[str] = Counter()
             for text in dict.fromkeys(self._results[number]["warnings"]):
-                givers.setdefault(text, []).append(number)
+                wording = FIGURE.sub("", text)
+                seen[wording] += 1  # Two of one case are two warnings, however alike.
+                alike.setdefault((wording, seen[wording]), {})[number] = text
         texts = list(dict.fromkeys(self._hold_warnings()))
-        for text, (first, *others) in givers.items():
-            more = f" and {len(others):,} more" if others else ""
-            in_all = 1 + len(others) == len(valued)
-            texts.append(text if in_all else f"In the case {self._in_words(first)}{more}: {text}")
+        for by_case in alike.values():
+            (first, text), *others = by_case.items()
+            differs = len({*by_case.values()}) > 1
+            if differs or len(by_case) < len(valued):
+                more = f" (and {len(others):,} more{', with other figures' * differs})"
+                text = f"In the case {self._in_words(first)}{more if others else ''}: {text}"
+            texts.append(text)
         return texts
 
     def _hold_warnings(self) -> Iterator[str]:

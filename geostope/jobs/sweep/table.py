@@ -28,6 +28,7 @@ OTHER_TITLES = {
     "tonnes": "In place (t)",
     "delivered_tonnes": "Delivered (t)",
     "npv_gap": "Gap of NPV",
+    "scheduled_tonnes": "Scheduled (t)",
     "dropped": "Stopes dropped",
     "optimizer_value": "Optimizer's value",
     "optimizer_bound": "Optimizer's bound",

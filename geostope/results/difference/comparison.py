@@ -90,6 +90,10 @@ class Comparison:
         if given := [each["key"] for each in self.settings if sets_worth(each["key"])]:
             verdict = f"A and B cannot be ranked by NPV, as they differ in {listing(given)}."
             return {"best": None, "verdict": verdict}
+        for label, side in zip("AB", self.sides, strict=True):
+            if side.layout.violations:
+                verdict = f"{label} breaks rules of its plan, so its NPV is not ranked."
+                return {"best": None, "verdict": f"{verdict} `geostope check` lists them."}
         if math.isclose(a["npv"], b["npv"], rel_tol=SAME_NPV):
             return {"best": None, "verdict": "A and B have the same NPV."}
         (best, first), other = sorted({"A": a, "B": b}.items(), key=lambda at: -at[1]["npv"])
