@@ -22,6 +22,16 @@ def figures(text):
     return [re.findall(r"[^\s─]+", line) for line in lines if line.strip(" ─")]
 
 
+def hill(text):
+    """Return a sweep's words, and its NPVs apart. Another HiGHS may stop elsewhere in the gap."""
+    header, *rows, top = figures(text)
+    columns = dict(zip(header, zip(*rows, strict=True), strict=True))
+    npvs = [float(word.replace(",", "")) for word in (*columns.pop("npv"), top.pop(-2))]
+    for name in ("npv_gap", "periods", "scheduled_tonnes"):
+        del columns[name]
+    return (columns, top), npvs
+
+
 def is_part(part, whole):
     if isinstance(part, dict):
         return all(key in whole and is_part(value, whole[key]) for key, value in part.items())
@@ -41,5 +51,12 @@ def test_an_example_prints_what_the_page_shows(title, command, monkeypatch):
 
     result = command(*arguments, "--no-report")
     assert result.status == 0
+    if arguments[0] == "sweep":  # Its output does not repeat its warnings, so the prose gives them.
+        assert result.err.count("Warning") == section.count(" warns ")
+        rest, npvs = hill(result.out)
+        shown_rest, shown_npvs = hill(block(section, "text"))
+        assert rest == shown_rest, "Run docs/scripts/examples.py"
+        assert npvs == pytest.approx(shown_npvs, rel=1 / (1 - plan["schedule"]["gap"]) - 1)
+        return
     assert result.err.count("Warning") == block(section, "text").count("Warning")
     assert figures(result.out) == figures(block(section, "text")), "Run docs/scripts/examples.py"

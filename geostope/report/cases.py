@@ -225,6 +225,8 @@ def key_title(key: str, plan: Plan | None) -> str:
         field = economics.cutoff.field
         title = f"{field} cut-off"
         unit = economics.unit_after(field).strip() or str(plan.report.fields.get(field) or "")
+        if not unit and field == economics.nsr:
+            unit = f"{money}/t".replace("money/", "per ")
     elif words == ["schedule", "ore_tonnes"]:
         title = "Mining rate"
     elif words[:2] == ["stopes", "pillars"] and len(words) == 3:

@@ -9,7 +9,13 @@ from geostope.results.layout import Layout
 
 SAME_NPV = 1e-9
 """Two NPVs that differ by less than this share are equal."""
-NPV_COLUMNS = {"npv": "npv", "npv_bound": "npv_bound", "npv_gap": "gap", "periods": "periods", "scheduled_tonnes": "ore_tonnes"}
+NPV_COLUMNS = {
+    "npv": "npv",
+    "npv_bound": "npv_bound",
+    "npv_gap": "gap",
+    "periods": "periods",
+    "scheduled_tonnes": "ore_tonnes",
+}
 """A study's columns, with their keys in the summary's `schedule`."""
 DISCOUNTING = (["schedule"], ["schedule", "discount_rate"], ["schedule", "period"])
 """The keys that give the same cash another NPV. That of a period is discounted from its end."""

@@ -130,7 +130,9 @@ class _Scheduler:
         """Offer schedules that follow the shares (periods, activities) done by each period."""
         turns = [(1 - done).sum(axis=0)]
         if thoroughly:
-            turns += [(done < share).sum(axis=0) + turns[0] / len(done) for share in (0.1, 0.4, 0.7)]
+            turns += [
+                (done < share).sum(axis=0) + turns[0] / len(done) for share in (0.1, 0.4, 0.7)
+            ]
         for turn in turns:
             for least in (0.5, 0.01, 0.9) if thoroughly else (0.5,):
                 if not self._is_over:
