@@ -55,7 +55,8 @@ def close_rivals(layouts: Sequence[Layout]) -> list[str]:
     best, *others = layouts
     if best.npv is None:
         return []
-    return too_close(best.npv, [(at.optimizer, npv_of(at)) for at in others if at.npv is not None])
+    scheduled = [(str(each.optimizer), npv_of(each)) for each in others if each.npv is not None]
+    return too_close(best.npv, scheduled)
 
 
 def too_close(npv: float, others: Sequence[tuple[str, Mapping[str, Any]]]) -> list[str]:

@@ -133,7 +133,8 @@ def _delivered_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_better(first: Result, second: Result) -> bool:
     """Prefer the higher NPV or net value, then the search that finished, then the tighter bound."""
-    one, other = (at.get("npv", at.get("net_value", at["value"])) for at in (first, second))
+    merit = next(key for key in ("npv", "net_value", "value") if key in first and key in second)
+    one, other = first[merit], second[merit]
     if not math.isclose(one, other, rel_tol=SAME_VALUE):
         return bool(one > other)
     if first["status"] != second["status"]:
