@@ -330,10 +330,11 @@ class Sweep:
         for number in self._hold.sources():
             free, held = self._unheld[number], self._results.get(number, {})
             if free["status"] == "time_limit":
+                unless = ", unless only the schedule ran out of time" if "npv" in free else ""
                 yield (
                     f"The search for the sections and levels of the case {self._in_words(number)} "
                     "stopped at its time limit, so better ones may exist. Resuming keeps them. "
-                    "Raise optimizer.time_limit to search again."
+                    f"Raise optimizer.time_limit to search again{unless}."
                 )
             if held.get("value", math.inf) < free["value"] - NOTABLE_LOSS * abs(free["value"]):
                 yield (
