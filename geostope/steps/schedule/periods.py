@@ -59,7 +59,7 @@ def search_periods(
         program = program_for(activities, table, count + 1)
         program.capacities[:, -1] = np.maximum(program.capacities[:, -1], 2 * program.uses.sum(1))
         period, npv, proved = best_schedule(program, search, table.gap)
-        bound = min(bound, float(proved))
+        bound = min(bound, proved)
         ran_out = bool(period.max() > count)
         if ran_out:
             period, npv = _best_start(program, period, count)
