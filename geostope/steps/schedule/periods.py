@@ -1,6 +1,6 @@
 """The program for some activities: what each period can take, and how many there must be."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,6 @@ import numpy as np
 from geostope import InputError, Search
 from geostope.steps.schedule.activities import Activities
 from geostope.steps.schedule.program import Floats, Integers, Program
-from geostope.steps.schedule.search import best_schedule
 
 if TYPE_CHECKING:
     from geostope.plan.schedule_table import ScheduleTable
@@ -24,7 +23,7 @@ RESOURCES = (("ore_tonnes", "t"), ("development_meters", "m"))
 def each_period(entries: Sequence[float] | None, count: int) -> Floats:
     """Return a key's number for so many periods. Its last goes on, and none is no limit."""
     numbers = np.array(entries or [np.inf], dtype=float)
-    return numbers[np.arange(count).clip(max=len(numbers) - 1)]
+    return np.take(numbers, np.arange(count), mode="clip")
 
 
 def program_for(activities: Activities, table: "ScheduleTable", count: int) -> Program:
@@ -48,6 +47,9 @@ def search_periods(
     The search is given one more period, which can take everything. That stands for all later ones,
     so the bound holds for a life of any length. If it is used, the search gets more periods.
     """
+    # A run with no schedule should not wait for scipy to load.
+    from geostope.steps.schedule.search import best_schedule
+
     if not len(activities):
         return np.zeros(0, dtype=np.int64), 0.0, 0.0, False
     longest = program_for(activities, table, MOST_PERIODS)
@@ -59,7 +61,7 @@ def search_periods(
         program = program_for(activities, table, count + 1)
         program.capacities[:, -1] = np.maximum(program.capacities[:, -1], 2 * program.uses.sum(1))
         period, npv, proved = best_schedule(program, search, table.gap)
-        bound = min(bound, proved)
+        bound = min(bound, float(proved))
         ran_out = bool(period.max() > count)
         if ran_out:
             period, npv = _best_start(program, period, count)
@@ -114,6 +116,17 @@ def in_order(activities: Activities) -> list[int]:
             f"these activities wait for each other in a circle: {circle}. Set schedule.direction "
             'to "any", or remove one of their stopes.'
         ) from None
+
+
+def just_in_time(activities: Activities, given: Mapping[str, int]) -> list[int]:
+    """Return the given periods. Development that has none is done when it is first needed."""
+    periods = [given.get(name, 0) for name in activities.names]
+    earlier = activities.earlier(activities.precedences)
+    for place in reversed(list(TopologicalSorter(earlier).static_order())):
+        for needed in earlier[place] if periods[place] else ():
+            if activities.kinds[needed] != "stope" and activities.names[needed] not in given:
+                periods[needed] = min(periods[needed] or periods[place], periods[place])
+    return periods
 
 
 def _life_of_all(activities: Activities, program: Program) -> int:
