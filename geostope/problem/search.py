@@ -166,9 +166,11 @@ def interrupts_end(search: Search) -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def status_warnings(status: str, limit: str = "optimizer.time_limit") -> list[str]:
+def status_warnings(
+    status: str, limit: str = "optimizer.time_limit", sought: str = "layout"
+) -> list[str]:
     """Warn if a search did not end by itself."""
     if status == "done":
         return []
     ending = "was interrupted" if status == "interrupted" else f"reached {limit}"
-    return [f"The search {ending}. This is the best layout that it had found."]
+    return [f"The search {ending}. This is the best {sought} that it had found."]

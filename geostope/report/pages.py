@@ -20,7 +20,7 @@ from geostope.plan.schema import Plan
 from geostope.plugins.step import as_title
 from geostope.problem.search import gap_between
 from geostope.report import content, sheets
-from geostope.report.cases import Held, key_title, ranking
+from geostope.report.cases import Held, axes_of, key_title, ranking
 from geostope.report.projections import projections
 from geostope.results import display
 from geostope.results.difference import sheets as difference_sheets
@@ -37,6 +37,7 @@ from geostope.results.inventory.sheets import (
     table_sheet,
 )
 from geostope.results.layout import Bound, Layout, comparable_value
+from geostope.results.ranking import close_rivals, npv_of
 
 MOST_VIOLATIONS = 200
 """A page lists no more broken rules than this."""
@@ -105,6 +106,8 @@ def layout_page(layouts: Sequence[Layout], best_bounds: Sequence[Bound | None]) 
         assumptions=assumptions(best),
         most_rows=MOST_INVENTORY_ROWS,
         rivals=rivals if is_comparison else [],
+        close_rivals=close_rivals([each for each, _ in rivals]),
+        npv_of=npv_of,
         best_bound=data["best_bound"],
         has_history=bool(data["searches"]),
         settings=list(_settings(summary["plan"])),
@@ -121,10 +124,12 @@ def sweep_page(
     warnings: Sequence[str],
     titles: Mapping[str, str],
     classes: Sequence[str],
+    tonnes: str,
     held: Held | None,
     ground: Mapping[str, Any] | None,
+    together: Sequence[Sequence[str]],
 ) -> str:
-    """Return the report of a sweep. Cases are ranked by their net value if all have one."""
+    """Return the report of a sweep. Cases are ranked by NPV, or else by net value or value."""
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name) for row in rows] for name in names}
     for name in names:
@@ -135,14 +140,18 @@ def sweep_page(
             del columns[f"{name}_unit"]  # The heading has it.
     titles = {name: as_title(name) for name in columns} | dict(titles)
     titles |= {key: key_title(key, plan) for key in keys}
-    ranked = ranking(rows, keys)
+    ranked = ranking(rows, keys, together)
     plotted = [row for row in rows if row.get("value") is not None]
     data: dict[str, Any] = {"columns": columns, "keys": list(keys), "metals": list(metals.items())}
     data |= {"merit": ranked.merit, "titles": titles, "classes": classes, "ground": ground}
+    data |= {"tonnes": tonnes, "axes": axes_of(keys, together), "hills": ranked.hills(keys)}
     return _page(
         "sweep",
         data,
         merit=ranked.merit,
+        tonnes=tonnes,
+        axes=data["axes"],
+        hills=data["hills"],
         verdict=ranked.sentences(keys, titles),
         titles=titles,
         held=held,
@@ -175,7 +184,7 @@ def difference_page(difference: Comparison) -> str:
 
 
 def _rank(rival: Rival) -> tuple[float, bool, bool]:
-    """Rank by net value. Of equal layouts, prefer one with a bound, and then its prover."""
+    """Rank by NPV or net value. Of equal layouts, prefer one with a bound, and then its prover."""
     proved_its_own = rival.layout.upper_bound is not None
     return comparable_value(rival.layout), rival.best_bound is not None, proved_its_own
 

@@ -88,7 +88,11 @@ def run_steps(
                 if moves or result.figures or _digs(result) or not search.interrupted:
                     layout = _recorded(before, layout, step, result)
         if search.status != "done" and layout.status != "interrupted":
-            warnings = [*layout.warnings, *status_warnings(search.status, f"{name}.time_limit")]
+            sought = "schedule" if name == "schedule" else "layout"
+            warnings = [
+                *layout.warnings,
+                *status_warnings(search.status, f"{name}.time_limit", sought),
+            ]
             layout = replace(layout, status=search.status, warnings=warnings)
     _require_rules_kept(layout, movers)
     return layout

@@ -16,6 +16,7 @@ from geostope.errors import InputError
 from geostope.formats.layouts.stope_table import read_stope_table
 from geostope.machine.result_folder import save_results
 from geostope.plugins.writing import RESULT_FILES
+from geostope.results.ranking import npv_columns
 
 FIGURES = ("value", "upper_bound", "gap", "stopes", "tonnes")
 
@@ -96,7 +97,9 @@ def _read_summary(content: bytes) -> Result:
     result["delivered"] = _delivered_columns(summary) if "delivered" in summary else {}
     result["units"] = summary.get("units", {})
     result["statement"] = summary.get("statement")
-    result |= _own_figures(summary)
+    result["has_design"] = bool(summary.get("design"))
+    result["has_development"] = "development_ore" in (summary.get("reconciliation") or {})
+    result |= _own_figures(summary) | npv_columns(summary.get("schedule"))
     if access := summary.get("access"):
         result |= {key: access[key.removeprefix("access_")] for key in ACCESS_FIGURES}
     if summary.get("costs"):  # Other steps than access may spend money too.
@@ -129,8 +132,9 @@ def _delivered_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_better(first: Result, second: Result) -> bool:
-    """Prefer the higher net value, then the search that finished, then the tighter bound."""
-    one, other = (each["net_value" if "net_value" in each else "value"] for each in (first, second))
+    """Prefer the higher NPV or net value, then the search that finished, then the tighter bound."""
+    merit = next(key for key in ("npv", "net_value", "value") if key in first and key in second)
+    one, other = first[merit], second[merit]
     if not math.isclose(one, other, rel_tol=SAME_VALUE):
         return bool(one > other)
     if first["status"] != second["status"]:
@@ -139,4 +143,5 @@ def _is_better(first: Result, second: Result) -> bool:
 
 
 def _bound(result: Result) -> float:
-    return math.inf if result["upper_bound"] is None else float(result["upper_bound"])
+    bound = result.get("npv_bound", result["upper_bound"])
+    return math.inf if bound is None else float(bound)
