@@ -235,7 +235,7 @@ FLAT_ZONE = {"name": "Reef", "field": "AU", "min": 0, "stopes": {"orientation": 
         ({"economics": {"block_value": "AU"}}, "Add the economics.mining_cost"),
         ({"drives.width": 0}, "drives.width"),
         ({"drives.cutoff": {"field": "CU", "grade": 1}}, 'drives.cutoff.field: .* no field "CU"'),
-        ({"steps": [{"name": "drives"}]}, r"or \[drives\]"),
+        ({"steps": [{"name": "drives"}]}, r"\[drives\] or"),
     ],
 )
 def test_bad_input_is_refused_before_the_search(changes, words):
