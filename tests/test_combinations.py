@@ -13,7 +13,7 @@ from tests.test_public import keys
 
 SEEDS = range(int(os.environ.get("GEOSTOPE_COMBINATIONS", 30)))
 """Set the variable to try more."""
-ONCE_FAILED = [243, 421]
+ONCE_FAILED = [31, 169, 243, 421]
 OF_EACH_ZONE = {"levels", "grid"}
 """Each zone chooses its own levels and sections."""
 FILES = ("layout.omf", "stopes.csv", "stopes.dxf")
@@ -89,7 +89,7 @@ def assert_sound(layout, plan, model, path):
     assert (read.upper_bound, read.design) == (layout.upper_bound, layout.design)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 95}))
 def test_any_plan_gives_a_sound_layout(seed, tmp_path):
     dice, model, tables = drawn(seed, tmp_path)
     if seed % 2:
@@ -115,7 +115,7 @@ def test_zones_of_equal_settings_break_no_rule_of_the_plan_without_zones(seed, t
     assert (whole.stopes.intact.value >= layout.stopes.intact.value - 1).all()
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+@pytest.mark.parametrize("seed", sorted({*SEEDS[: len(SEEDS) // 3], 34}))
 def test_classes_of_equal_settings_value_each_stope_as_the_plan_without_zones(seed, tmp_path):
     _, model, tables = drawn(2000 + seed, tmp_path)
     if tables["stopes"].get("strike") == "auto":

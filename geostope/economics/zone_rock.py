@@ -95,7 +95,9 @@ class ZoneRock(Rock):
         like._valuation = copy(self._valuation)
         like._valuation.paying_waste = pieces_of(self._valuation.paying_waste)
         zoned = None if self.zoned is None else source.on_pieces(self.zoned)
-        rock = ZoneRock(like, pieces_of(self.members), self.where, self._region, zoned)
+        # A rock that holds all blocks is never widened, so its region says nothing of its reach.
+        region = self._whole_region() if isinstance(self.blocks, slice) else self._region
+        rock = ZoneRock(like, pieces_of(self.members), self.where, region, zoned)
         rock.warnings = self.warnings
         return rock
 
@@ -134,8 +136,11 @@ class ZoneRock(Rock):
 
     def everywhere(self) -> "ZoneRock":
         """Return this zone's rock on all blocks of the source."""
+        return self.reaching(self._whole_region())
+
+    def _whole_region(self) -> Region:
         frame = self.model.frame if self._region is None else self._region.frame
-        return self.reaching(Region(frame, np.full(3, -np.inf), np.full(3, np.inf)))
+        return Region(frame, np.full(3, -np.inf), np.full(3, np.inf))
 
     def in_development(self) -> Rock:
         """Return the same blocks as a drive takes them. They widen with that value too."""

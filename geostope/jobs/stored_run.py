@@ -87,7 +87,7 @@ def with_stored_strikes(plan: Plan, summary: Summary | None) -> Plan:
 def has_strikes_of(layout: Layout, plan: Plan) -> bool:
     """Whether each "auto" of a plan would now give the strike that a layout has."""
     return all(
-        fit_to_ore(own, part.grid.rock)[0].stopes.strike == part.plan.stopes.strike
+        fit_to_ore(own, part.grid.rock.as_read)[0].stopes.strike == part.plan.stopes.strike
         for own, part in zip(plan.zone_plans, layout.parts, strict=True)
         if own.stopes.strike == "auto"
     )

@@ -14,6 +14,9 @@ from geostope.steps.access.entrance import Entrance
 from geostope.steps.access.links import ENTRANCE, Links
 from geostope.steps.access.trees import Rates
 
+PLACE_DECIMALS = 4
+"""Many links tie, and the rounding in a saved layout must not make others win."""
+
 
 def links_through(
     development: Iterable[Development],
@@ -48,7 +51,7 @@ def links_through(
             free += pairwise(dict.fromkeys(wholes[np.concatenate(stopes)].tolist()))
 
     # The cheapest tree between headings has only links of the cheapest tree between all points.
-    places = np.concatenate(points)
+    places = np.concatenate(points).round(PLACE_DECIMALS)
     tree = price(places, np.zeros(len(places)), table, entrance).links
     owner = np.append(np.concatenate(owners), ENTRANCE)
     links = [(one, other, floors[one], floors[other], False) for one, other in free]
